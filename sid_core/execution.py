@@ -1,0 +1,85 @@
+"""Where blocks of target cells run, and how their progress is reported."""
+
+import os
+import time
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, TypeVar
+
+import numpy as np
+import scipy.linalg  # noqa: F401  (loads the BLAS that compiled code calls, so it can be limited)
+from threadpoolctl import ThreadpoolController
+
+Shared = TypeVar("Shared")
+Result = TypeVar("Result")
+
+# Called as (function, shared, blocks); yields function(shared, block) for each block, in order.
+BlockMap = Callable[[Callable[[Any, np.ndarray], Any], Any, Sequence[np.ndarray]], Iterable[Any]]
+
+
+@dataclass(frozen=True)
+class Progress:
+    stage: str
+    done: int
+    total: int
+    seconds_left: float
+
+
+@dataclass(frozen=True)
+class Execution:
+    """How to run the work. None of it changes the results."""
+
+    progress: Callable[[Progress], None] | None = None
+    threads: int | None = None  # None: every core that this process may use
+    block_size: int | None = None  # target cells a block
+    map_blocks: BlockMap | None = None  # None: threads of this process
+
+    def run(
+        self,
+        stage: str,
+        function: Callable[[Shared, np.ndarray], Result],
+        shared: Shared,
+        blocks: Sequence[np.ndarray],
+    ) -> Iterator[Result]:
+        """Yield `function(shared, block)` in order. Both must pickle, to reach a cluster."""
+        started = time.monotonic()
+        total = sum(len(block) for block in blocks)
+        done = 0
+        results = (self.map_blocks or self._map_on_threads)(function, shared, blocks)
+        for index, result in enumerate(results):
+            done += len(blocks[index])
+            if self.progress is not None:
+                left = (time.monotonic() - started) * (total - done) / max(done, 1)
+                self.progress(Progress(stage, done, total, left))
+            yield result
+
+    def _map_on_threads(
+        self,
+        function: Callable[[Shared, np.ndarray], Result],
+        shared: Shared,
+        blocks: Sequence[np.ndarray],
+    ) -> Iterator[Result]:
+        threads = min(self.threads or _usable_cores(), len(blocks))
+        # The blocks are the parallelism; BLAS threads inside them would only compete.
+        with _thread_pools().limit(limits=1, user_api="blas"):
+            if threads <= 1:
+                yield from (function(shared, block) for block in blocks)
+                return
+            pool = ThreadPoolExecutor(threads)
+            try:
+                yield from pool.map(lambda block: function(shared, block), blocks)
+            finally:
+                pool.shutdown(cancel_futures=True)
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1

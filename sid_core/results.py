@@ -1,0 +1,111 @@
+"""The frozen results that the statistics hand back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+
+@dataclass(frozen=True)
+class Caveat:
+    """A warning in plain words. A serious one should stop a reader from trusting the edges."""
+
+    code: str
+    message: str
+    serious: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """The low-rank and sparse fit, on the paper's scale: half of treated minus untreated.
+
+    Maps are (R, C) and hold NaN where a cell gives no estimate.
+    """
+
+    direct: np.ndarray
+    interference: sparse.csr_array  # (RC, RC), indexed [target, source]
+    state: np.ndarray  # (R, C, d)
+    intercept: np.ndarray
+    noise: np.ndarray
+    nuclear_penalty: float
+    lasso_penalty: np.ndarray
+    converged: bool
+    iterations: int
+    caveats: tuple[Caveat, ...] = ()
+
+    @property
+    def warnings(self) -> list[str]:
+        return [caveat.message for caveat in self.caveats]
+
+
+@dataclass(frozen=True, eq=False)
+class Detection:
+    """One method's answer. Effects are treated minus untreated, in the outcome's units.
+
+    `edges` has a row an edge, sorted by target and then source, typed even when empty:
+
+    - `source`, `target`: unit ids
+    - `effect`, `std_error`, `effect_low`, `effect_high`: a least-squares refit, with its
+      1 - alpha interval; `coefficient` is half the effect
+    - `p_adjusted`: NaN where the method gives none
+    - `source_set`: a tuple of the unit ids that the data cannot tell from the source, the source
+      first. For the paper's methods it holds only the cells with an identical treatment.
+
+    `units` has a row a cell, in id order, with NaN where there is no estimate:
+
+    - `unit`, `row`, `column`, `in_degree`, `out_degree`, `n_steps`, `treated_share`, `noise`
+    - `direct_effect`, `interference_effect` (received) and their sum, `total_effect`
+    - `sent_effect`; `influence`, which is direct plus sent; `influence_rank`, 1 for the largest
+      absolute influence
+    - `detectable_effect`: the effect of one typical source that 4 runs in 5 would find
+    - `is_target`, `is_source`, and `left_out`: why either is false, or ""
+    """
+
+    method: str
+    alpha: float
+    error: str  # the rate that the edges control: "fdr" or "fwer"
+    testable: bool  # False when the data are too few to say anything; p_value is then 1
+    p_value: float
+    statistic: float
+    critical_value: float
+    null_maxima: np.ndarray  # (draws,), the statistic's distribution without interference
+    edges: pd.DataFrame
+    units: pd.DataFrame
+    ate: float
+    ate_interval: tuple[float, float]
+    ate_mean_field: float
+    ate_no_interference: float
+    detectable_effect: float  # the median over targets
+    n_steps: int
+    n_units: int  # the cells used as targets
+    n_pairs: int
+    diagnostics: dict[str, float]  # keys and meanings: sid_core.diagnostics.LABELS
+    caveats: tuple[Caveat, ...] = ()
+
+    @property
+    def ate_coefficient(self) -> float:
+        return self.ate / 2
+
+    @property
+    def warnings(self) -> list[str]:
+        return [caveat.message for caveat in self.caveats]
+
+
+@dataclass(frozen=True, eq=False)
+class Placebo:
+    """How often each method raises the alarm once the treatment is moved away in time."""
+
+    runs: pd.DataFrame  # method, shift (in steps), p_value, alarm
+    alpha: float
+    caveats: tuple[Caveat, ...] = ()
+
+    @property
+    def rates(self) -> dict[str, float]:
+        """Empty when the period is too short to shift."""
+        by_method = self.runs.groupby("method", sort=False)["alarm"].mean()
+        return {str(method): float(rate) for method, rate in by_method.items()}
+
+    @property
+    def warnings(self) -> list[str]:
+        return [caveat.message for caveat in self.caveats]

@@ -1,0 +1,33 @@
+"""What a detector hands over before any effect is estimated, and the global test's arithmetic."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sid_core.results import Caveat
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """The global test, and the edges as arrays of equal length."""
+
+    error: str
+    statistic: float
+    null_maxima: np.ndarray
+    source: np.ndarray
+    target: np.ndarray
+    p_adjusted: np.ndarray  # NaN where the method gives none
+    detectable_effect: np.ndarray  # (p,), treated minus untreated, at 80% power
+    source_sets: tuple[tuple[int, ...], ...] | None = None
+    testable: bool = True
+    caveats: tuple[Caveat, ...] = ()
+
+
+def monte_carlo_p_value(statistic: float, null_maxima: np.ndarray) -> float:
+    return float(1 + np.count_nonzero(null_maxima >= statistic)) / (len(null_maxima) + 1)
+
+
+def critical_value(null_maxima: np.ndarray, alpha: float) -> float:
+    """The value that a statistic exceeds exactly when its Monte Carlo p-value is at most alpha."""
+    allowed = int(alpha * (len(null_maxima) + 1) + 1e-9)
+    return float(np.partition(null_maxima, -allowed)[-allowed])
