@@ -1,0 +1,20 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
+os.environ.setdefault("DO_NOT_TRACK", "1")
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def real_data():
+    """A folder of other people's data, which the project does not ship."""
+    folder = os.environ.get("SID_REAL_DATA")
+    if not folder or not Path(folder).is_dir():
+        pytest.skip("set SID_REAL_DATA to a folder of real rasters to run this test")
+    return Path(folder)
