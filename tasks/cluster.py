@@ -1,0 +1,108 @@
+"""Run plain functions on a Dask cluster, through prefect-dask.
+
+Workers only compute and return. The flow's own process does all the writing and all the talking
+to Prefect, so a worker that dies, or outlives its run, can damage nothing.
+"""
+
+import operator
+import warnings
+from collections import deque
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+from sid_core import InputError
+from tasks.terminal import TERMINAL
+from tasks.versions import source_hash
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+_CONNECT_SECONDS = 15
+_PACKAGES_ON_WORKERS = ("catalogs", "sid_core")
+
+
+class Cluster:
+    def __init__(self, client: "Client") -> None:
+        self._client = client
+
+    @property
+    def threads(self) -> int:
+        return max(1, sum(self._client.nthreads().values()))
+
+    def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
+        """Yield `function(item)` in order. The function, with all that it binds, is sent once."""
+        with warnings.catch_warnings():
+            # Dask suggests scattering large data, but scattered data dies with its worker. What
+            # is part of the graph stays with the scheduler, which can hand it out again.
+            warnings.filterwarnings("ignore", "Sending large graph")
+            bound = self._client.submit(_identity, function, pure=False)
+        name = getattr(getattr(function, "func", function), "__name__", "sid").strip("_")
+        boxes = [partial(_identity, item) for item in items]  # Dask looks inside bare containers.
+        futures = deque(self._client.map(_call, [bound] * len(boxes), boxes, key=name, pure=False))
+        try:
+            while futures:
+                yield futures.popleft().result()
+        finally:
+            if futures:
+                self._client.cancel(list(futures))
+
+    def map_blocks(
+        self, function: Callable[[Any, Any], Any], shared: Any, blocks: Sequence[Any]
+    ) -> Iterator[Any]:
+        """The `map_blocks` of an `Execution`."""
+        return self.map(partial(function, shared), blocks)
+
+
+@contextmanager
+def open_cluster(address: str | None) -> Iterator[Cluster | None]:
+    """Connect to the scheduler and check its workers. Without an address, yields None."""
+    if not address:
+        yield None
+        return
+    from prefect_dask import DaskTaskRunner
+
+    runner = DaskTaskRunner(address=address, client_kwargs={"timeout": _CONNECT_SECONDS})
+    with ExitStack() as stack:
+        try:
+            client = stack.enter_context(runner).client
+        except (OSError, ValueError) as error:
+            raise InputError(
+                f"No Dask scheduler answers at {address!r} ({error}). Give the address that `dask "
+                "scheduler` prints, such as tcp://127.0.0.1:8786, or leave --scheduler out."
+            ) from error
+        _check_workers(client, address)
+        yield Cluster(client)
+
+
+def _check_workers(client: "Client", address: str) -> None:
+    if not client.nthreads():
+        TERMINAL.info("Waiting for a worker to join %s", address)
+        client.submit(operator.pos, 0, pure=False).result()  # Work makes an adaptive cluster grow.
+
+    def hashes_on_worker(packages: Sequence[str]) -> list[str] | None:
+        # Nested, so that it travels as code and runs on a worker that lacks sid.
+        try:
+            from tasks.versions import source_hash
+        except ImportError:
+            return None
+        return [source_hash(package) for package in packages]
+
+    ours = [source_hash(package) for package in _PACKAGES_ON_WORKERS]
+    found = client.run(hashes_on_worker, _PACKAGES_ON_WORKERS, on_error="ignore")
+    for worker, theirs in found.items():
+        if theirs != ours:
+            problem = "cannot import sid" if theirs is None else "has another version of sid"
+            raise InputError(
+                f"The Dask worker {worker} {problem}. Install the same sid on every worker as "
+                "here, and restart them."
+            )
+
+
+def _identity(value: Any) -> Any:
+    return value
+
+
+def _call(function: Callable[[Any], Any], box: Callable[[], Any]) -> Any:
+    return function(box())
