@@ -20,7 +20,8 @@ class Observations:
     outcome: np.ndarray  # (p, n), 0 at unusable steps
     treatment: np.ndarray  # (p, n), -1 or 1; a gap holds the cell's mean
     covariates: np.ndarray  # (p, d, n), 0 at unusable steps; may be constant or collinear
-    dose: np.ndarray  # (p, k, n), 0 at unusable steps
+    dose: np.ndarray  # (p, k, n), 0 in a gap
+    exposed: np.ndarray  # (p, n), the steps with the cell's own treatment and dose
     usable: np.ndarray  # (p, n), the steps that a cell uses as a target
     time: np.ndarray | None  # (n,), ascending
     step: np.ndarray  # (n,), whole steps since the first; a jump is a gap in time
@@ -51,6 +52,12 @@ class Observations:
         ordered = targets[np.lexsort((row, snake, band))]
         count = -(-len(ordered) // size)
         return [np.sort(block) for block in np.array_split(ordered, count)] if count else []
+
+    def sample_of_targets(self, count: int) -> np.ndarray:
+        """At most this many target ids, evenly spread and always the same."""
+        targets = np.flatnonzero(self.is_target)
+        count = min(count, len(targets))
+        return targets[np.arange(count) * len(targets) // count]
 
     def sources_for(self, targets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Ascending source ids (m,), and which of them each target may have (targets, m).

@@ -40,7 +40,8 @@ def prepare(
     states = _by_cell(checks.lattice_terms("covariates", covariates, shape), rows)
     doses = _by_cell(checks.lattice_terms("dose", dose, shape), rows)
     known = ~np.isnan(signs)
-    usable = known & ~np.isnan(values) & ~np.isnan(states).any(1) & ~np.isnan(doses).any(1)
+    exposed = known & ~np.isnan(doses).any(axis=1)
+    usable = exposed & ~np.isnan(values) & ~np.isnan(states).any(axis=1)
 
     needed = states.shape[1] + 2 + SPARE_STEPS
     counts, n_known = usable.sum(axis=1), known.sum(axis=1)
@@ -73,8 +74,8 @@ def prepare(
     filled = np.where(known, signs, mean[:, None])
     series = _series_ids(signs, is_source)
     values[~usable] = 0
-    for terms in (states, doses):
-        np.copyto(terms, 0, where=~usable[:, None])
+    np.copyto(states, 0, where=~usable[:, None])
+    np.copyto(doses, 0, where=~exposed[:, None])
     left_out = [
         "; ".join(dict.fromkeys(filter(None, reasons)))
         for reasons in zip(target_reason.tolist(), source_reason.tolist(), strict=True)
@@ -91,6 +92,7 @@ def prepare(
         treatment=filled,
         covariates=states,
         dose=doses,
+        exposed=exposed,
         usable=usable,
         time=None if dates is None else dates[rows],
         step=rows - rows[0] if dates is None else _whole_steps(dates[rows]),

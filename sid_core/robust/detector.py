@@ -1,0 +1,106 @@
+"""Gather the blocks' scans into one global test and one list of edges."""
+
+import numpy as np
+from scipy.special import ndtri
+
+from sid_core.execution import Execution
+from sid_core.observations import Observations
+from sid_core.results import Caveat
+from sid_core.robust import flips
+from sid_core.robust.adjustment import Adjustment
+from sid_core.robust.scan import LEAST_FREEDOM, Scan, Scanned, scan_block
+from sid_core.selection import Selection, critical_value, monte_carlo_p_value
+from sid_core.settings import Settings
+
+_POWER = 0.8
+# Searching among models makes small p-values about 1.4 times as common as they should be.
+_SEARCH_FACTOR = 1.5
+
+
+def select(
+    observations: Observations,
+    adjustment: Adjustment,
+    settings: Settings,
+    execution: Execution,
+    find_sources: bool = True,
+) -> Selection:
+    treatment = observations.treatment.astype(np.float32)
+    treatment -= treatment.mean(axis=1, keepdims=True)
+    signs = flips.draw_signs(settings.draws, settings.seed)
+    scan = Scan(observations, adjustment, signs, find_sources, treatment)
+    blocks = observations.blocks(execution.block_size)
+    total = _merge(list(execution.run("sign flips", scan_block, scan, blocks)))
+
+    null_maxima = total.maxima / flips.UNIT
+    p_value = monte_carlo_p_value(total.statistic, null_maxima)
+    raw = _SEARCH_FACTOR * np.array([candidate.p_value for candidate in total.candidates])
+    adjusted = np.maximum(adjust(raw, total.pairs, settings.error), p_value)
+    found = np.flatnonzero(adjusted <= settings.alpha)
+    edges = [total.candidates[index] for index in found]
+
+    detectable = np.full(observations.n_cells, np.nan)
+    if total.sensitivity:
+        critical = critical_value(null_maxima, settings.alpha)
+        detectable[total.tested] = _detectable_effect(np.array(total.sensitivity), critical)
+    return Selection(
+        error=settings.error,
+        statistic=total.statistic,
+        null_maxima=null_maxima,
+        source=np.array([edge.source for edge in edges], dtype=np.int64),
+        target=np.array([edge.target for edge in edges], dtype=np.int64),
+        p_adjusted=adjusted[found],
+        detectable_effect=detectable,
+        source_sets=tuple(edge.source_set for edge in edges),
+        testable=bool(total.tested),
+        caveats=_untested_caveats(observations, len(total.tested)),
+    )
+
+
+def adjust(p_values: np.ndarray, pairs: int, error: str) -> np.ndarray:
+    """Bonferroni or Benjamini-Hochberg over all pairs; those not listed count as p = 1."""
+    if error == "fwer":
+        return np.minimum(p_values * pairs, 1)
+    order = np.argsort(-p_values)
+    stepped = np.minimum.accumulate(p_values[order] * pairs / np.arange(len(order), 0, -1))
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.minimum(stepped, 1)
+    return adjusted
+
+
+def _merge(parts: list[Scanned]) -> Scanned:
+    return Scanned(
+        maxima=np.max([part.maxima for part in parts], axis=0),
+        statistic=max(part.statistic for part in parts),
+        pairs=sum(part.pairs for part in parts),
+        tested=[target for part in parts for target in part.tested],
+        sensitivity=[row for part in parts for row in part.sensitivity],
+        candidates=[candidate for part in parts for candidate in part.candidates],
+    )
+
+
+def _detectable_effect(sensitivity: np.ndarray, critical: float) -> np.ndarray:
+    """Solve z² = b² signal / (1 + b² saturation) for b; infinite where z cannot get that high."""
+    scale, signal, saturation = sensitivity.T
+    needed = critical + ndtri(_POWER)
+    room = signal - needed**2 * saturation
+    return np.where(room > 0, 2 * scale * needed / np.sqrt(np.where(room > 0, room, 1)), np.inf)
+
+
+def _untested_caveats(observations: Observations, tested: int) -> tuple[Caveat, ...]:
+    targets = int(observations.is_target.sum())
+    rule = f"needs {LEAST_FREEDOM} steps beyond one for each term that it adjusts for"
+    if not tested:
+        most = observations.usable.sum(axis=1).max()
+        message = (
+            f"Too few steps to say anything: the robust method {rule}, and the best cell has "
+            f"{most} in all. This result is no evidence that interference is absent. Use a longer "
+            "period or a finer time step."
+        )
+        return (Caveat("too_few_steps", message, serious=True),)
+    if tested < targets:
+        message = (
+            f"{targets - tested:,} of {targets:,} targets were not tested: they have no candidate "
+            f"source, no noise left, or too few steps (the robust method {rule})."
+        )
+        return (Caveat("untested_targets", message),)
+    return ()
