@@ -30,6 +30,7 @@ class Sample:
     noise: np.ndarray  # (R, C), standard deviations
     time: np.ndarray | None = None
     dose: np.ndarray | None = None  # (n, R, C, 1), the treatment before its threshold
+    latent: np.ndarray | None = None  # (n, RC), the Gaussians whose signs are the treatment
 
     @property
     def ate(self) -> float:
@@ -75,7 +76,7 @@ def paper_design(
     interference = sparse.csr_array((strength, (target, source)), shape=(rows * columns,) * 2)
     interference.eliminate_zeros()
     outcome = baseline + treatment * direct + received(interference, treatment) + errors
-    return Sample(outcome, treatment, states, direct, interference, noise)
+    return Sample(outcome, treatment, states, direct, interference, noise, latent=latent)
 
 
 def synthetic_covariates(

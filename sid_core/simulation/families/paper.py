@@ -1,0 +1,27 @@
+"""The paper's detectors, on one fit and one bootstrap."""
+
+from dataclasses import replace
+
+from sid_core import paper
+from sid_core.simulation.refits import Refits
+from sid_core.simulation.scenarios import Measures, Trial
+from sid_core.simulation.scores import ate_score, edge_scores
+from sid_core.simulation.staging import ONE_THREAD, found_pairs, observe, rejection
+
+
+def score(trial: Trial) -> Measures:
+    settings, refits = trial.settings, Refits(trial.base)
+    for delta, sample in trial.samples():
+        observations = observe(sample)
+        model = paper.fit_model(observations, execution=ONE_THREAD)
+        draws = paper.bootstrap(observations, model, settings.draws, settings.seed, ONE_THREAD)
+        selections = {
+            "birs": paper.birs(observations, model, draws, settings),
+            "birs_rings": paper.birs(observations, model, draws, replace(settings, leaves="rings")),
+            "stepdown": paper.stepdown(observations, model, draws, settings),
+        }
+        for method, selection in selections.items():
+            found = found_pairs(selection, observations.n_cells)
+            measures = rejection(selection, settings.alpha) | edge_scores(found, sample)
+            measures |= ate_score(refits.post_detection(sample.outcome, found), sample)
+            yield delta, method, measures | {"converged": float(model.converged)}

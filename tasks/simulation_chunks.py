@@ -1,0 +1,91 @@
+"""Keep each chunk of replications under a key of its settings and of the code that it runs."""
+
+import ast
+import hashlib
+from collections.abc import Iterator
+from dataclasses import astuple
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+
+import pandas as pd
+
+from sid_core.simulation.plan import Batch
+from sid_core.simulation.scenarios import Records
+from tasks.cache import Cache
+from tasks.files import FORMAT_VERSION, key_of
+
+_ROOT = Path(__file__).parent.parent
+_STAGE = "replications"
+
+
+class Chunks:
+    def __init__(self, store: Cache, seed: int, records: Records) -> None:
+        self._store = store
+        self._seed = seed
+        self._records = {
+            shape: hashlib.sha256(record.tobytes()).hexdigest() for shape, record in records.items()
+        }
+
+    def key(self, chunk: Batch) -> str:
+        record = self._records.get(chunk.scenario.shape)
+        return key_of(FORMAT_VERSION, astuple(chunk), self._seed, record, code_hash(chunk.module))
+
+    def has(self, chunk: Batch) -> bool:
+        return self._store.find(_STAGE, self.key(chunk)) is not None
+
+    def save(self, chunk: Batch, rows: pd.DataFrame) -> None:
+        self._store.store(_STAGE, self.key(chunk), lambda path: rows.to_csv(path, index=False))
+
+    def load(self, chunk: Batch) -> pd.DataFrame:
+        stored = self._store.find(_STAGE, self.key(chunk))
+        if stored is None:
+            raise FileNotFoundError("Stored replications vanished during the run. Run it again.")
+        return pd.read_csv(stored.path, float_precision="round_trip").assign(**chunk.labels)
+
+
+@cache
+def code_hash(module: str) -> str:
+    """Changes with the code that `module` imports, but not with comments or with other methods."""
+    code = {name: _code(name) for name in imported_modules(module)}
+    return key_of(code, [version(library) for library in ("numba", "numpy", "scipy")])
+
+
+def imported_modules(module: str) -> set[str]:
+    found, waiting = set(), [module]
+    while waiting:
+        if (name := waiting.pop()) not in found:
+            found.add(name)
+            waiting += _imports(name)
+    return found
+
+
+def _imports(module: str) -> Iterator[str]:
+    for node in ast.walk(_tree(module)):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names if _source(alias.name))
+        elif isinstance(node, ast.ImportFrom) and node.module and _source(node.module):
+            for inner in (f"{node.module}.{alias.name}" for alias in node.names):
+                yield inner if _source(inner) else node.module
+
+
+def _code(module: str) -> str:
+    tree = _tree(module)
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
+            node.value.value = ""  # A docstring.
+    return ast.unparse(tree)
+
+
+def _tree(module: str) -> ast.Module:
+    path = _source(module)
+    return ast.parse(path.read_bytes() if path else "")
+
+
+def _source(module: str) -> Path | None:
+    if module.partition(".")[0] != "sid_core":
+        return None
+    stem = _ROOT.joinpath(*module.split("."))
+    # Some file systems ignore case, and would take the class Draws for the module draws.
+    paths = (stem.with_suffix(".py"), stem / "__init__.py") if module.islower() else ()
+    return next((path for path in paths if path.is_file()), None)
