@@ -42,8 +42,8 @@ class Session:
             return
         address = _wait_until_ready(self._process)
         self.is_ours = True
-        bypassed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")  # noqa: SIM112
-        os.environ["no_proxy"] = f"{bypassed},127.0.0.1" if bypassed else "127.0.0.1"  # noqa: SIM112
+        bypassed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
+        os.environ["no_proxy"] = f"{bypassed},127.0.0.1" if bypassed else "127.0.0.1"
         self._stack.enter_context(
             temporary_settings({"PREFECT_API_URL": f"{address}/api", "PREFECT_UI_URL": address})
         )

@@ -7,7 +7,7 @@ to Prefect, so a worker that dies, or outlives its run, can damage nothing.
 import operator
 import warnings
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
@@ -98,6 +98,11 @@ def _check_workers(client: "Client", address: str) -> None:
                 f"The Dask worker {worker} {problem}. Install the same sid on every worker as "
                 "here, and restart them."
             )
+
+
+def listed(generate: Callable[[Any], Iterable[Any]], item: Any) -> list[Any]:
+    """Lets `Cluster.map` run a generator function, whose result could not travel."""
+    return list(generate(item))
 
 
 def _identity(value: Any) -> Any:

@@ -1,0 +1,65 @@
+"""The study flow: from rasters to a published GeoPackage and report."""
+
+from datetime import UTC, datetime
+from pathlib import Path
+
+from prefect import flow
+from prefect.client.schemas.objects import State
+from prefect.runtime import flow_run
+from prefect.states import Completed
+
+from catalogs import load_study
+from sid_core import InputError
+from tasks.cluster import open_cluster
+from tasks.detect import detect, placebo
+from tasks.export import export
+from tasks.fit import fit
+from tasks.ingest import ingest
+from tasks.job import Job, open_job
+from tasks.publish import conclude, publish
+from tasks.render import render
+from tasks.runs import Run
+from tasks.stage import stored
+from tasks.treatments import treatments
+
+__all__ = ["study_flow"]
+
+
+def _run_name() -> str:
+    study = Path(flow_run.parameters["study"])
+    try:
+        name = load_study(study).name
+    except (InputError, OSError):  # The run itself reports why.
+        name = study.stem
+    return f"{name} {datetime.now(UTC):%Y-%m-%d %H:%M:%S}"
+
+
+@flow(name="sid-study", flow_run_name=_run_name, persist_result=False)
+def study_flow(study: Path, out: Path | None = None, scheduler: str | None = None) -> Path | State:
+    """Find whose treatment changes whose outcome, and publish the layers and the report.
+
+    Args:
+        study: The study file (YAML), as a path on the machine that runs the flow.
+        out: The results folder. By default, sid- and the study's name, in the working folder.
+        scheduler: The address of a Dask scheduler, such as tcp://127.0.0.1:8786. By default the
+            work stays on the machine that runs the flow.
+    """
+    with open_job(Path(study), out and Path(out)) as job:
+        if run := job.equal_run():
+            return _unchanged(job, run)
+        with open_cluster(scheduler) as job.cluster:
+            panel = stored(ingest(job))
+            if run := job.equal_run(panel):  # New files may add nothing to the shared period.
+                return _unchanged(job, run)
+            matrix = stored(treatments(job, panel))
+            model = stored(fit(job, matrix))
+            detections = stored(detect(job, matrix, model))
+            check = stored(placebo(job, matrix)) if job.study.detect.placebo else None
+        with job.folder.staging() as folder:
+            draft = export(job, folder, panel, matrix, model, detections, check)
+            return publish(job, render(job, draft))
+
+
+def _unchanged(job: Job, run: Run) -> State:
+    conclude(job, run, is_new=False)
+    return Completed(name="Unchanged", message=f"Nothing new since {run.name}.", data=run.path)

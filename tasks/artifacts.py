@@ -1,0 +1,90 @@
+"""A run's summary, edge table and map as Prefect artifacts.
+
+Artifacts are rows of the server's database, so each is kept small.
+"""
+
+import base64
+import io
+import re
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from PIL import Image
+from prefect.artifacts import create_image_artifact, create_markdown_artifact, create_table_artifact
+
+from tasks.changes import describe_changes
+from tasks.files import key_of
+from tasks.summary import strict
+
+MOST_ROWS = 100
+_MOST_CHANGES = 20
+_MOST_PIXELS = (1100, 1100)
+_COLUMNS = ["source", "target", "effect", "p_adjusted", "distance_km", "bearing"]
+
+
+def show_run(folder: Path, summary: dict[str, Any], *, is_new: bool) -> None:
+    if not is_new:
+        lines = [*map(_text, summary["headline"]), f"Nothing new since {_text(str(folder))}"]
+        create_markdown_artifact("\n\n".join(lines), description="Summary")
+        return
+    key = _key(summary["name"])
+    create_markdown_artifact(
+        _markdown(folder, summary), key=f"{key}-summary", description="Summary"
+    )
+    edges = pd.read_csv(folder / "edges.csv", usecols=_COLUMNS)[_COLUMNS]
+    strongest = edges.sort_values("effect", key=abs, ascending=False).head(MOST_ROWS)
+    rows = [
+        {name: _short(value) for name, value in row.items()} for row in strongest.to_dict("records")
+    ]
+    description = f"The strongest {len(rows):,} of {len(edges):,} edges" if rows else "No edges"
+    create_table_artifact(strict(rows), key=f"{key}-edges", description=description)
+    create_image_artifact(_inline(folder / "figures" / "map.png"), f"{key}-map", "Map of the edges")
+
+
+def _markdown(folder: Path, summary: dict[str, Any]) -> str:
+    rates = (summary["placebo"] or {}).get("rates", {})
+    table = ["| Method | p-value | Edges | Placebo alarms |", "|---|---|---|---|"]
+    for name, answer in summary["methods"].items():
+        rate = f"{rates[name]:.0%}" if name in rates else "not checked"
+        table.append(f"| {name} | {answer['p_value']:.3g} | {answer['n_edges']:,} | {rate} |")
+    blocks = [f"## {_text(summary['name'])}", *map(_text, summary["headline"]), "\n".join(table)]
+    if changes := summary["changes"]:
+        blocks += ["### Changes", _text(describe_changes(changes)), _changed_edges(changes)]
+    if summary["warnings"]:
+        blocks += ["### Warnings", "\n".join(f"- {_text(line)}" for line in summary["warnings"])]
+    return "\n\n".join([*blocks, f"Files: {_text(str(folder))}"])
+
+
+def _changed_edges(changes: dict[str, Any]) -> str:
+    line = "- {0}: ({source_x:.8g}, {source_y:.8g}) → ({target_x:.8g}, {target_y:.8g})"
+    lines = []
+    for kind in ("appeared", "vanished"):
+        lines += [line.format(kind, **edge) for edge in changes[kind][:_MOST_CHANGES]]
+        if (more := len(changes[kind]) - _MOST_CHANGES) > 0:
+            lines.append(f"- {kind}: {more:,} more, listed in summary.json")
+    return "\n".join(lines)
+
+
+def _text(text: str) -> str:
+    """Escaped, so that a name or a path is never read as Markdown or HTML."""
+    return re.sub(r"([\\`*_\[\]<>|#~&!$:@])", r"\\\1", " ".join(text.split()))
+
+
+def _short(value: Any) -> Any:
+    return float(f"{value:.4g}") if isinstance(value, float) else value
+
+
+def _key(name: str) -> str:
+    """Prefect allows only lower-case ASCII letters, digits and dashes in a key."""
+    plain = re.sub(r"[^a-z0-9]+", "-", name.lower())[:60].strip("-")
+    return plain if plain == name else f"{plain or 'study'}-{key_of(name)[:6]}"
+
+
+def _inline(path: Path) -> str:
+    """An image artifact is only an address, and a browser cannot fetch a file from this disk."""
+    with Image.open(path) as image:
+        image.thumbnail(_MOST_PIXELS)
+        buffer = io.BytesIO()
+        image.convert("RGB").quantize(256).save(buffer, "PNG")
+    return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"

@@ -1,0 +1,73 @@
+"""Write the layers, tables and stores of a run that is not yet published."""
+
+import shutil
+from dataclasses import dataclass
+from pathlib import Path
+
+from reports.findings import Findings
+from reports.layers import write_edges_csv, write_geopackage
+from reports.wording import headline
+
+from tasks import codec
+from tasks.cache import Stored
+from tasks.changes import changes_since
+from tasks.files import remove
+from tasks.job import Job
+from tasks.progress import announce
+from tasks.results_store import results_dataset
+from tasks.stage import stage
+from tasks.stores import open_store, write_store
+from tasks.summary import write_summary
+from tasks.versions import versions
+
+
+@dataclass(frozen=True)
+class Draft:
+    """A run's folder before it is published, and the stores that it is made from."""
+
+    folder: Path
+    panel: Stored
+    model: Stored
+    detections: Stored
+    placebo: Stored | None
+
+    def findings(self, job: Job) -> Findings:
+        return Findings(
+            panel=open_store(self.panel.path),
+            study=job.plan.resolved,
+            model=codec.load(self.model.path),
+            detections=codec.load(self.detections.path),
+            method=job.study.detect.method,
+            placebo=codec.load(self.placebo.path) if self.placebo else None,
+            versions=versions(),
+            inputs=job.plan.inputs,
+            created=job.created.isoformat(timespec="seconds"),
+            boundaries=job.study.boundaries,
+            backdrop=job.study.backdrop,
+        )
+
+
+@stage("export the GeoPackage")
+def export(
+    job: Job,
+    folder: Path,
+    panel: Stored,
+    matrix: Stored,
+    model: Stored,
+    detections: Stored,
+    placebo: Stored | None,
+) -> Draft:
+    announce("Exporting the layers")
+    for leftover in list(folder.iterdir()):  # of an attempt that is being retried
+        remove(leftover)
+    draft = Draft(folder, panel, model, detections, placebo)
+    findings = draft.findings(job)
+    shutil.copytree(panel.path, folder / "panel.zarr", copy_function=shutil.copyfile)
+    results = results_dataset(findings, codec.load(matrix.path, "distance_order"))
+    write_store(results, folder / "results.zarr")
+    write_geopackage(findings, folder / "interference.gpkg")
+    write_edges_csv(findings, folder / "edges.csv")
+    previous = job.folder.newest()
+    changes = changes_since(previous.path, results) if previous else None
+    write_summary(findings, headline(findings), changes, folder)
+    return draft

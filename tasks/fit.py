@@ -1,0 +1,19 @@
+"""The paper's low-rank and sparse fit. No setting of the detection enters its key."""
+
+from prefect.client.schemas.objects import State
+
+from sid_core.execution import Execution
+from sid_core.paper import fit_model
+from sid_core.results import Model
+from tasks.cache import Stored
+from tasks.job import Job
+from tasks.stage import computed, stage
+from tasks.treatments import load_observations
+
+
+@stage("fit the model")
+def fit(job: Job, matrix: Stored) -> Stored | State:
+    def compute(execution: Execution) -> Model:
+        return fit_model(load_observations(matrix), execution=execution)
+
+    return computed(job, "model", [matrix.checksum], "Fitting the model", compute)

@@ -1,0 +1,57 @@
+"""Files to panel.zarr. Each file's piece is cached, so a run reads only new or changed files."""
+
+import time
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import chain
+from pathlib import Path
+
+from catalogs.ingest import Piece, assemble_panel, read_pieces
+from catalogs.planning import Read
+from prefect.client.schemas.objects import State
+
+from sid_core.execution import Execution, Progress
+from tasks import codec
+from tasks.cache import Stored
+from tasks.cluster import Cluster, listed
+from tasks.files import key_of
+from tasks.job import Job
+from tasks.progress import announce
+from tasks.stage import cached, stage
+from tasks.stores import write_store
+from tasks.versions import code_version
+
+_MOST_READS_A_BATCH = 32
+
+
+@stage("ingest and regrid")
+def ingest(job: Job) -> Stored | State:
+    title = "Ingesting and regridding"
+    return cached(job, "panel", job.panel_key, title, partial(_write_panel, job))
+
+
+def _write_panel(job: Job, path: Path, execution: Execution) -> None:
+    cache, version = job.folder.cache, code_version("catalogs", "tasks")
+    keys = [key_of(read.key, version) for read in job.plan.reads]
+    reads = dict(zip(keys, job.plan.reads, strict=True))
+    pieces = {key: found for key in reads if (found := cache.find("pieces", key))}
+    new = {key: read for key, read in reads.items() if key not in pieces}
+    announce(f"  {len(new):,} of {len(reads):,} inputs to read; the rest are reused")
+    started = time.monotonic()
+    arriving = zip(new, _read(list(new.values()), job.cluster), strict=True)
+    for done, (key, piece) in enumerate(arriving, 1):
+        pieces[key] = cache.store("pieces", key, partial(codec.save, piece))
+        if execution.progress:
+            left = (time.monotonic() - started) * (len(new) - done) / done
+            execution.progress(Progress("reading", done, len(new), left))
+    cache.keep_only("pieces", reads)
+    write_store(assemble_panel(job.plan, (codec.load(pieces[key].path) for key in keys)), path)
+
+
+def _read(reads: Sequence[Read], cluster: Cluster | None) -> Iterator[Piece]:
+    if cluster is None:
+        return read_pieces(reads)
+    # A batch shares its regridding weights and its open archive.
+    size = max(1, min(len(reads) // (4 * cluster.threads), _MOST_READS_A_BATCH))
+    batches = [reads[start : start + size] for start in range(0, len(reads), size)]
+    return chain.from_iterable(cluster.map(partial(listed, read_pieces), batches))

@@ -1,0 +1,100 @@
+"""One attempt to bring a results folder up to date with a study. Needs no Prefect."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from datetime import UTC, datetime
+from pathlib import Path
+
+from catalogs.planning import Plan, plan_ingest
+
+from catalogs import load_study
+from sid_core.settings import Settings
+from tasks.cache import Stored
+from tasks.cluster import Cluster
+from tasks.files import checksums, file_checksum, key_of
+from tasks.results_folder import ResultsFolder
+from tasks.retries import retried
+from tasks.runs import Run
+from tasks.versions import code_version
+
+
+class Job:
+    """What every task of a run shares. Not a dataclass, so that Prefect does not search it."""
+
+    def __init__(self, plan: Plan, folder: ResultsFolder) -> None:
+        self.plan = plan
+        self.study = plan.study
+        self.folder = folder
+        self.created = datetime.now(UTC)
+        self.cluster: Cluster | None = None
+        self.panel_key = key_of(plan.key, code_version("catalogs", "tasks"))
+        detect = self.study.detect
+        self.methods = tuple(dict.fromkeys([detect.method, *detect.compare]))
+        self.settings = Settings(
+            detect.alpha, detect.draws, detect.seed, detect.error, detect.leaves
+        )
+        self._underlays = [
+            _underlay_checksum(p) for p in (self.study.boundaries, self.study.backdrop)
+        ]
+
+    def run_key(self, panel: Stored) -> str:
+        study = {key: value for key, value in self.plan.resolved.items() if key != "keep"}
+        return key_of(panel.checksum, study, self._underlays, code_version())
+
+    def equal_run(self, panel: Stored | None = None) -> Run | None:
+        """The newest run, if it is whole and this job would only repeat it."""
+        newest = self.folder.newest()
+        panel = newest and (panel or self.folder.cache.find("panel", self.panel_key))
+        if newest and panel and newest.key == self.run_key(panel) and newest.is_intact():
+            return newest
+        return None
+
+    def settle_on(self, run: Run) -> list[str]:
+        """Finish what a kill may have cut short after `run` was written, and prune."""
+        self.folder.point_latest_at(run)
+        return self.folder.prune(self.study.keep)
+
+
+_OPEN: ContextVar[tuple[Path, Job] | None] = ContextVar("job", default=None)
+
+
+@contextmanager
+def open_job(study: Path, out: Path | None) -> Iterator[Job]:
+    """Check the study and its inputs' headers, then hold the results folder's lock.
+
+    The command opens the job before it starts Prefect, and the flow then finds it open.
+    """
+    if (current := _OPEN.get()) and current[0] == study and current[1].folder.path == out:
+        yield current[1]
+        return
+    job = planned_job(study, out)
+    with job.folder.locked() as waited:
+        if waited:  # The inputs may have changed meanwhile.
+            job = planned_job(study, job.folder.path)
+        token = _OPEN.set((study, job))
+        try:
+            yield job
+        finally:
+            _OPEN.reset(token)
+
+
+def planned_job(study: Path, out: Path | None) -> Job:
+    plan = retried(lambda: plan_ingest(load_study(study)))
+    if plan.study.boundaries or plan.study.backdrop:
+        from reports.underlays import check_underlays
+
+        check_underlays(plan.study.boundaries, plan.study.backdrop)
+    return Job(plan, ResultsFolder(out or Path(f"sid-{slug(plan.study.name)}")))
+
+
+def slug(name: str) -> str:
+    """A study's name as part of a folder's or a deployment's name."""
+    return re.sub(r"[\W_]+", "-", name)[:60].strip("-") or "study"
+
+
+def _underlay_checksum(path: Path | None) -> str | None:
+    if path is None:
+        return None
+    return key_of(checksums(path)) if path.is_dir() else file_checksum(path)

@@ -1,0 +1,39 @@
+"""Make a finished draft the latest run, and show it in the UI."""
+
+from pathlib import Path
+
+from prefect import get_run_logger, task
+from prefect.cache_policies import NO_CACHE
+
+from tasks.artifacts import show_run
+from tasks.changes import describe_changes
+from tasks.export import Draft
+from tasks.job import Job
+from tasks.progress import announce
+from tasks.runs import Run
+from tasks.summary import read_summary
+
+
+# Not retried: its first step moves the draft. The next run finishes whatever it leaves undone.
+@task(task_run_name="publish", cache_policy=NO_CACHE, persist_result=False)
+def publish(job: Job, draft: Draft) -> Path:
+    run = job.folder.publish(draft.folder, job.run_key(draft.panel), job.created)
+    conclude(job, run, is_new=True)
+    return run.path
+
+
+def conclude(job: Job, run: Run, *, is_new: bool) -> None:
+    if pruned := job.settle_on(run):
+        announce(f"Pruned older runs: {', '.join(pruned)}")
+    logger, summary = get_run_logger(), read_summary(run.path)
+    for line in summary["headline"]:
+        logger.info("%s", line)
+    if is_new and summary["changes"]:
+        logger.info("%s", describe_changes(summary["changes"]))
+    for warning in summary["warnings"]:
+        logger.warning("%s", warning)
+    logger.info("%s %s", "Results:" if is_new else "Nothing new since", run.path)
+    try:
+        show_run(run.path, summary, is_new=is_new)
+    except Exception as error:  # The results are published, so the run has succeeded.
+        logger.warning("The results could not be shown in the UI: %s", error)

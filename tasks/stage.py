@@ -1,0 +1,79 @@
+"""What the stages share: their Prefect options, and the step from a cache key to a store."""
+
+import logging
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from prefect import Task, task
+from prefect.cache_policies import NO_CACHE
+from prefect.client.schemas.objects import State, TaskRun
+from prefect.states import Completed
+
+from sid_core import InputError
+from sid_core.execution import Execution
+from tasks import codec
+from tasks.cache import Stored
+from tasks.files import key_of
+from tasks.job import Job
+from tasks.progress import ProgressBar, announce
+from tasks.retries import DELAYS_SECONDS, is_transient
+from tasks.terminal import TERMINAL
+from tasks.versions import code_version
+
+# Enough to go back and forth between settings, and a bound on the cache under a schedule.
+_ENTRIES_A_STAGE = 3
+
+
+def stage(run_name: str) -> Callable[[Callable[..., Any]], Task[..., Any]]:
+    return task(
+        task_run_name=run_name,
+        retries=len(DELAYS_SECONDS),
+        retry_delay_seconds=list(DELAYS_SECONDS),
+        retry_condition_fn=_should_retry,
+        cache_policy=NO_CACHE,
+        persist_result=False,
+    )
+
+
+def cached(
+    job: Job, name: str, key: str, title: str, write: Callable[[Path, Execution], None]
+) -> Stored | State:
+    """The store for this key, written if need be. Reuse shows in the UI as the state Cached."""
+    cache = job.folder.cache
+    if found := cache.find(name, key):
+        announce(f"{title}: reused")
+        return Completed(name="Cached", data=found)
+    announce(title)
+    cache.keep_only(name, cache.recent(name, _ENTRIES_A_STAGE - 1))
+    with ProgressBar(title) as bar:
+        execution = Execution(progress=bar, map_blocks=job.cluster and job.cluster.map_blocks)
+        return cache.store(name, key, lambda path: write(path, execution))
+
+
+def computed(
+    job: Job, name: str, depends_on: list[Any], title: str, compute: Callable[[Execution], Any]
+) -> Stored | State:
+    """`cached`, for a result of the statistics."""
+    key = key_of(depends_on, code_version("sid_core", "tasks"))
+    return cached(job, name, key, title, lambda path, run: codec.save(compute(run), path))
+
+
+def stored(outcome: Stored | State) -> Stored:
+    return outcome.result() if isinstance(outcome, State) else outcome  # type: ignore[return-value]
+
+
+def _should_retry(_task: Task[..., Any], _run: TaskRun, state: State) -> bool:
+    if retry := is_transient(state.data):
+        TERMINAL.info("%s; trying again", state.data)
+    return retry
+
+
+def _without_traceback_for_bad_input(record: logging.LogRecord) -> bool:
+    if record.exc_info and isinstance(record.exc_info[1], InputError):
+        record.exc_info = None
+    return True
+
+
+for _name in ("prefect.flow_runs", "prefect.task_runs"):
+    logging.getLogger(_name).addFilter(_without_traceback_for_bad_input)

@@ -1,0 +1,86 @@
+"""summary.json: a run's answer and provenance, for scripts."""
+
+import json
+import math
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sid_core.results import Detection
+from tasks.files import FORMAT_VERSION, check_format
+
+if TYPE_CHECKING:
+    from reports.findings import Findings
+
+_ANSWER = (
+    "p_value",
+    "alpha",
+    "error",
+    "testable",
+    "statistic",
+    "critical_value",
+    "ate",
+    "ate_interval",
+    "ate_coefficient",
+    "ate_mean_field",
+    "ate_no_interference",
+    "detectable_effect",
+)
+
+
+def write_summary(
+    findings: "Findings", headline: list[str], changes: dict[str, Any] | None, folder: Path
+) -> None:
+    main, outcome = findings.detections[findings.method], findings.panel["outcome"]
+    summary = {
+        "format_version": FORMAT_VERSION,
+        "name": findings.panel.attrs["name"],
+        "created": findings.created,
+        "method": findings.method,
+        **_answer(main),
+        "n_units": main.n_units,
+        "n_steps": main.n_steps,
+        "n_pairs": main.n_pairs,
+        "outcome_units": outcome.attrs.get("units"),
+        "outcome_transform": findings.panel.attrs.get("outcome_transform"),
+        "synthetic": bool(findings.panel.attrs.get("synthetic")),
+        "headline": headline,
+        "warnings": findings.warnings,
+        "serious_warnings": [caveat.message for caveat in findings.caveats if caveat.serious],
+        "methods": {
+            name: {**_answer(detection), "warnings": detection.warnings}
+            for name, detection in findings.detections.items()
+        },
+        "placebo": findings.placebo
+        and {"rates": findings.placebo.rates, "runs": findings.placebo.runs.to_dict("records")},
+        "diagnostics": main.diagnostics,
+        "changes": changes,
+        "study": findings.study,
+        "versions": findings.versions,
+        "inputs": findings.inputs,
+    }
+    text = json.dumps(strict(summary), indent=2, ensure_ascii=False, allow_nan=False)
+    # A file name that is not valid Unicode becomes a JSON escape.
+    (folder / "summary.json").write_text(text + "\n", encoding="utf-8", errors="backslashreplace")
+
+
+def read_summary(folder: Path) -> dict[str, Any]:
+    summary = json.loads((folder / "summary.json").read_bytes())
+    check_format(summary["format_version"], folder / "summary.json")
+    return summary
+
+
+def strict(value: Any) -> Any:
+    """Plain Python values, with None for NaN and infinity, which JSON lacks."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [strict(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _answer(detection: Detection) -> dict[str, Any]:
+    return {"n_edges": len(detection.edges), **{name: getattr(detection, name) for name in _ANSWER}}

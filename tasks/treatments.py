@@ -1,0 +1,40 @@
+"""The treatment matrix that all cells share, each cell's candidate sources, and their order."""
+
+from typing import Any
+
+from catalogs.panel import arrays, centres
+from prefect.client.schemas.objects import State
+
+from sid_core.lattice import distance_order, within_distance
+from sid_core.observations import Observations
+from sid_core.preparation import prepare
+from tasks import codec
+from tasks.cache import Stored
+from tasks.job import Job
+from tasks.stage import computed, stage
+from tasks.stores import open_store
+from tasks.versions import code_version
+
+# The order has cells squared entries. The detectors sort only the few sources that they need.
+_MOST_CELLS_FOR_A_DENSE_ORDER = 1024
+
+
+@stage("build the treatment matrix")
+def treatments(job: Job, panel: Stored) -> Stored | State:
+    km = job.study.detect.max_distance_km
+    depends_on = [panel.checksum, km, code_version("catalogs")]
+    title = "Building the treatment matrix"
+    return computed(job, "treatments", depends_on, title, lambda _: _build(panel, km))
+
+
+def load_observations(matrix: Stored) -> Observations:
+    return codec.load(matrix.path, "observations")
+
+
+def _build(panel: Stored, km: float | None) -> dict[str, Any]:
+    dataset = open_store(panel.path)
+    candidates = None if km is None else within_distance(*centres(dataset), km)
+    observations = prepare(**arrays(dataset), candidates=candidates)
+    is_small = observations.n_cells <= _MOST_CELLS_FOR_A_DENSE_ORDER
+    order = distance_order(*observations.shape) if is_small else None
+    return {"observations": observations, "distance_order": order}

@@ -1,0 +1,101 @@
+"""A real Prefect server and a real Dask cluster, on loopback."""
+
+import os
+import socket
+import subprocess
+import sys
+import time
+from contextlib import ExitStack, contextmanager, suppress
+
+import httpx
+import psutil
+
+SID = [sys.executable, "-P", "-m", "flows.cli"]
+
+
+def eventually(find, seconds=240):
+    """Poll until `find` returns something true."""
+    deadline = time.monotonic() + seconds
+    while not (found := find()):
+        assert time.monotonic() < deadline, f"waited {seconds} s in vain"
+        time.sleep(0.1)
+    return found
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def environment(home, **settings):
+    """This process's environment, without whatever Prefect the user has configured."""
+    kept = {name: value for name, value in os.environ.items() if not name.startswith("PREFECT_")}
+    quiet = {"PREFECT_SERVER_ANALYTICS_ENABLED": "false", "DO_NOT_TRACK": "1"}
+    return {**kept, **quiet, "PREFECT_HOME": str(home), **settings}
+
+
+def alive(processes):
+    running = []
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            if process.is_running() and process.status() != psutil.STATUS_ZOMBIE:
+                running.append(process)
+    return running
+
+
+@contextmanager
+def started(command, **options):
+    """A process that is killed afterwards, with its descendants."""
+    with psutil.Popen(command, start_new_session=True, **options) as process:
+        try:
+            yield process
+        finally:
+            with suppress(psutil.NoSuchProcess):
+                for member in [*process.children(recursive=True), process]:
+                    with suppress(psutil.NoSuchProcess):
+                        member.kill()
+
+
+@contextmanager
+def prefect_server(home):
+    """Yields the API's address."""
+    port = free_port()
+    api = f"http://127.0.0.1:{port}/api"
+    command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1"]
+    env = environment(
+        home, PREFECT_SERVER_UI_ENABLED="false", PREFECT_SERVER_REGISTER_BLOCKS_ON_START="false"
+    )
+
+    def is_up():
+        assert server.poll() is None, "the server ended"
+        with suppress(httpx.TransportError):
+            return httpx.get(f"{api}/health", trust_env=False).is_success
+
+    with started([*command, "--port", str(port)], env=env, stdout=subprocess.DEVNULL) as server:
+        eventually(is_up)
+        yield api
+
+
+def query(api, kind, **filters):
+    response = httpx.post(f"{api}/{kind}/filter", json=filters, trust_env=False, timeout=60)
+    return response.raise_for_status().json()
+
+
+@contextmanager
+def dask_cluster(workers):
+    """Yields a client. No nanny restarts a worker that is killed."""
+    from distributed import Client, LocalCluster
+
+    options = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=0, scheduler_port=0, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+        ExitStack() as stack,
+    ):
+        command = [sys.executable, "-m", "distributed.cli.dask_worker", cluster.scheduler_address]
+        command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-nanny", "--no-dashboard"]
+        command += ["--dashboard-address", "127.0.0.1:0"]
+        for _ in range(workers):
+            stack.enter_context(started(command, stderr=subprocess.DEVNULL))
+        client.wait_for_workers(workers, timeout=240)
+        yield client
