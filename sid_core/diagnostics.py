@@ -65,9 +65,9 @@ class Diagnostics:
         values, caveats = self.values, []
         if rare := int(values["rare_treatments"]):
             message = (
-                f"{rare:,} of {self.n_sources:,} sources have a rare treatment: under {_RARE_STEPS} "
-                "steps treated, or untreated. Even a large effect of theirs can be missed; a "
-                "threshold nearer the median or a longer period helps."
+                f"{rare:,} of {self.n_sources:,} sources have a rare treatment: under "
+                f"{_RARE_STEPS} steps treated, or untreated. Even a large effect of theirs can be "
+                "missed; a threshold nearer the median or a longer period helps."
             )
             caveats.append(Caveat("rare_treatments", message, 2 * rare > self.n_sources))
         if alike := int(values["near_duplicate_treatments"]):

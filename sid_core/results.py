@@ -49,6 +49,8 @@ class Detection:
     - `effect`, `std_error`, `effect_low`, `effect_high`: a least-squares refit, with its
       1 - alpha interval; `coefficient` is half the effect
     - `p_adjusted`: NaN where the method gives none
+    - `source_probability`: if the edge is real, the chance that it names the right source; NaN
+      for the paper's methods
     - `source_set`: a tuple of the unit ids that the data cannot tell from the source, the source
       first. For the paper's methods it holds only the cells with an identical treatment.
 

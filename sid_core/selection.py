@@ -19,6 +19,7 @@ class Selection:
     p_adjusted: np.ndarray  # NaN where the method gives none
     detectable_effect: np.ndarray  # (p,), treated minus untreated, at 80% power
     source_sets: tuple[tuple[int, ...], ...] | None = None
+    source_probability: np.ndarray | None = None
     testable: bool = True
     caveats: tuple[Caveat, ...] = ()
 

@@ -32,6 +32,10 @@ def edge_table(
     std_error = CONTRAST * effects.std_error[refitted]
     margin = std_error * stdtrit(effects.freedom[refitted], 1 - alpha / 2)
     sets = selection.source_sets or [(source,) for source in selection.source.tolist()]
+    probability = np.full(len(selected), np.nan)
+    if selection.source_probability is not None:
+        probability = selection.source_probability[selected]
+    twins = [len(observations.twins(source)) for source in selection.source[selected]]
     return pd.DataFrame(
         {
             "source": selection.source[selected].astype(np.int64),
@@ -42,6 +46,7 @@ def edge_table(
             "effect_high": effect + margin,
             "coefficient": effects.coefficient[refitted],
             "p_adjusted": selection.p_adjusted[selected].astype(float),
+            "source_probability": probability / (1 + np.array(twins, dtype=int)),
             "source_set": pd.Series(
                 [_with_twins(observations, sets[index]) for index in selected], dtype=object
             ),

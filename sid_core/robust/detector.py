@@ -13,8 +13,7 @@ from sid_core.selection import Selection, critical_value, monte_carlo_p_value
 from sid_core.settings import Settings
 
 _POWER = 0.8
-# Searching among models makes small p-values about 1.4 times as common as they should be.
-_SEARCH_FACTOR = 1.5
+_DOUBTFUL_SHARE = 0.15
 
 
 def select(
@@ -33,8 +32,13 @@ def select(
 
     null_maxima = total.maxima / flips.UNIT
     p_value = monte_carlo_p_value(total.statistic, null_maxima)
-    raw = _SEARCH_FACTOR * np.array([candidate.p_value for candidate in total.candidates])
-    adjusted = np.maximum(adjust(raw, total.pairs, settings.error), p_value)
+    raw = np.array([candidate.p_value for candidate in total.candidates])
+    sure = np.array([candidate.source_probability for candidate in total.candidates])
+    if settings.error == "fwer":
+        adjusted = family_wise(raw, 1 - sure, total.pairs)
+    else:
+        adjusted = false_discovery(raw, total.pairs)
+    adjusted = np.maximum(adjusted, p_value)
     found = np.flatnonzero(adjusted <= settings.alpha)
     edges = [total.candidates[index] for index in found]
 
@@ -51,15 +55,23 @@ def select(
         p_adjusted=adjusted[found],
         detectable_effect=detectable,
         source_sets=tuple(edge.source_set for edge in edges),
+        source_probability=sure[found],
         testable=bool(total.tested),
-        caveats=_untested_caveats(observations, len(total.tested)),
+        caveats=(*_untested_caveats(observations, len(total.tested)), *_doubt_caveats(sure[found])),
     )
 
 
-def adjust(p_values: np.ndarray, pairs: int, error: str) -> np.ndarray:
-    """Bonferroni or Benjamini-Hochberg over all pairs; those not listed count as p = 1."""
-    if error == "fwer":
-        return np.minimum(p_values * pairs, 1)
+def family_wise(p_values: np.ndarray, doubts: np.ndarray, pairs: int) -> np.ndarray:
+    """Bonferroni, plus the chance that this edge or a surer one names the wrong source."""
+    bonferroni = p_values * pairs
+    order = np.argsort(bonferroni + doubts, kind="stable")
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(bonferroni[order]) + np.cumsum(doubts[order])
+    return np.minimum(adjusted, 1)
+
+
+def false_discovery(p_values: np.ndarray, pairs: int) -> np.ndarray:
+    """Benjamini-Hochberg over all pairs; those not listed count as p = 1."""
     order = np.argsort(-p_values)
     stepped = np.minimum.accumulate(p_values[order] * pairs / np.arange(len(order), 0, -1))
     adjusted = np.empty(len(order))
@@ -104,3 +116,14 @@ def _untested_caveats(observations: Observations, tested: int) -> tuple[Caveat, 
         )
         return (Caveat("untested_targets", message),)
     return ()
+
+
+def _doubt_caveats(source_probability: np.ndarray) -> tuple[Caveat, ...]:
+    if not source_probability.size or (doubt := 1 - source_probability.mean()) < _DOUBTFUL_SHARE:
+        return ()
+    message = (
+        f"About {doubt:.0%} of the edges may name a cell that stands in for the true source, which "
+        "the false discovery rate does not count. Report the source sets, or set error: fwer to "
+        "keep only edges whose source is clear."
+    )
+    return (Caveat("doubtful_sources", message),)
