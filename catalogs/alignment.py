@@ -1,0 +1,106 @@
+"""Warnings about how the inputs fit the study's steps and each other, known before reading."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from catalogs import units
+from catalogs.calendars import DAILY, spell_offset
+from catalogs.fields import Field
+from catalogs.lattice import Lattice
+from catalogs.period import Steps
+from catalogs.problems import counted, listed
+from catalogs.regridding import regridder
+from catalogs.series import Series
+from catalogs.study.schema import Period, Treatment
+
+
+def gap_notes(series: Series, steps: Steps, lags: range) -> Iterator[str]:
+    timeline = steps.timeline
+    wanted = np.arange(lags[0], steps.count + lags[-1])
+    indices, counts = steps.held(series)
+    inside = np.isin(indices, wanted)
+    indices, counts = indices[inside], counts[inside]
+    absent = np.setdiff1d(wanted, indices)
+    if absent.size:
+        beyond = absent[0] < indices[0] or absent[-1] > indices[-1]
+        yield (
+            f"{series.label} is missing for {counted(absent.size, 'step')}: "
+            f"{listed(timeline.spans(absent), 12)}." + (f" {series.extent()}." if beyond else "")
+        )
+    enough = counts >= steps.needed(indices, series.step)
+    partial = counts < steps.expected(indices, series.step)
+    share = f"{steps.min_coverage:.0%} of its {series.step} values"
+    for chosen, fate in (
+        (partial & ~enough, f"has less than {share} in {{}}, which are left out"),
+        (
+            partial & enough,
+            f"lacks some of its {series.step} values in {{}}, which take the rest's mean",
+        ),
+    ):
+        if chosen.any():
+            what = fate.format(counted(int(chosen.sum()), "step"))
+            if chosen.sum() == 1:
+                what = what.replace("which are", "which is").replace("which take", "which takes")
+            yield f"{series.label} {what}: {listed(timeline.spans(indices[chosen]))}."
+
+
+def clock_notes(inputs: dict[str, Series], steps: Steps, period: Period) -> Iterator[str]:
+    if steps.timeline.step != DAILY:
+        return
+    clocks: dict[str, list[str]] = {}
+    for series in inputs.values():
+        if series.utc_offset is not None:
+            clocks.setdefault(spell_offset(series.utc_offset), []).append(series.label)
+    fixed = {s.utc_offset for s in inputs.values() if not s.step.within_day} - {None}
+    said = "; ".join(f"UTC{clock} for {listed(names)}" for clock, names in clocks.items())
+    if len(clocks) > 1:
+        remedy = "Daily files cannot be shifted: use sub-daily ones with period.utc_offset to align them."
+        if len(fixed) == 1:
+            remedy = f"Set period.utc_offset: {spell_offset(fixed.pop() or 0)} to align them."
+        yield f"The inputs' days start at different hours ({said}), so a lag is off by part of a day. {remedy}"
+    elif period.utc_offset and clocks and period.utc_offset not in clocks:
+        yield (
+            f"period.utc_offset is {period.utc_offset}, but daily files cannot be shifted, and keep "
+            f"their own days ({said})."
+        )
+    elif period.utc_offset and not any(s.step.within_day for s in inputs.values()) and not clocks:
+        yield "period.utc_offset changes nothing: no input is finer than a day."
+
+
+def meaning_notes(series: Series, sample: Field, steps: Steps, lattice: Lattice) -> Iterator[str]:
+    spec, label, step = series.spec, series.label, steps.timeline.step
+    own = spec.file_units or sample.units
+    limit = (spec.above or spec.below) if isinstance(spec, Treatment) else None
+    if isinstance(limit, str) and not own and not spec.units:
+        yield (
+            f"The files do not give the units of {label}; they are taken to be the threshold's, "
+            f"{units.split_quantity(limit)[1]}. Set file_units if they are not."
+        )
+    if sample.amount_seconds and sample.amount_seconds < step.length:
+        wanted = spec.units or (units.split_quantity(limit)[1] if isinstance(limit, str) else own)
+        if not units.is_rate_of(own, wanted):
+            yield (
+                f"{label} is the mean of amounts over {sample.amount_seconds // 3600} h, not their "
+                f"total over {step}. For a rate, give units such as mm/day or W m-2."
+            )
+    weights = regridder(sample.grid, lattice)
+    if "direction" in sample.long_name.lower() and own.startswith("deg"):
+        yield f"{label} is an angle, but is used as a plain number: the mean of 350 and 10 is 180."
+    coverage = weights.coverage()
+    partial = int((weights.enough(coverage) & (coverage < 0.99)).sum())
+    if partial:
+        yield (
+            f"The grid of {label} covers only a part of {counted(partial, 'cell')} of the lattice; "
+            f"they take that part's mean. It spans {sample.grid.extent()}."
+        )
+    if outside := int((~weights.enough(coverage)).sum()):
+        yield (
+            f"The grid of {label} misses {outside:,} of the lattice's {lattice.cells:,} cells. It "
+            f"spans {sample.grid.extent()}."
+        )
+    if lattice.cells - outside > 1.5 * weights.rows.size * weights.columns.size:
+        yield (
+            f"The lattice is finer than the grid of {label}, so neighbouring cells repeat its "
+            "values. Consider a larger lattice step."
+        )

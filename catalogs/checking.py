@@ -1,0 +1,150 @@
+"""Describe a study, and what running it will take, without reading much of its data."""
+
+import json
+import os
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from catalogs.averaging import Averager
+from catalogs.costs import estimate
+from catalogs.grids import crs_of
+from catalogs.ingest import assemble_panel
+from catalogs.loading import load_study
+from catalogs.planning import Plan, Variable, plan_ingest
+from catalogs.problems import Problems, counted, listed
+from catalogs.reads import read_pieces
+from catalogs.treatment import treat
+from sid_core.preparation import SPARE_STEPS
+
+_READ_ALL_SECONDS = 3.0  # below this estimate, every value is read
+_SAMPLE_STEPS, _SAMPLE_FILES, _SAMPLE_VALUES = 40, 4, 4e7
+
+
+def describe_study(path: str | os.PathLike[str]) -> str:
+    """The text of `sid check`. A study that cannot run raises an `InputError`."""
+    plan = plan_ingest(load_study(path))
+    cost, problems = estimate(plan), Problems()
+    _check_size(plan, problems)
+    with problems.under():
+        if cost.ingest_seconds <= _READ_ALL_SECONDS:
+            panel = assemble_panel(plan, read_pieces(plan.reads))
+            signs, rule = panel["treatment"].values, panel.attrs["treatment_rule"]
+            notes, basis = json.loads(panel.attrs["warnings"]), "every value was read"
+        else:
+            signs, rule, notes, basis = _sample(plan)
+    problems.raise_any()
+    lattice, timeline, detect = plan.lattice, plan.steps.timeline, plan.study.detect
+    known = ~np.isnan(signs)
+    share = f"{(signs > 0).sum() / known.sum():.1%} of cell-steps" if known.any() else "unknown"
+    offset = plan.study.period.utc_offset
+    rows = [
+        ("Study", plan.study.name),
+        *(row for variable in plan.variables for row in _input_rows(plan, variable)),
+        (
+            "Lattice",
+            f"{lattice.shape[0]} x {lattice.shape[1]} = {lattice.cells:,} cells, step "
+            f"{lattice.step_x:g} x {lattice.step_y:g} in {crs_of(lattice.crs).name}, "
+            f"{lattice.resampling} resampling",
+        ),
+        ("", str(lattice)),
+        (
+            "Period",
+            f"{timeline.label(0)} to {timeline.label(plan.steps.count - 1)}, "
+            f"{counted(plan.steps.count, 'step')} of {timeline.step}"
+            + (f", at UTC{offset}" if offset else ""),
+        ),
+        ("Gaps", "; ".join(_gaps(plan)) or "no input misses a step"),
+        ("Treated", f"{share} have {rule} ({basis})"),
+        (
+            "Detection",
+            f"{detect.method}, alpha {detect.alpha:g}, {detect.draws:,} draws"
+            + (f", beside {' and '.join(detect.compare)}" if detect.compare else ""),
+        ),
+        (
+            "Expected",
+            f"time about {_duration(cost.total_seconds)} on two cores, memory about "
+            f"{cost.peak_bytes / 2**30:,.1f} GiB (rough estimates)",
+        ),
+        *(("Warning", note) for note in notes),
+    ]
+    return "\n".join(f"{title:<11}{text}" for title, text in rows)
+
+
+def _check_size(plan: Plan, problems: Problems) -> None:
+    needed = len(plan.study.covariates) + 2 + SPARE_STEPS
+    if plan.steps.count < needed:
+        problems.add(
+            f"period: {counted(plan.steps.count, 'step')} of {plan.steps.timeline.step} is too few "
+            f"to say anything; at least {needed} are needed, and a hundred or more are advised. Use "
+            f"a longer period or a shorter step ({plan.variables[0].extent})."
+        )
+    if plan.lattice.cells < 2:
+        problems.add("lattice: it has one cell, and interference needs at least two. Widen it.")
+
+
+def _input_rows(plan: Plan, variable: Variable) -> Iterator[tuple[str, str]]:
+    names = dict.fromkeys(part.member.name for n in variable.reads for part in plan.reads[n].parts)
+    units = variable.units or "no stated units"
+    if variable.file_units not in ("", variable.units):
+        units += f" (from {variable.file_units})"
+    lag = f", lag {variable.spec.lag}" if variable.spec.lag else ""
+    title = variable.key.capitalize().partition("s[")[0]
+    yield (
+        title,
+        f"{variable.label} in {units}, every {variable.step}{lag}, read as {variable.source}",
+    )
+    yield "", f"{variable.extent}; the period uses {listed(list(names), 2)}"
+
+
+def _gaps(plan: Plan) -> Iterator[str]:
+    for variable in plan.variables:
+        instants = np.unique(np.concatenate(variable.instants))
+        held, counts = np.unique(plan.steps.timeline.index(instants), return_counts=True)
+        covered = held[counts >= plan.steps.needed(held, variable.step)]
+        if missing := np.setdiff1d(np.arange(plan.steps.count) + variable.spec.lag, covered).size:
+            yield f"{variable.label} misses {counted(missing, 'step')}"
+
+
+def _sample(plan: Plan) -> tuple[np.ndarray, str, list[str], str]:
+    """The treatment at steps spread over the period, or at all of them if that is quick."""
+    variable = plan.variables[0]
+    indices = [plan.steps.timeline.index(instants) for instants in variable.instants]
+    usable = range(len(indices))
+    if any(plan.reads[n].parts[0].member.name.endswith(".gz") for n in variable.reads):
+        usable = _spread(np.array(usable), _SAMPLE_FILES).tolist()  # each is unpacked whole
+    steps = np.unique(np.concatenate([indices[n] for n in usable]))
+    steps = steps[(steps >= 0) & (steps < plan.steps.count)]
+    values = variable.window * plan.steps.timeline.step.length / variable.step.length
+    if values * steps.size > _SAMPLE_VALUES / 4 or len(usable) > _SAMPLE_STEPS:
+        steps = _spread(steps, int(np.clip(_SAMPLE_VALUES / values, 2, _SAMPLE_STEPS)))
+    chosen = [(n, kept) for n in usable if (kept := np.isin(indices[n], steps)).any()]
+    reads = [plan.reads[variable.reads[n]].only(kept) for n, kept in chosen]
+    instants = tuple(variable.instants[n][kept] for n, kept in chosen)
+    averager = Averager(plan, replace(variable, instants=instants))
+    for read, at, piece in zip(reads, instants, read_pieces(reads), strict=True):
+        averager.add(read, at, piece)
+    means = averager.means()
+    notes = [*plan.notes, *averager.notes(means)]
+    whole = steps.size == plan.steps.count
+    basis = f"from {'all' if whole else f'{steps.size} of'} {plan.steps.count:,} steps"
+    basis += "; the other inputs' values are checked when the study runs"
+    signs, rule = treat(means[steps], variable, must_vary=whole)
+    if np.unique(signs[~np.isnan(signs)]).size == 1:
+        whom = "everybody" if (signs > 0).any() else "nobody"
+        notes.append(f"The threshold '{rule}' treats {whom} at the steps that were sampled.")
+    return signs, rule, notes, basis
+
+
+def _spread(values: np.ndarray, most: int) -> np.ndarray:
+    return values[np.unique(np.linspace(0, values.size - 1, most).round().astype(int))]
+
+
+def _duration(seconds: float) -> str:
+    size, name = next(
+        unit
+        for unit in ((3600, "hours"), (60, "minutes"), (1, "seconds"))
+        if seconds >= 2 * unit[0]
+    )
+    return f"{float(f'{seconds / size:.2g}'):,.0f} {name}"

@@ -1,0 +1,116 @@
+"""Dates as people write them, in a study and in the names of files and bands.
+
+A date is a tuple (year, month, day, hour, minute), cut short where the text stops.
+"""
+
+import re
+import unicodedata
+from datetime import date, timedelta
+
+from sid_core.errors import InputError
+
+_MONTHS = "january february march april may june july august september october november december"
+_CLOCK = re.compile(
+    r"(?:[T\s]+|(?<=日))(\d{1,2}):(\d\d)(?::\d\d(?:\.\d+)?)?\s*([AP]M)?\s*(Z|UTC|[+-]\d\d:?\d\d)?$",
+    re.IGNORECASE,
+)
+_YEAR, _MONTH, _DAY = r"(?<!\d)((?:1[89]|2[012])\d\d)", r"(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
+_IN_NAME = [
+    re.compile(pattern + r"(?!\d)")
+    for pattern in (
+        rf"{_YEAR}[-_.]?{_MONTH}[-_.]?{_DAY}[-_.T ]?([01]\d|2[0-3])(?:[-_:h]?([0-5]\d)(?:[-_:]?\d\d)?)?",
+        rf"{_YEAR}[-_.]?{_MONTH}[-_.]?{_DAY}",
+        rf"{_YEAR}[-_.年](1[0-2]|0?[1-9])[-_.月]([12]\d|3[01]|0?[1-9])",
+    )
+]
+_DAY_OF_YEAR = re.compile(rf"{_YEAR}[-_.]?([0-3]\d\d)(?!\d)")
+_YEAR_LAST = re.compile(r"(?<!\d)\d\d[-_.]\d\d[-_.](?:19|20)\d\d(?!\d)")
+_COARSE = [re.compile(rf"{_YEAR}[-_.年]?{_MONTH}(?!\d)"), re.compile(rf"{_YEAR}(?![\dA-Za-z])")]
+
+
+def parse_date(written: str) -> tuple[int, ...]:
+    text = unicodedata.normalize("NFKC", written).strip()
+    clock: tuple[int, ...] = ()
+    if match := _CLOCK.search(text):
+        if match[4] and match[4].upper() not in ("Z", "UTC") and match[4].strip("+-:0"):
+            raise InputError(f"'{written}' has a time zone. Put that in period.utc_offset.")
+        hour = int(match[1])
+        if match[3]:
+            hour = hour % 12 + 12 * (match[3].upper() == "PM")
+        text, clock = text[: match.start()], (hour, int(match[2]))
+    fields = _calendar_fields(text, written)
+    limits = zip((*fields, *clock), (9999, 12, 31, 23, 59), strict=False)
+    if not fields or 0 in fields or (clock and len(fields) < 3) or any(v > m for v, m in limits):
+        raise InputError(f"'{written}' is not a date. Write it as year-month-day, like 2018-01-31.")
+    return (*fields, *clock)
+
+
+def _calendar_fields(text: str, written: str) -> tuple[int, ...]:
+    if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)?", text):
+        return tuple(int(part) for part in match.groups() if part)
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b",
+                  "", text.lower())  # fmt: skip
+    numbers, words = re.findall(r"\d+", text), re.findall(r"[a-z]+", text)
+    if not numbers or len(numbers) + len(words) > 3 or text.startswith("-"):
+        return ()
+    if words:
+        months = [n for n, name in enumerate(_MONTHS.split(), 1) if name.startswith(words[0])]
+        numbers.sort(key=len, reverse=True)
+        if len(words) > 1 or len(months) != 1 or len(numbers[0]) != 4:
+            return ()
+        return (int(numbers[0]), months[0], *map(int, numbers[1:]))
+    if len(numbers[0]) == 4:
+        return tuple(map(int, numbers))
+    if len(numbers) < 3:
+        return ()
+    first, second, year = map(int, numbers)
+    if len(numbers[2]) != 4:
+        raise InputError(f"'{written}' is ambiguous. Write the year first and in full: 2018-01-31.")
+    if first != second and max(first, second) <= 12:
+        raise InputError(
+            f"'{written}' is ambiguous: it could be {year}-{second:02}-{first:02} or "
+            f"{year}-{first:02}-{second:02}. Write the one that you mean."
+        )
+    return (year, min(first, second), max(first, second))
+
+
+def write_date(fields: tuple[int, ...]) -> str:
+    forms = ("{:04}", "-{:02}", "-{:02}", " {:02}", ":{:02}")
+    return "".join(form.format(value) for form, value in zip(forms, fields, strict=False))
+
+
+def date_in_name(name: str) -> tuple[tuple[int, ...], str] | None:
+    """The date in a file's or band's name, and the rest of the name."""
+    # A day of the year comes first, as MODIS names end with the time of their processing.
+    ordinal = _DAY_OF_YEAR.search(name)
+    matches = [match for pattern in _IN_NAME if (match := pattern.search(name))]
+    match = min(matches, key=lambda found: found.start(), default=None)
+    if ordinal and (match is None or ordinal.start() < match.start()) and int(ordinal[2]) > 0:
+        day = date(int(ordinal[1]), 1, 1) + timedelta(int(ordinal[2]) - 1)
+        return (day.year, day.month, day.day), _without(ordinal)
+    if match is None and (last := _YEAR_LAST.search(name)):
+        return parse_date(last[0]), _without(last)
+    match = match or _COARSE[0].search(name) or _COARSE[1].search(name)
+    if match is None:
+        return None
+    return tuple(int(part) for part in match.groups() if part), _without(match)
+
+
+def _without(match: re.Match[str]) -> str:
+    parts = (match.string[: match.start()], match.string[match.end() :].removeprefix("日"))
+    return "_".join(filter(None, (part.strip("-_. ") for part in parts)))
+
+
+def parse_offset(written: str) -> int:
+    """Minutes ahead of UTC, from 8, +08:00, -3.5, 8h or UTC+8."""
+    text = re.sub(r"^(UTC|GMT)\s*", "", written.strip().upper().replace("−", "-")) or "0"
+    minutes = None
+    if match := re.fullmatch(r"([+-]?)(\d{1,2}):?([0-5]\d)", text):
+        minutes = (int(match[2]) * 60 + int(match[3])) * (-1 if match[1] == "-" else 1)
+    elif match := re.fullmatch(r"([+-]?\d{1,2}(?:\.\d+)?)\s*(H|HOURS?)?", text):
+        minutes = round(float(match[1]) * 60)
+    if minutes is None or not -12 * 60 <= minutes <= 14 * 60:
+        raise InputError(
+            f"'{written}' is not an offset from UTC. Write hours from -12 to +14, such as +08:00."
+        )
+    return minutes

@@ -1,0 +1,88 @@
+"""Synthetic wind and PM10 over the paper's window, with sources planted near and far."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+from scipy.ndimage import gaussian_filter
+from scipy.signal import lfilter
+
+from catalogs.product_files import write_chap, write_cmfd, write_if_changed
+
+ROWS, COLUMNS, DAYS = 11, 21, 365
+WEST, NORTH, STEP = 107.05, 40.05, 0.5
+THRESHOLD = 3.5
+NOISE = 9.0  # µg/m3
+# (row, column) of each source, and of each of its targets with the effect in µg/m3.
+PLANTED = {
+    (2, 3): {(2, 4): 20.0, (3, 4): 18.0, (3, 3): 15.0, (5, 10): 16.0, (8, 8): 14.0},
+    (3, 13): {(4, 14): 19.0, (1, 18): 15.0, (6, 19): 17.0},
+    (8, 2): {(9, 3): 16.0, (9, 13): 15.0},
+    (8, 17): {(7, 16): -16.0, (9, 18): -15.0},
+}
+_STUDY = f"""\
+# Synthetic data in the layouts of CMFD and CHAP, written by `sid demo`.
+name: synthetic-demo
+lattice: {{west: {WEST}, east: 117.05, south: 35.05, north: {NORTH}, step: {STEP}}}
+period: {{start: 2018-01-01, end: 2018-12-30, step: 1D}}
+treatment: {{path: cmfd, variable: wind, above: {THRESHOLD} m/s}}
+outcome: {{path: chap, variable: PM10, lag: 1}}
+covariates:
+  - {{path: cmfd, variable: temp, lag: 1, units: degC}}
+  - {{path: cmfd, variable: prec, lag: 1}}
+"""
+
+
+@dataclass(frozen=True)
+class Demo:
+    study: Path
+    planted: list[tuple[int, int]]  # (source, target) unit ids
+
+
+def write_demo(folder: Path) -> Demo:
+    """Write the files and their study. The bytes are the same each time."""
+    folder = Path(folder)
+    rng = np.random.default_rng(0)
+    days = np.datetime64("2018-01-01") + np.arange(DAYS)
+    winter = np.cos(2 * np.pi * (np.arange(DAYS) - 15) / 365)[:, None, None]
+    north = np.linspace(1, 0, ROWS)[:, None]
+    gusts = 0.8 * _weather(rng, 2.0, 0.4) + 0.6 * _weather(rng, 0.4, 0.2)
+    wind = np.exp(1.05 + 0.15 * north + 0.06 * winter + 0.36 * gusts)
+    temp = 287 - 5 * north - 14 * winter + 3 * _weather(rng, 4.0, 0.7)
+    prec = 0.25 * np.maximum(_weather(rng, 3.0, 0.3) - 0.7 - 0.4 * winter, 0)
+
+    # CMFD's own 0.1° cells, five by five to a lattice cell, with latitude ascending.
+    latitude = (NORTH - STEP * (ROWS - 1) - 0.2 + 0.1 * np.arange(5 * ROWS)).round(2)
+    longitude = (WEST - 0.2 + 0.1 * np.arange(5 * COLUMNS)).round(2)
+    stamps = days + np.timedelta64(630, "m")
+    for name, values in (("wind", wind), ("temp", temp), ("prec", prec)):
+        fine = values[:, ::-1].repeat(5, axis=1).repeat(5, axis=2)
+        write_cmfd(folder / "cmfd", name, fine, stamps, latitude, longitude)
+
+    windy = np.roll(wind > THRESHOLD, 1, axis=0)  # yesterday's
+    plain = np.exp(-(((np.arange(COLUMNS) - 16) / 6) ** 2)) * (1.2 - north)
+    pm10 = 85 + 35 * plain + 22 * winter - 0.4 * (temp - 285 + 14 * winter) - 35 * prec
+    pm10 += windy * (7 - 16 * plain)  # wind lifts dust on the plateau and clears the plain
+    pm10 += NOISE * (0.5 * _weather(rng, 2.0, 0.3) + 0.87 * _weather(rng, 0.0, 0.1))
+    planted = []
+    for (row, column), targets in PLANTED.items():
+        for target, effect in targets.items():
+            pm10[:, *target] += effect * windy[:, row, column]
+            planted.append((row * COLUMNS + column, target[0] * COLUMNS + target[1]))
+
+    # Coarser than the real 1 km to stay small, but like it descending and off the lattice's edges.
+    latitude = NORTH + 0.2747 - 0.05 * np.arange(10 * ROWS + 2)
+    longitude = WEST - 0.2772 + 0.05 * np.arange(10 * COLUMNS + 2)
+    rows = np.rint((NORTH - latitude) / STEP).clip(0, ROWS - 1).astype(int)
+    columns = np.rint((longitude - WEST) / STEP).clip(0, COLUMNS - 1).astype(int)
+    for day, values in zip(days, np.maximum(pm10, 1), strict=True):
+        write_chap(folder / "chap", "PM10", values[np.ix_(rows, columns)], day, latitude, longitude)
+    write_if_changed(folder / "study.yaml", _STUDY.encode())
+    return Demo(folder / "study.yaml", sorted(planted))
+
+
+def _weather(rng: np.random.Generator, reach: float, memory: float) -> np.ndarray:
+    """Unit variance, smooth over `reach` cells, with that correlation from day to day."""
+    smooth = gaussian_filter(rng.standard_normal((DAYS, ROWS, COLUMNS)), (0, reach, reach))
+    lasting = lfilter([1], [1, -memory], smooth, axis=0)
+    return lasting / lasting.std(axis=0)

@@ -1,0 +1,69 @@
+"""One variable of one file, as every source hands it over."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from catalogs.calendars import STANDARD, Step
+from catalogs.grids import Grid
+
+
+@dataclass(frozen=True, eq=False)
+class Times:
+    """When a file's values hold."""
+
+    instants: np.ndarray
+    positions: np.ndarray  # along the file's time axis
+    calendar: str = STANDARD
+    step: Step | None = None  # where the product or the file declares one
+    stamp: str = "instant"  # or the "middle" or "end" of the interval that a value covers
+    utc_offset: int | None = None  # minutes, of the clock that the instants are on, where known
+    preliminary: np.ndarray | None = None  # true where final data should replace the value
+
+    @classmethod
+    def of(cls, instants: np.ndarray | list[int], step: Step | None = None) -> "Times":
+        return cls(np.asarray(instants, dtype=np.int64), np.arange(len(instants)), step=step)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """What each dimension of the stored array means."""
+
+    array: str
+    y: str
+    x: str
+    time: str | None = None
+    fixed: dict[str, int] = field(default_factory=dict)
+    fallback: tuple[str, tuple[int, ...]] | None = None  # slices that fill each other's gaps
+
+
+@dataclass(frozen=True)
+class Packing:
+    scale: float = 1.0
+    offset: float = 0.0
+    gaps: tuple[float, ...] = ()  # as stored
+    valid: tuple[float, float] = (-np.inf, np.inf)  # as stored
+    unsigned: bool = False
+    codes: tuple[float, ...] = ()  # further gaps, as stored or as unpacked
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    name: str
+    long_name: str
+    units: str
+    grid: Grid
+    layout: Layout
+    packing: Packing
+    times: Times | None
+    length: int  # of the time axis
+    usual_units: str = ""  # that all versions of the product are converted to
+    amount_seconds: int | None = None  # the time over which an amount, such as rain, gathered
+
+
+@dataclass(frozen=True, eq=False)
+class Listing:
+    """What a product's file name says, so that the file need not be opened to find out."""
+
+    variable: str
+    times: Times | None  # None for a mask or an elevation

@@ -1,0 +1,69 @@
+"""What every format is opened as: named arrays and their attributes, with nothing decoded."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from catalogs.limits import MAX_COORDINATES
+from sid_core.errors import InputError
+
+Index = tuple[int | slice, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Array:
+    name: str
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    dtype: np.dtype
+    attrs: dict[str, Any]
+    read: Callable[[Index], np.ndarray]
+
+    def text(self, attribute: str) -> str:
+        """An attribute in any letter case, or ''."""
+        return attribute_text(self.attrs, attribute)
+
+    def values(self, fixed: dict[str, int] | None = None) -> np.ndarray:
+        """The whole of a coordinate, but for the dimensions that are fixed."""
+        index = tuple((fixed or {}).get(dim, slice(None)) for dim in self.dims)
+        size = math.prod(n for n, at in zip(self.shape, index, strict=True) if at == slice(None))
+        if size > MAX_COORDINATES:
+            raise InputError(
+                f"its {self.name} has {size:,} values, and the limit for a coordinate is "
+                f"{MAX_COORDINATES:,}. Download a smaller area or period."
+            )
+        return np.asarray(self.read(index))
+
+    @classmethod
+    def of(cls, name: str, dims: tuple[str, ...], values: np.ndarray, **attrs: Any) -> "Array":
+        return cls(name, dims, values.shape, values.dtype, attrs, values.__getitem__)
+
+
+@dataclass(frozen=True, eq=False)
+class Raw:
+    format: str
+    arrays: dict[str, Array]
+    attrs: dict[str, Any] = field(default_factory=dict)
+
+    def text(self, attribute: str) -> str:
+        return attribute_text(self.attrs, attribute)
+
+
+def attribute_text(attrs: dict[str, Any], attribute: str) -> str:
+    value = attrs.get(attribute)
+    if value is None:
+        value = next((v for key, v in attrs.items() if key.lower() == attribute.lower()), "")
+    return decode(value) if isinstance(value, bytes) else str(value).strip()
+
+
+def decode(text: bytes) -> str:
+    """Attributes should be UTF-8, but µ and ° also come in GBK and Latin-1."""
+    for encoding in ("utf-8", "gb2312"):
+        try:
+            return text.decode(encoding).strip()
+        except UnicodeDecodeError:
+            continue
+    return text.decode("latin-1").strip()

@@ -1,0 +1,149 @@
+"""A file's grid: where its cells lie, in the order that the file holds them."""
+
+import hashlib
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+
+import numpy as np
+from pyproj import CRS, Transformer
+
+WGS84 = "EPSG:4326"
+
+
+@lru_cache(maxsize=64)
+def crs_of(text: str) -> CRS:
+    return CRS.from_user_input(text)
+
+
+@lru_cache(maxsize=64)
+def same_system(first: str, second: str) -> bool:
+    """Whether coordinates carry over. Plain longitudes and latitudes do, whatever their datum."""
+    if first == second or (is_lonlat(first) and is_lonlat(second)):
+        return True
+    return crs_of(first).equals(crs_of(second), ignore_axis_order=True)
+
+
+@lru_cache(maxsize=64)
+def is_lonlat(text: str) -> bool:
+    crs = crs_of(text)
+    meridian = crs.prime_meridian
+    return crs.is_geographic and not crs.is_derived and not (meridian and meridian.longitude)
+
+
+def transform(x: np.ndarray, y: np.ndarray, source: str, target: str) -> tuple[np.ndarray, ...]:
+    """Points in another system, NaN where it has no place for them."""
+    if same_system(source, target):
+        return x, y
+    moved = _transformer(source, target).transform(x, y)
+    return tuple(np.where(np.isfinite(values), values, np.nan) for values in moved)
+
+
+@lru_cache(maxsize=16)
+def _transformer(source: str, target: str) -> Transformer:
+    return Transformer.from_crs(crs_of(source), crs_of(target), always_xy=True)
+
+
+def near(longitude: np.ndarray, centre: np.ndarray | float) -> np.ndarray:
+    """The same meridians, each written within half a turn of `centre`."""
+    return longitude - 360 * np.round((longitude - centre) / 360)
+
+
+def unwrap(longitude: np.ndarray) -> np.ndarray:
+    """Longitudes as one unbroken run that starts in [-180, 180)."""
+    turned = (longitude + 180) % 360 - 180
+    ordered = np.unique(turned[np.isfinite(turned)])
+    gaps = np.diff(ordered, prepend=ordered[-1] - 360)
+    west = ordered[gaps.argmax()] if gaps.max() > 1.5 * gaps[0] else ordered[0]
+    return np.where(turned < west, turned + 360, turned)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Centres along each axis; or, for a curvilinear grid, two (rows, columns) arrays."""
+
+    x: np.ndarray
+    y: np.ndarray
+    crs: str = WGS84
+    x_bounds: np.ndarray | None = None
+    y_bounds: np.ndarray | None = None
+
+    @property
+    def curvilinear(self) -> bool:
+        return self.x.ndim == 2
+
+    @property
+    def geographic(self) -> bool:
+        return crs_of(self.crs).is_geographic
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.x.shape if self.curvilinear else (self.y.size, self.x.size)
+
+    @cached_property
+    def key(self) -> str:
+        digest = hashlib.sha256(f"{self.crs}{self.shape}".encode())
+        for values in (self.x, self.y, self.x_bounds, self.y_bounds):
+            digest.update(b"" if values is None else values.tobytes())
+        return digest.hexdigest()
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Grid) and self.key == other.key
+
+    @cached_property
+    def eastings(self) -> np.ndarray:
+        return unwrap(self.x) if self.geographic else self.x
+
+    def edges(self) -> tuple[np.ndarray, np.ndarray]:
+        """Each column's and each row's (low, high)."""
+        x_bounds = self.x_bounds
+        if x_bounds is not None and self.geographic:
+            x_bounds = near(x_bounds, self.eastings[:, None])
+        x = _edges(self.eastings, x_bounds, self.y)
+        y = _edges(self.y, self.y_bounds, self.eastings)
+        return x, np.clip(y, -90, 90) if self.geographic else y
+
+    def corners(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of a curvilinear grid, each (rows + 1, columns + 1)."""
+        x, y = (np.pad(v, 1, mode="reflect", reflect_type="odd") for v in (self.eastings, self.y))
+        around = (np.s_[:-1, :-1], np.s_[:-1, 1:], np.s_[1:, :-1], np.s_[1:, 1:])
+        eastings = [near(x[part], x[1:, 1:]) if self.geographic else x[part] for part in around]
+        northing = np.mean([y[part] for part in around], axis=0)
+        return np.mean(eastings, axis=0), northing.clip(-90, 90) if self.geographic else northing
+
+    def extent(self) -> str:
+        x, y = self.eastings, self.y
+        text = _box(x, y)
+        if is_lonlat(self.crs):
+            return text
+        if not self.curvilinear:
+            x, y = np.meshgrid(*(np.linspace(v.min(), v.max(), 21) for v in (x, y)))
+        longitude, latitude = transform(x, y, self.crs, WGS84)
+        return f"{text} in its own projection, which is {_box(unwrap(longitude), latitude)}"
+
+
+def _box(x: np.ndarray, y: np.ndarray) -> str:
+    west, east, south, north = (f"{f(v):.7g}" for v in (x, y) for f in (np.nanmin, np.nanmax))
+    return f"west {west}, east {east}, south {south}, north {north}"
+
+
+def _edges(centres: np.ndarray, bounds: np.ndarray | None, other_axis: np.ndarray) -> np.ndarray:
+    unique, first = np.unique(centres, return_index=True)
+    if bounds is not None:
+        low, high = np.sort(bounds, axis=1)[first].T
+    elif unique.size == 1:
+        half = np.ptp(other_axis) / max(other_axis.size - 1, 1) / 2 or 1e-6
+        low, high = unique - half, unique + half
+    else:
+        gaps = np.diff(unique)
+        beside = np.pad(gaps, 1, mode="reflect" if gaps.size > 1 else "edge")
+        widest = np.maximum(beside[:-2], beside[2:])
+        # A gap far wider than its neighbours is a hole in the grid, and belongs to no cell.
+        halves = np.pad(np.where(gaps > 1.9 * widest, widest, gaps) / 2, 1, mode="edge")
+        low, high = unique - halves[:-1], unique + halves[1:]
+    # A repeated centre, such as both 0 and 360, gets no width the second time.
+    edges = np.column_stack([centres, centres])
+    edges[first] = np.column_stack([low, high])
+    return edges

@@ -1,0 +1,81 @@
+"""List the variables that some files offer, each as an input that a study could use."""
+
+import os
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from pathlib import Path
+
+from catalogs.fields import Field
+from catalogs.files import find_members
+from catalogs.problems import listed
+from catalogs.series import Series, build_series
+from catalogs.sources.cf import ExtraAxisError
+from catalogs.study.schema import Input, Period
+from catalogs.survey import Contents, inspect, named_contents, survey
+from sid_core.errors import InputError
+
+PLACEHOLDER_START = "2000-01-01"
+_MOST_VARIABLES = 40
+
+
+@dataclass(frozen=True, eq=False)
+class Offer:
+    spec: Input
+    series: Series
+    sample: Field
+
+    @property
+    def name(self) -> str:
+        return self.spec.variable[0]
+
+
+def take_inventory(paths: list[Path]) -> tuple[list[Offer], list[str]]:
+    """The variables that can be read, and why the rest cannot."""
+    homes: dict[str, list[Path]] = defaultdict(list)
+    faults: list[str] = []
+    for path in paths:
+        spec = Input(path=(path,))
+        entries = [named_contents(member, spec) for member in find_members(path)]
+        for name in _variable_names(entries, spec):
+            homes[name].append(path)
+        faults += [str(entry.error) for entry in entries if entry.error]
+    offers = []
+    for name, places in list(homes.items())[:_MOST_VARIABLES]:
+        try:
+            offers.append(_offer(Input(path=tuple(dict.fromkeys(places)), variable=(name,))))
+        except InputError as error:
+            faults.append(str(error))
+    if not offers:
+        where = listed([os.fspath(path) for path in paths], 3)
+        raise InputError(
+            " ".join(list(dict.fromkeys(faults))[:3])
+            or f"{where} holds no NetCDF, Zarr or GeoTIFF variable on a grid. Check the path."
+        )
+    return offers, list(dict.fromkeys(faults))
+
+
+def _variable_names(entries: list[Contents], spec: Input) -> list[str]:
+    """Of files that are named alike but for long numbers, such as dates, one is opened."""
+    seen = set()
+    for entry in entries:
+        pattern = (entry.member.path.parent, re.sub(r"\d[\d\-_.]{3,}", "", entry.member.name))
+        if entry.listing is None and pattern not in seen:
+            inspect(entry, spec)
+            if entry.variables:
+                seen.add(pattern)
+    return list(dict.fromkeys(name for entry in entries for name in entry.variables))
+
+
+def _offer(spec: Input) -> Offer:
+    """Choose the first of any extra axis, and stand in a date where bands have none."""
+    while True:
+        try:
+            components = survey(spec, (-float("inf"), float("inf")), [])
+            break
+        except ExtraAxisError as error:
+            spec = spec.model_copy(update={"select": spec.select | error.select})
+    if any(h.times is None and h.field and h.field.length > 1 for h in components[0]):
+        spec = spec.model_copy(update={"start": PLACEHOLDER_START, "step": "1D"})
+    series = build_series(spec, components, Period(), [])
+    return Offer(spec, series, series.sample())

@@ -1,0 +1,168 @@
+"""Turn a study file into a `Study`, or into one message that lists all that is wrong with it."""
+
+import os
+from copy import deepcopy
+from pathlib import Path
+from typing import Any
+
+from pydantic import ValidationError
+
+from catalogs.problems import Problems, nearest, suggestion
+from catalogs.study import schema
+from catalogs.study.schema import FORMAT_VERSION, Study
+from catalogs.study.text import Document, Location, read_document
+from sid_core.errors import InputError
+
+_SECTIONS: dict[str | int, type[schema.Section]] = {
+    "lattice": schema.LatticeSpec,
+    "period": schema.Period,
+    "treatment": schema.Treatment,
+    "outcome": schema.Outcome,
+    "covariates": schema.Input,
+    "detect": schema.Detect,
+}
+_RULES = {
+    "float": "it must be a number, with a point for decimals",
+    "int": "it must be a whole number",
+    "bool": "it must be true or false",
+    "model": "it must hold `key: value` pairs",
+    "dict": "it must hold `key: value` pairs",
+    "string": "it must be one piece of text",
+}
+
+
+def load_study(path: str | os.PathLike[str]) -> Study:
+    """Read and validate a study file. Its paths become absolute."""
+    path = Path(path).expanduser().absolute()
+    document = read_document(path)
+    content = {"name": path.stem} | document.content
+    version = str(content.get("format_version"))
+    if version.isdecimal() and int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"{path} has format_version {version}, and this sid reads up to {FORMAT_VERSION}. "
+            "Upgrade sid."
+        )
+    problems = Problems()
+    for message in document.problems:
+        problems.add(message)
+    try:
+        study = Study.model_validate(content, context={"folder": path.parent})
+        if not problems.messages:
+            return study
+    except ValidationError as error:
+        _describe(error, (), document, problems)
+    _look_further(content, path.parent, document, problems)
+    problems.raise_any(str(path))
+    raise AssertionError("an invalid study gave no message")
+
+
+def _describe(
+    error: ValidationError, within: Location, document: Document, problems: Problems
+) -> None:
+    faults = error.errors()
+    places = [(*within, *fault["loc"]) for fault in faults]
+    meant = {
+        (*place[:-1], _meant(place))
+        for place, fault in zip(places, faults, strict=True)
+        if fault["type"] == "extra_forbidden"
+    }
+    for place, fault in zip(places, faults, strict=True):
+        kind, given = fault["type"], fault["input"]
+        if kind == "missing" and place in meant:
+            continue
+        if kind == "too_short" and any(other[:-1] == place for other in places):
+            continue
+        if kind == "missing":
+            text = "it is required."
+        elif kind == "extra_forbidden":
+            text = _unknown_key(place)
+        elif kind == "value_error":
+            text = str(fault["ctx"]["error"])
+        else:
+            rule = (
+                fault["msg"].replace("Input should", "it must").replace("Tuple should", "it must")
+            )
+            rule = rule.replace(" after validation", "")
+            text = f"it is {str(given)[:80]!r}; {_RULES.get(kind.split('_')[0], rule)}."
+        problems.add(f"{_key(place, document)}: {text}")
+
+
+def _keys_at(place: Location) -> list[str]:
+    return list((_SECTIONS[place[0]] if place[1:] else Study).model_fields)
+
+
+def _meant(place: Location) -> str | None:
+    return nearest(str(place[-1]), _keys_at(place))
+
+
+def _unknown_key(place: Location) -> str:
+    key = str(place[-1])
+    if ":" in key or "：" in key:
+        return "this is not a key. Put an ASCII colon and a space between a key and its value."
+    if key[:1].isdigit():
+        return "this is not a key. Write decimals with a point, and quote a value with a comma."
+    homes = [str(name) for name, section in _SECTIONS.items() if key in section.model_fields]
+    if homes:
+        return f"this key belongs under {' or '.join(homes)}."
+    return f"this key is not known. {suggestion(key, _keys_at(place))}"
+
+
+def _key(place: Location, document: Document) -> str:
+    parts = [
+        f"[{part}]" if isinstance(part, int) else f".{part}"
+        for n, part in enumerate(place)
+        if isinstance(part, str) or place[:n] == ("covariates",)
+    ]
+    known = [place[:n] for n in range(len(place), 0, -1) if place[:n] in document.lines]
+    line = f" (line {document.lines[known[0]]})" if known else ""
+    return "".join(parts).lstrip(".") + line
+
+
+def _look_further(content: Any, folder: Path, document: Document, problems: Problems) -> None:
+    """Add what the files say against those parts of a faulty study that can be understood."""
+    from catalogs.planning import lay_out
+
+    content = {_meant((key,)) or key: value for key, value in content.items()} | content
+
+    def salvage(*place: str | int) -> Any:
+        given = content.get(place[0]) or {}
+        given = deepcopy(given[place[1]] if place[1:] and isinstance(given, list) else given)
+        for _ in range(3):
+            try:
+                return _SECTIONS[place[0]].model_validate(given, context={"folder": folder})
+            except ValidationError as error:
+                if given:
+                    _describe(error, place, document, problems)
+                if not _mend(given, error, place):
+                    break
+        return None
+
+    covariates = content.get("covariates") or []
+    count = len(covariates) if isinstance(covariates, list) else 1
+    inputs = {key: salvage(key) for key in ("treatment", "outcome")}
+    inputs |= {f"covariates[{n}]": salvage("covariates", n) for n in range(count)}
+    salvage("detect")
+    lay_out(
+        {key: spec for key, spec in inputs.items() if spec is not None},
+        salvage("lattice") or schema.LatticeSpec(),
+        salvage("period") or schema.Period(),
+        problems,
+    )
+
+
+def _mend(given: Any, error: ValidationError, place: Location) -> bool:
+    """Respell or drop the faulty keys; false where the rest would then mean something else."""
+    keys = {fault["loc"][0] if fault["loc"] else None: fault["type"] for fault in error.errors()}
+    if None in keys or not isinstance(given, dict):
+        return False
+    for key, kind in keys.items():
+        value = given.pop(key, None)
+        if kind == "extra_forbidden":
+            if meant := _meant((*place, str(key))):
+                given.setdefault(meant, value)
+        elif kind == "missing":
+            if value is not None:
+                given[key] = value
+        elif key in ("path", "variable", "select", "source", "crs", "start", "step"):
+            return False
+    return "path" in given or "path" not in _SECTIONS[place[0]].model_fields

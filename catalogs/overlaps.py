@@ -1,0 +1,210 @@
+"""The geometry of regridding: how much of each lattice cell lies in each cell of a file."""
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial import KDTree
+
+from catalogs.grids import Grid, near, transform
+from catalogs.lattice import Lattice
+from catalogs.limits import MAX_OVERLAPS
+from sid_core.errors import InputError
+
+_BATCH = 200_000
+_STRAIGHT_DEGREES = 0.25  # a side this short stays straight in another projection
+
+
+def axis_weights(
+    cells: np.ndarray,
+    edges: np.ndarray,
+    centres: np.ndarray | None = None,
+    turns: tuple[int, ...] = (0,),
+    latitude: bool = False,
+) -> sparse.csr_array:
+    """Shares (lattice, file) along one axis; with `centres`, 1 for the cell that holds each."""
+    shape = (edges.size - 1, len(cells))
+    low, high = np.concatenate([cells + turn for turn in turns]).T
+    # Copies of one grid in float32 and float64 must not leak into each other's neighbours.
+    drift = min(4e-7 * max(np.abs(edges).max(), 50), np.median(high - low) / 100)
+    if centres is not None:
+        holder = _holder(low, high, centres, drift)
+        found = np.flatnonzero(holder >= 0)
+        return sparse.csr_array((np.ones(found.size), (found, holder[found] % len(cells))), shape)
+    drift = min(drift, np.diff(edges).max() / 100)
+    first, count = _reach(edges, low, high)
+    cell, within = _expand(count)
+    target = first[cell] + within
+    start, stop = np.maximum(low[cell], edges[target]), np.minimum(high[cell], edges[target + 1])
+    kept = stop - start > drift
+    if latitude:
+        start, stop, edges = (np.sin(np.radians(values)) for values in (start, stop, edges))
+    shares = (stop - start)[kept] / np.diff(edges)[target[kept]]
+    return sparse.csr_array((shares, (target[kept], cell[kept] % len(cells))), shape)
+
+
+def cell_weights(grid: Grid, lattice: Lattice) -> tuple[np.ndarray, np.ndarray, sparse.csc_array]:
+    """The window's rows and columns and the shares (lattice cells, window cells), for any grid."""
+    rows, columns = _window(grid, lattice)
+    size = rows.size * columns.size
+    if size > MAX_OVERLAPS:
+        raise InputError(
+            f"{size:,} of its cells lie under a lattice in another projection, and the limit is "
+            f"{MAX_OVERLAPS:,}. Give the lattice the file's crs, or a smaller area."
+        )
+    if not size:
+        return rows, columns, sparse.csc_array((lattice.cells, 0))
+    outlines = _Outlines(grid)
+    parts = []
+    for start in range(0, size, _BATCH // outlines.pieces):
+        cells = np.arange(start, min(start + _BATCH // outlines.pieces, size))
+        x, y = outlines.of(rows[cells // columns.size], columns[cells % columns.size])
+        parts.append(_shares(*transform(x, y, grid.crs, lattice.crs), lattice))
+    shares = sparse.csc_array(sparse.hstack(parts))
+    if lattice.resampling == "nearest":
+        shares = _nearest(grid, lattice, rows, columns, shares)
+    return rows, columns, shares
+
+
+class _Outlines:
+    """The file's cells as polygons, with long sides cut so that they can bend."""
+
+    def __init__(self, grid: Grid) -> None:
+        self.grid = grid
+        self.x, self.y = grid.corners() if grid.curvilinear else grid.edges()
+        side = 0.0 if grid.curvilinear else max(np.ptp(v, axis=1).max() for v in (self.x, self.y))
+        degrees = side if grid.geographic else side / 111e3
+        self.pieces = int(np.clip(np.ceil(degrees / _STRAIGHT_DEGREES), 1, 16))
+
+    def of(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        up, right = np.array([0, 0, 1, 1]), np.array([0, 1, 1, 0])
+        if self.grid.curvilinear:
+            at = (rows[:, None] + up, columns[:, None] + right)
+            return self.x[at], self.y[at]
+        along = np.arange(self.pieces) / self.pieces
+        x, y = (
+            (v[..., None] + (np.roll(v, -1, axis=1) - v)[..., None] * along).reshape(len(v), -1)
+            for v in (self.x[columns][:, right], self.y[rows][:, up])
+        )
+        return x, y
+
+
+def _shares(x: np.ndarray, y: np.ndarray, lattice: Lattice) -> sparse.csc_array:
+    """Of each lattice cell in each polygon (polygons, vertices), given in the lattice's system."""
+    x_edges, y_edges = lattice.edges()
+    height, width = lattice.shape
+    count, polygon = len(x), np.arange(len(x))
+    if lattice.geographic:
+        x = near(x, near(x[:, :1], (lattice.west + lattice.east) / 2))
+        y, y_edges = np.sin(np.radians(y)), np.sin(np.radians(y_edges))  # an equal-area plane
+        if x_edges[-1] - x_edges[0] > 300:  # a polygon on the seam belongs to both ends
+            x, y = np.concatenate([x - 360, x, x + 360]), np.tile(y, (3, 1))
+            polygon = np.tile(polygon, 3)
+    # A cell that the projection tears apart would otherwise be smeared across the map.
+    spans = np.ptp(x, axis=1) + 0 * np.ptp(y, axis=1)
+    whole = spans < (180 if lattice.geographic else 5e6)
+    x, y, polygon = x[whole], y[whole], polygon[whole]
+    first_column, columns = _reach(x_edges, x.min(axis=1), x.max(axis=1))
+    first_row, rows = _reach(y_edges, y.min(axis=1), y.max(axis=1))
+    pair, within = _expand(rows * columns)
+    row = first_row[pair] + within // columns[pair]
+    column = first_column[pair] + within % columns[pair]
+    area = np.empty(pair.size)
+    for start in range(0, pair.size, _BATCH // 4):
+        part = slice(start, start + _BATCH // 4)
+        r, c = row[part, None], column[part, None]
+        area[part] = _area_in_unit_square(
+            (x[pair[part]] - x_edges[c]) / (x_edges[c + 1] - x_edges[c]),
+            (y[pair[part]] - y_edges[r]) / (y_edges[r + 1] - y_edges[r]),
+        )
+    kept = area > 1e-12
+    target = (height - 1 - row) * width + column
+    return sparse.csc_array(
+        (area[kept], (target[kept], polygon[pair[kept]])), (lattice.cells, count)
+    )
+
+
+def _area_in_unit_square(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """By Green's theorem, the integral of clip(x) d clip(y) around each polygon."""
+    x_next, y_next = np.roll(x, -1, axis=1), np.roll(y, -1, axis=1)
+    y_from, y_to = y.clip(0, 1), y_next.clip(0, 1)
+    slope = (x_next - x) / np.where(y_from == y_to, 1, y_next - y)
+    x_from, x_to = x + slope * (y_from - y), x + slope * (y_to - y)
+    low, high = np.minimum(x_from, x_to), np.maximum(x_from, x_to)
+    inner_low, inner_high = low.clip(0, 1), high.clip(0, 1)
+    integral = (inner_high - inner_low) * (inner_high + inner_low) / 2
+    integral += np.maximum(high, 1) - np.maximum(low, 1)
+    mean = np.divide(integral, high - low, out=inner_low, where=high - low > 1e-12)
+    return np.abs((mean * (y_to - y_from)).sum(axis=1))
+
+
+def _nearest(
+    grid: Grid, lattice: Lattice, rows: np.ndarray, columns: np.ndarray, shares: sparse.csc_array
+) -> sparse.csc_array:
+    x, y = transform(*(v.ravel() for v in np.meshgrid(lattice.x, lattice.y)), lattice.crs, grid.crs)
+    if grid.curvilinear:
+        centres = (values[np.ix_(rows, columns)].ravel() for values in (grid.x, grid.y))
+        known, wanted = _points(*centres, grid.geographic), _points(x, y, grid.geographic)
+        holder = KDTree(np.nan_to_num(known, nan=1e12)).query(np.nan_to_num(wanted))[1]
+        found = np.flatnonzero(shares.sum(axis=1) >= 0.5)
+    else:
+        x_edges, y_edges = grid.edges()
+        x = near(x, x_edges.mean()) if grid.geographic else x
+        column = _holder(x_edges[columns, 0], x_edges[columns, 1], x, 0)
+        row = _holder(y_edges[rows, 0], y_edges[rows, 1], y, 0)
+        holder, found = row * columns.size + column, np.flatnonzero((row >= 0) & (column >= 0))
+    return sparse.csc_array((np.ones(found.size), (found, holder[found])), shares.shape)
+
+
+def _points(x: np.ndarray, y: np.ndarray, geographic: bool) -> np.ndarray:
+    if not geographic:
+        return np.column_stack([x, y])
+    x, y = np.radians(x), np.radians(y)
+    return np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])
+
+
+def _window(grid: Grid, lattice: Lattice) -> tuple[np.ndarray, np.ndarray]:
+    """The file's rows and columns that may reach into the lattice."""
+    mesh = np.meshgrid(*(np.linspace(edges[0], edges[-1], 101) for edges in lattice.edges()))
+    x, y = transform(mesh[0], mesh[1], lattice.crs, grid.crs)
+    if np.isnan(x).all():
+        return np.arange(0), np.arange(0)
+    middle = x[50, 50] if np.isfinite(x[50, 50]) else 0.0
+    x = near(x, middle) if grid.geographic else x
+    reached = []
+    for axis, values in enumerate((x, y)):
+        if grid.curvilinear:
+            corners = grid.corners()[axis]
+            cells = np.stack(
+                [corners[:-1, :-1], corners[:-1, 1:], corners[1:, :-1], corners[1:, 1:]]
+            )
+        else:
+            cells = grid.edges()[axis].T
+        if grid.geographic and axis == 0:
+            cells = near(cells, near(cells[0], middle))
+        low, high = np.nanmin(values), np.nanmax(values)
+        margin = (high - low) / 50
+        reached.append((cells.max(axis=0) >= low - margin) & (cells.min(axis=0) <= high + margin))
+    if grid.curvilinear:
+        both = reached[0] & reached[1]
+        return np.flatnonzero(both.any(axis=1)), np.flatnonzero(both.any(axis=0))
+    return np.flatnonzero(reached[1]), np.flatnonzero(reached[0])
+
+
+def _holder(low: np.ndarray, high: np.ndarray, points: np.ndarray, drift: float) -> np.ndarray:
+    """The cell that holds each point, or -1; on an edge, the higher one."""
+    order = np.lexsort((high, low))
+    order = order[high[order] > low[order]]
+    holder = order[np.maximum(np.searchsorted(low[order], points + drift, side="right") - 1, 0)]
+    return np.where((low[holder] <= points + drift) & (points - drift <= high[holder]), holder, -1)
+
+
+def _reach(edges: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The first lattice interval that each (low, high) reaches, and how many it does."""
+    first = np.maximum(np.searchsorted(edges, low, side="right") - 1, 0)
+    stop = np.minimum(np.searchsorted(edges, high, side="left"), edges.size - 1)
+    return first, np.maximum(stop - first, 0)
+
+
+def _expand(counts: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each position repeated by its count, and the number of each repeat."""
+    owner = np.repeat(np.arange(counts.size), counts)
+    return owner, np.arange(owner.size) - (np.cumsum(counts) - counts)[owner]

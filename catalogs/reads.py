@@ -1,0 +1,188 @@
+"""The unit of ingestion: some steps of one variable of one file, brought onto the lattice."""
+
+import hashlib
+import json
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from catalogs import sources, units
+from catalogs.calendars import DAY, spell
+from catalogs.fields import Field
+from catalogs.files import Member, changed, damage_named, fingerprint
+from catalogs.formats import open_member
+from catalogs.formats.raw import Raw
+from catalogs.lattice import Lattice
+from catalogs.regridding import Regridder, regridder
+from catalogs.screening import Finding, screen
+from catalogs.study.schema import Input
+from catalogs.unpacking import read_window
+from sid_core.errors import InputError
+
+_BLOCK = 2**21  # values read at once, where a step is smaller than that
+_BAND = 24_000_000  # and where it is larger
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    """A scalar, or one component of a vector."""
+
+    member: Member
+    fingerprint: str
+    source: str
+    variable: str
+    positions: np.ndarray
+    promised: np.ndarray | None = None  # all of the file's instants, where only its name gave them
+
+
+@dataclass(frozen=True, eq=False)
+class Read:
+    parts: tuple[Part, ...]
+    spec: Input
+    lattice: Lattice
+
+    @property
+    def label(self) -> str:
+        names = " and ".join(dict.fromkeys(part.member.name for part in self.parts))
+        return f"{' and '.join(part.variable for part in self.parts)} from {names}"
+
+    @cached_property
+    def key(self) -> str:
+        """A hash of all that the piece depends on."""
+        settings = self.spec.model_dump(include={"select", "file_units", "missing", "crs"})
+        parts = [
+            (
+                part.fingerprint,
+                part.source,
+                part.member.name,
+                part.variable,
+                part.positions.tolist(),
+            )
+            for part in self.parts
+        ]
+        return digest([parts, {k: v for k, v in settings.items() if v}, asdict(self.lattice)])
+
+    def only(self, kept: np.ndarray) -> "Read":
+        parts = tuple(replace(part, positions=part.positions[kept]) for part in self.parts)
+        return replace(self, parts=parts)
+
+
+@dataclass(frozen=True, eq=False)
+class Piece:
+    values: np.ndarray  # float32 (steps, rows, columns), in the file's units
+    units: str
+    amount_seconds: int | None
+    resolution: float  # of the file's packing
+    findings: tuple[Finding, ...]
+    synthetic: bool  # as the file's own attribute says
+
+
+def digest(content: Any) -> str:
+    return hashlib.sha256(json.dumps(content, sort_keys=True).encode()).hexdigest()[:32]
+
+
+def read_pieces(reads: Sequence[Read]) -> Iterator[Piece]:
+    """A piece for each read, in order. Consecutive reads of one file open it once."""
+    for _, group in groupby(reads, lambda read: [part.member for part in read.parts]):
+        same_files = list(group)
+        prints = {part.member: part.fingerprint for part in same_files[0].parts}
+        with ExitStack() as stack:
+            opened = {member: stack.enter_context(open_member(member)) for member in prints}
+            for read in same_files:
+                piece = _read(read, opened)
+                # A piece is cached under its fingerprint, so it must be of that very file.
+                for member, expected in prints.items():
+                    if fingerprint(member)[0] != expected:
+                        raise changed(member)
+                yield piece
+
+
+def _read(read: Read, opened: dict[Member, Raw]) -> Piece:
+    fields = [_field(part, opened[part.member], read.spec) for part in read.parts]
+    first = fields[0]
+    weights = regridder(first.grid, read.lattice)
+    scales = [
+        units.conversion(f.units, first.units)[0] if f.units and first.units else 1 for f in fields
+    ]
+    if fields[1:] and not _same_cells(*fields):
+        raise InputError(f"{read.label} are on different grids. Download both for the same area.")
+    plausible = [units.plausible_range(field.units, field.long_name) for field in fields]
+    steps = read.parts[0].positions.size
+    values = np.full((steps, *read.lattice.shape), np.nan, np.float32)
+    findings: dict[tuple[str, bool], np.ndarray] = {}
+
+    def window(block: slice, band: slice) -> np.ndarray:
+        components = []
+        for part, field, limits in zip(read.parts, fields, plausible, strict=True):
+            positions, order = np.unique(part.positions[block], return_inverse=True)
+            with damage_named(part.member):
+                raw = opened[part.member]
+                found = read_window(raw, field, positions, weights.rows[band], weights.columns)
+            found = found if np.array_equal(order, np.arange(order.size)) else found[order]
+            for what, masked, counts in screen(found, field.packing, limits):
+                findings.setdefault((what, masked), np.zeros(steps, np.int64))[block] += counts
+            components.append(found)
+        return np.hypot(components[0], components[1] * scales[1]) if fields[1:] else components[0]
+
+    size = weights.rows.size * weights.columns.size
+    length = max(_BLOCK // max(size, read.lattice.cells), 1)
+    for start in range(0, steps if size else 0, length):
+        block = slice(start, start + length)
+        height = max(_BAND // weights.columns.size, 1)
+        bands = [slice(row, row + height) for row in range(0, weights.rows.size, height)]
+        total, covered = sum(_sums(weights, window(block, band), band) for band in bands)  # type: ignore[misc]
+        np.divide(
+            total, covered, out=values[block], where=weights.enough(covered), casting="unsafe"
+        )
+    resolution = max(abs(f.packing.scale) if f.packing.scale != 1 else 0 for f in fields)
+    listed = tuple((what, masked, counts) for (what, masked), counts in findings.items())
+    synthetic = any(raw.text("synthetic") == "1" for raw in opened.values())
+    return Piece(values, first.units, first.amount_seconds, resolution, listed, synthetic)
+
+
+def _sums(weights: Regridder, values: np.ndarray, band: slice) -> np.ndarray:
+    """The weighted sum of the values that exist, and of their weights."""
+    gaps = np.isnan(values)
+    if not gaps.any():
+        total = weights.sums(values, band)
+        covered = weights.sums(np.ones((1, *values.shape[1:])), band)
+        return np.stack([total, np.broadcast_to(covered, total.shape)])
+    values[gaps] = 0
+    total = weights.sums(values, band)
+    np.logical_not(gaps, out=values)
+    return np.stack([total, weights.sums(values, band)])
+
+
+def _field(part: Part, raw: Raw, spec: Input) -> Field:
+    source = sources.SOURCES[part.source]
+    with damage_named(part.member):
+        if part.variable not in source.variables(raw, part.member):
+            raise InputError(f"it has no {part.variable} on a grid. Download it again.")
+        field = source.field(raw, part.member, part.variable, spec)
+        if part.promised is not None:
+            _check_promise(field, part.promised)
+    packing = replace(field.packing, codes=(*field.packing.codes, *spec.missing))
+    return replace(field, packing=packing, units=spec.file_units or field.units)
+
+
+def _check_promise(field: Field, promised: np.ndarray) -> None:
+    times = field.times
+    if times is not None and times.instants.size == promised.size and times.step is not None:
+        late = times.instants - promised
+        if ((late >= 0) & (late < (1 if times.step.length < DAY else times.step.length))).all():
+            return
+    held = f", from {spell(times.instants[0], times.calendar)}" if times else ""
+    raise InputError(
+        f"its {field.length:,} steps{held} are not those that its name gives. Set `source: cf` to "
+        "go by its content."
+    )
+
+
+def _same_cells(first: Field, second: Field) -> bool:
+    pairs = ((first.grid.x, second.grid.x), (first.grid.y, second.grid.y))
+    return first.grid.shape == second.grid.shape and all(np.allclose(*p, 1e-6, 1e-5) for p in pairs)

@@ -1,0 +1,64 @@
+"""Average a file's cells onto the lattice by area, ignoring gaps."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+from scipy import sparse
+
+from catalogs.grids import Grid, same_system
+from catalogs.lattice import Lattice
+from catalogs.overlaps import axis_weights, cell_weights
+
+
+@dataclass(frozen=True, eq=False)
+class Regridder:
+    """The share of each lattice cell that each cell of a window of the file makes up.
+
+    Where both grids follow the same axes the shares are a product of two small matrices.
+    """
+
+    lattice: Lattice
+    rows: np.ndarray  # the window, as positions in the file
+    columns: np.ndarray
+    across: sparse.csc_array | None  # (lattice columns, window columns)
+    shares: sparse.csc_array  # (lattice rows, window rows), or else (lattice cells, window cells)
+
+    def sums(self, values: np.ndarray, band: slice) -> np.ndarray:
+        """Weighted sums (steps, R, C) of (steps, rows, columns), a band of the window's rows."""
+        steps, rows, columns = values.shape
+        height, width = self.lattice.shape
+        if self.across is None:
+            shares = self.shares[:, band.start * columns : (band.start + rows) * columns]
+            return (shares @ values.reshape(steps, -1).T).T.reshape(steps, height, width)
+        by_row = self.shares[:, band] @ values.transpose(1, 0, 2).reshape(rows, -1)
+        by_cell = by_row.reshape(-1, columns) @ self.across.T
+        return by_cell.reshape(height, steps, width).transpose(1, 0, 2)
+
+    def coverage(self) -> np.ndarray:
+        """The share of each lattice cell that lies inside the file's grid."""
+        if self.across is None:
+            return self.shares.sum(axis=1).reshape(self.lattice.shape)
+        return np.outer(self.shares.sum(axis=1), self.across.sum(axis=1))
+
+    def enough(self, coverage: np.ndarray) -> np.ndarray:
+        # The allowance keeps a cell that is half covered but for float32's drift.
+        return coverage >= self.lattice.min_coverage * (1 - 1e-3)
+
+
+@lru_cache(maxsize=4)
+def regridder(grid: Grid, lattice: Lattice) -> Regridder:
+    if grid.curvilinear or not same_system(grid.crs, lattice.crs):
+        rows, columns, shares = cell_weights(grid, lattice)
+        return Regridder(lattice, rows, columns, None, shares)
+    (file_x, file_y), (x, y) = grid.edges(), lattice.edges()
+    on_globe, by_centre = lattice.geographic, lattice.resampling == "nearest"
+    across = axis_weights(
+        file_x,
+        x,
+        lattice.x if by_centre else None,
+        turns=(-720, -360, 0, 360) if on_globe else (0,),
+    )
+    down = axis_weights(file_y, y, lattice.y[::-1] if by_centre else None, latitude=on_globe)[::-1]
+    rows, columns = np.unique(down.indices), np.unique(across.indices)
+    return Regridder(lattice, rows, columns, across[:, columns].tocsc(), down[:, rows].tocsc())

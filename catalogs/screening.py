@@ -1,0 +1,81 @@
+"""Find the values that cannot be measurements, before an average hides them."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from catalogs.fields import Packing
+
+_NEGATIVE = (
+    -999999,
+    -99999,
+    -32768,
+    -32767,
+    -9999.9,
+    -9999,
+    -999.99,
+    -999.9,
+    -999,
+    -99.99,
+    -99.9,
+    -99,
+)
+_POSITIVE = (999999, 99999, 65535, 32767, 9999.9, 9999, 999.9, 999)
+_ABSURD = 1e30
+_CONVENTIONAL = (-1e20, 1e20)
+
+# What was found, whether it is now a gap, and how many there are at each step.
+Finding = tuple[str, bool, np.ndarray]
+
+
+def screen(
+    values: np.ndarray, packing: Packing, plausible: tuple[float, float] | None
+) -> list[Finding]:
+    """Turn undeclared codes for missing data into NaN, and count what else is out of range.
+
+    A customary code counts as one when the quantity cannot take that value, or when it lies
+    further from all other values than they spread.
+    """
+    findings = []
+    least, most = _extremes(values)
+    if max(-least, most) >= _ABSURD:
+        findings.append(_mask(values, np.abs(values) >= _ABSURD, "values beyond 1e30"))
+        least, most = _extremes(values)
+    low, high = plausible or (-np.inf, np.inf)
+    for code, margin, as_stored in _codes(packing):
+        if not least - margin <= code <= most + margin:
+            continue
+        impossible = not low <= code <= high
+        extreme = min(abs(code - least), abs(code - most)) <= margin
+        if not impossible and not (extreme and (code < 0 or plausible is None or as_stored)):
+            continue
+        found = np.abs(values - code) <= margin
+        if not found.any():
+            continue
+        rest_least, rest_most = _extremes(values[~found])
+        distance = max(rest_least - code, code - rest_most)
+        if impossible or distance > max(rest_most - rest_least, abs(code) / 2):
+            findings.append(_mask(values, found, f"the value {code:g}"))
+            least, most = rest_least, rest_most
+    if least < low or most > high:
+        what = f"values below {low:g}" if least < low else f"values above {high:g}"
+        findings.append((what, False, ((values < low) | (values > high)).sum(axis=(1, 2))))
+    return findings
+
+
+def _codes(packing: Packing) -> Iterator[tuple[float, float, bool]]:
+    for code in (*_CONVENTIONAL, *_NEGATIVE, *_POSITIVE):
+        yield code, abs(code) * 1e-7, False
+    if (packing.scale, packing.offset) != (1, 0):
+        for code in (-32768, -9999, -999):
+            yield code * packing.scale + packing.offset, abs(packing.scale) / 4, True
+
+
+def _extremes(values: np.ndarray) -> tuple[float, float]:
+    flat = values.ravel()
+    return float(np.fmin.reduce(flat, initial=np.inf)), float(np.fmax.reduce(flat, initial=-np.inf))
+
+
+def _mask(values: np.ndarray, found: np.ndarray, what: str) -> Finding:
+    values[found] = np.nan
+    return what, True, found.sum(axis=(1, 2))

@@ -1,0 +1,235 @@
+"""An input as one series in time: its files in order, with their step, clock and units."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from catalogs import calendars
+from catalogs.calendars import DAILY, DAY, MINUTE, STANDARD, Step, Timeline
+from catalogs.dates import date_in_name, parse_date, parse_offset
+from catalogs.fields import Field, Times
+from catalogs.problems import counted, listed
+from catalogs.study.schema import Input, Period
+from catalogs.survey import Holding, open_holding
+from sid_core.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Steps that one file holds, or that two do for the components of a vector."""
+
+    holdings: tuple[Holding, ...]
+    positions: tuple[np.ndarray, ...]  # in each holding's file
+    instants: np.ndarray  # inside the interval that each value covers, on the study's clock
+
+
+@dataclass(frozen=True, eq=False)
+class Series:
+    spec: Input
+    stretches: tuple[Stretch, ...]
+    step: Step
+    calendar: str
+    utc_offset: int | None  # minutes, of the clock that its days follow, where known
+    phase: int  # the start of one of its steps
+    notes: tuple[str, ...]
+
+    @property
+    def label(self) -> str:
+        names = [holding.variable for holding in self.stretches[0].holdings]
+        names = list(self.spec.variable) or names
+        return self.spec.name or (f"speed of {' and '.join(names)}" if names[1:] else names[0])
+
+    @property
+    def instants(self) -> np.ndarray:
+        return np.unique(np.concatenate([stretch.instants for stretch in self.stretches]))
+
+    def extent(self) -> str:
+        first, last = (calendars.spell(t, self.calendar)[:10] for t in self.instants[[0, -1]])
+        return f"{self.label} runs from {first} to {last}"
+
+    def sample(self, start: float = -np.inf) -> Field:
+        """The header of its first file that reaches `start`."""
+        stretch = next((s for s in self.stretches if s.instants.max() >= start), self.stretches[0])
+        opened = open_holding(stretch.holdings[0], self.spec).field
+        assert opened is not None
+        return opened
+
+    def in_standard_calendar(self) -> "Series":
+        stretches = tuple(
+            replace(stretch, instants=calendars.to_standard(stretch.instants, self.calendar))
+            for stretch in self.stretches
+        )
+        phase = int(calendars.to_standard(np.array([self.phase]), self.calendar)[0])
+        return replace(self, stretches=stretches, calendar=STANDARD, phase=phase)
+
+
+def build_series(
+    spec: Input, components: list[list[Holding]], period: Period, notes: list[str]
+) -> Series:
+    if spec.start and not spec.step:
+        spec = spec.model_copy(update={"step": period.step or "1D"})
+        if spec.step != "1D":
+            notes.append(
+                f"Each band of {components[0][0].member.name} is taken to be {spec.step} long, as "
+                "period.step is. Set step on that input if it is not."
+            )
+    components = [
+        _one_product(_dated(holdings, spec, notes), period, notes) for holdings in components
+    ]
+    every = [_times(holding) for holdings in components for holding in holdings]
+    found = sorted({times.calendar for times in every})
+    if found[1:]:
+        raise InputError(f"its files mix the calendars {' and '.join(found)}. Name those of one.")
+    step = Step.parse(spec.step) if spec.step else _step(components[0], period)
+    clock = parse_offset(period.utc_offset or "0")
+
+    def own_clock(times: Times) -> int | None:
+        return parse_offset(spec.utc_offset) if spec.utc_offset else times.utc_offset
+
+    def place(times: Times) -> np.ndarray:
+        if not step.within_day:
+            return times.instants // DAY * DAY + DAY // 2
+        back = step.seconds // 2 if times.stamp == "end" else 0
+        return times.instants - back + (clock - (own_clock(times) or 0)) * MINUTE
+
+    parts = [
+        _final_first(holdings, [place(_times(h)) for h in holdings]) for holdings in components
+    ]
+    stretches = sorted(_paired(*parts) if parts[1:] else parts[0], key=lambda s: s.instants.min())
+    first = _times(stretches[0].holdings[0])
+    phase = int(stretches[0].instants.min())
+    if step.within_day:
+        phase -= 0 if first.stamp == "instant" else step.seconds // 2
+    else:
+        middle = int(step.length / 2) - DAY // 2 if first.stamp == "middle" else 0
+        phase = (phase - middle + (15 * DAY if middle and step.months else 0)) // DAY * DAY
+    days = clock if step.within_day else own_clock(first)
+    return Series(spec, tuple(stretches), step, found[0], days, phase, tuple(notes))
+
+
+def _times(holding: Holding) -> Times:
+    assert holding.times is not None
+    return holding.times
+
+
+def _dated(holdings: list[Holding], spec: Input, notes: list[str]) -> list[Holding]:
+    """Date the steps of files that have no time axis, counting from the input's start."""
+    undated = [holding for holding in holdings if holding.times is None]
+    if spec.start and not undated:
+        first = min(holdings, key=lambda holding: _times(holding).instants.min())
+        stated = calendars.instant(parse_date(spec.start), _times(first).calendar)
+        if abs(_times(first).instants.min() - stated) >= Step.parse(spec.step or "1D").length:
+            day = calendars.spell(_times(first).instants.min(), _times(first).calendar)[:10]
+            raise InputError(
+                f"start is {spec.start}, but {first.member} dates itself, from {day}. Remove start; "
+                "to shorten the study, set period.start."
+            )
+    if not undated:
+        return holdings
+    if not spec.start:
+        holding = undated[0]
+        if holding.field is not None and holding.field.length == 1:
+            raise InputError(
+                f"{holding.member} is one map with no date, in it or in its name. Put a date such "
+                "as 20180131 in each file's name, or give start. A map that never changes is not "
+                "needed, as each cell has its own intercept."
+            )
+        raise InputError(
+            f"{holding.member} has {holding.field.length if holding.field else 'its'} steps and no "
+            "dates. Give the first one's date on this input, as in `start: 2018-01-01`, and "
+            "`step: 1D`."
+        )
+    timeline = Timeline(calendars.instant(parse_date(spec.start)), Step.parse(spec.step or "1D"))
+    dated, done = [holding for holding in holdings if holding.times is not None], 0
+    for holding in undated:
+        assert holding.field is not None
+        named = date_in_name(holding.member.name)
+        if named and undated[1:]:  # a year a file, where one may be short or absent
+            done = max(done, int(timeline.index(calendars.instant(named[0]))[0]))
+        instants = timeline.starts(done + np.arange(holding.field.length))
+        dated.append(replace(holding, times=Times.of(instants, timeline.step)))
+        done += holding.field.length
+    if undated[1:]:
+        names = listed([holding.member.name for holding in undated], 3)
+        notes.append(f"Files with no dates are taken in the order of their names: {names}.")
+    return dated
+
+
+def _one_product(holdings: list[Holding], period: Period, notes: list[str]) -> list[Holding]:
+    """Where a folder has a variable by the hour, day and month, the one that suits the period."""
+    by_step = defaultdict(list)
+    for holding in holdings:
+        times = _times(holding)
+        inferred = times.instants.size > 3 and calendars.infer_step(times.instants, times.calendar)
+        by_step[times.step or inferred or None].append(holding)
+    steps = sorted(filter(None, by_step), key=lambda step: step.length)
+    if None in by_step and steps and steps[0].months and len(by_step[None]) > 3:
+        steps.insert(0, DAILY)  # files dated by the day, beside monthly or yearly means
+        by_step[DAILY] = by_step.pop(None)
+    if len(steps) < 2:
+        return holdings
+    wanted = Step.parse(period.step) if period.step else DAILY
+    chosen = max(
+        (s for s in steps if s.length <= wanted.length), key=lambda s: s.length, default=steps[0]
+    )
+    if period.utc_offset and steps[0].within_day:
+        chosen = steps[0]
+    left = [holding.member.name for step in steps if step != chosen for holding in by_step[step]]
+    notes.append(
+        f"{holdings[0].variable} comes at steps of {' and '.join(map(str, steps))}. The {chosen} "
+        f"files are used, and {counted(len(left), 'other')} left out ({listed(left, 2)})."
+    )
+    return by_step[chosen] + by_step.get(None, [])
+
+
+def _step(holdings: list[Holding], period: Period) -> Step:
+    every = [_times(holding) for holding in holdings]
+    longest = max(every, key=lambda times: times.instants.size)
+    instants = np.concatenate([times.instants for times in every])
+    declared = next((times.step for times in every if times.step), None)
+    found = calendars.infer_step(instants, longest.calendar)
+    own = calendars.infer_step(longest.instants, longest.calendar)
+    # Files that stamp their days at different hours are still daily.
+    if own and found and own == DAILY and found.within_day and DAY % found.seconds:
+        found = own
+    return declared or found or (Step.parse(period.step) if period.step else DAILY)
+
+
+def _final_first(holdings: list[Holding], instants: list[np.ndarray]) -> list[Stretch]:
+    """A stretch for each holding, without the preliminary steps that final ones replace."""
+    early = [_times(holding).preliminary for holding in holdings]
+    final = np.concatenate(
+        [at if e is None else at[~e] for at, e in zip(instants, early, strict=True)]
+    )
+    stretches = []
+    for holding, at, preliminary in zip(holdings, instants, early, strict=True):
+        kept = np.ones(at.size, bool)
+        if preliminary is not None and preliminary.any():
+            kept = ~(preliminary & np.isin(at, final))
+        if kept.any():
+            stretches.append(Stretch((holding,), (_times(holding).positions[kept],), at[kept]))
+    return stretches
+
+
+def _paired(eastward: list[Stretch], northward: list[Stretch]) -> list[Stretch]:
+    """The steps at which both components exist, from one file where it has both."""
+    by_member = {stretch.holdings[0].member: stretch for stretch in northward}
+    starts = np.array([stretch.instants.min() for stretch in northward])
+    ends = np.array([stretch.instants.max() for stretch in northward])
+    pairs = []
+    for one in eastward:
+        touching = np.flatnonzero((starts <= one.instants.max()) & (ends >= one.instants.min()))
+        own = by_member.get(one.holdings[0].member)
+        for other in [own] if own else [northward[n] for n in touching]:
+            holdings = one.holdings + other.holdings
+            if np.array_equal(one.instants, other.instants):
+                pairs.append(Stretch(holdings, one.positions + other.positions, one.instants))
+                continue
+            shared, here, there = np.intersect1d(one.instants, other.instants, return_indices=True)
+            if shared.size:
+                positions = (one.positions[0][here], other.positions[0][there])
+                pairs.append(Stretch(holdings, positions, shared))
+    if not pairs:
+        raise InputError("the two components share no step. Download both for the same period.")
+    return pairs

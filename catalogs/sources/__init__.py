@@ -1,0 +1,26 @@
+"""One adapter a data source. To add one, subclass `cf.Source` and list it here."""
+
+from catalogs.fields import Listing
+from catalogs.files import Member
+from catalogs.formats.raw import Raw
+from catalogs.sources.cf import Source
+from catalogs.sources.chap import Chap
+from catalogs.sources.cmfd import Cmfd
+from catalogs.sources.era5 import Era5
+from catalogs.sources.geotiff import GeoTiff
+
+# The first that recognises a file reads it; plain CF recognises all.
+SOURCES = {source.name: source for source in (GeoTiff(), Cmfd(), Chap(), Era5(), Source())}
+
+
+def by_name(member: Member, stated: str | None) -> tuple[Source, Listing] | None:
+    for source in [SOURCES[stated]] if stated else SOURCES.values():
+        if listing := source.listing(member):
+            return source, listing
+    return None
+
+
+def by_content(raw: Raw, member: Member, stated: str | None) -> Source:
+    if stated:
+        return SOURCES[stated]
+    return next(source for source in SOURCES.values() if source.recognises(raw, member))

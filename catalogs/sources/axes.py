@@ -1,0 +1,162 @@
+"""Find a variable's horizontal axes and coordinate system, whatever they are called."""
+
+import json
+from functools import lru_cache
+
+import numpy as np
+from pyproj import CRS
+from pyproj.exceptions import CRSError
+
+from catalogs.formats.raw import Array, Raw
+from catalogs.grids import WGS84, Grid, crs_of
+from sid_core.errors import InputError
+
+# The standard names, then the plain names, that mark each kind of coordinate.
+_KINDS = {
+    "rlon": ("grid_longitude", "rlon grid_longitude"),
+    "rlat": ("grid_latitude", "rlat grid_latitude"),
+    "lon": ("longitude", "lon long longitude lons longitudes xlong nav_lon 经度"),
+    "lat": ("latitude", "lat latitude lats latitudes xlat nav_lat 纬度"),
+    "x": ("projection_x_coordinate", "x xc easting eastings xdim west_east"),
+    "y": ("projection_y_coordinate", "y yc northing northings ydim south_north"),
+}
+_PAIRS = (("lon", "lat"), ("rlon", "rlat"), ("x", "y"))
+_METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "km": 1e3, "kilometer": 1e3, "kilometre": 1e3}
+
+
+def kind_of(array: Array) -> str | None:
+    if array.dtype.kind not in "iuf":
+        return None
+    units = array.text("units").lower().replace("degrees", "degree").replace(" ", "_")
+    for kind, (standard_name, _) in _KINDS.items():
+        if array.text("standard_name") == standard_name:
+            return kind
+    if units in ("degree_east", "degree_e", "degreee"):
+        return "lon"
+    if units in ("degree_north", "degree_n", "degreen"):
+        return "lat"
+    for word in (array.name, array.text("long_name"), array.text("axis")):
+        for kind, (_, names) in _KINDS.items():
+            if word.lower() in names.split():
+                return kind
+    return None
+
+
+def horizontal_pairs(raw: Raw, array: Array) -> list[tuple[Array, Array]]:
+    """The (x, y) coordinates that span two of the array's dimensions, one-dimensional first."""
+    named = array.text("coordinates").split()
+    found: dict[tuple[str | None, bool], Array] = {}
+    for other in sorted(raw.arrays.values(), key=lambda other: other.name not in named):
+        if other is not array and other.dims and set(other.dims) <= set(array.dims):
+            found.setdefault((kind_of(other), len(other.dims) == 1), other)
+    pairs = []
+    for flat in (True, False):
+        for x_kind, y_kind in _PAIRS:
+            x, y = found.get((x_kind, flat)), found.get((y_kind, flat))
+            if x and y and (x.dims != y.dims) == flat:
+                pairs.append((x, y))
+    return pairs
+
+
+def read_grid(raw: Raw, array: Array, stated_crs: str | None) -> tuple[Grid, str, str]:
+    """The grid, and the names of the dimensions that its rows and columns run along."""
+    crs = stated_crs or _declared_crs(raw, array)
+    pairs = horizontal_pairs(raw, array)
+    if crs and not (crs_of(crs).is_geographic and not crs_of(crs).is_derived):
+        pairs.sort(key=lambda pair: kind_of(pair[0]) == "lon")
+    else:
+        pairs.sort(key=lambda pair: kind_of(pair[0]) != "lon")
+    x, y = pairs[0]
+    kind = kind_of(x)
+    x_values, y_values = (_numbers(axis) for axis in (x, y))
+    fits = np.abs(x_values).max() <= 720 and np.abs(y_values).max() <= 90.5
+    if (
+        kind == "lon"
+        and fits
+        and not (crs and crs_of(crs).is_derived and crs_of(crs).is_geographic and len(x.dims) == 1)
+    ):
+        crs = crs if crs and crs_of(crs).is_geographic and not crs_of(crs).is_derived else WGS84
+    elif crs is None and kind == "x" and fits and x.text("units").lower().startswith("deg"):
+        crs = WGS84
+    if crs is None or (crs_of(crs).is_geographic and not fits):
+        raise InputError(
+            f"its {x.name} runs from {x_values.min():g} to {x_values.max():g} and its {y.name} from "
+            f"{y_values.min():g} to {y_values.max():g}, in no coordinate system that it states. Add "
+            "crs to this input, such as `crs: EPSG:4326` for longitudes and latitudes."
+        )
+    scale = 1.0
+    if metres := _METRES.get(x.text("units").lower().removesuffix("s")):
+        scale = (
+            metres / crs_of(crs).axis_info[0].unit_conversion_factor
+            if crs_of(crs).is_projected
+            else 1
+        )
+    x_values, y_values = x_values * scale, y_values * scale
+    if x_values.ndim == 1:
+        bounds = (_bounds(raw, axis, v, scale) for axis, v in ((x, x_values), (y, y_values)))
+        return Grid(x_values, y_values, crs, *bounds), y.dims[0], x.dims[0]
+    rows, columns = x.dims[-2:]
+    if not np.ptp(x_values, axis=0).any() and not np.ptp(y_values, axis=1).any():
+        return Grid(x_values[0], y_values[:, 0], crs), rows, columns
+    if not np.ptp(x_values, axis=1).any() and not np.ptp(y_values, axis=0).any():
+        return Grid(x_values[:, 0], y_values[0], crs), columns, rows
+    return Grid(x_values, y_values, crs), rows, columns
+
+
+def _numbers(axis: Array) -> np.ndarray:
+    values = axis.values(dict.fromkeys(axis.dims[:-2], 0)).astype(np.float64)
+    values = values * float(axis.text("scale_factor") or 1) + float(axis.text("add_offset") or 0)
+    if (
+        not values.size
+        or not (np.abs(values) < 1e10).all()
+        or (values.size > 1 and not np.ptp(values))
+    ):
+        raise InputError(
+            f"its {axis.name} is empty, constant or has gaps, so its cells cannot be placed. "
+            "Download it again, or write it with complete coordinates."
+        )
+    return values
+
+
+def _bounds(raw: Raw, axis: Array, centres: np.ndarray, scale: float) -> np.ndarray | None:
+    array = raw.arrays.get(axis.text("bounds"))
+    if array is None or array.shape != (centres.size, 2):
+        return None
+    bounds = array.values().astype(np.float64) * scale
+    low, high = np.sort(bounds, axis=1).T
+    # Tools that shift or thin a grid often leave its bounds as they were.
+    return bounds if ((low <= centres) & (centres <= high) & (low < high)).all() else None
+
+
+def _declared_crs(raw: Raw, array: Array) -> str | None:
+    mapping = raw.arrays.get((array.text("grid_mapping").split(":") or [""])[0].strip())
+    if mapping is None:
+        marks = ("grid_mapping_name", "crs_wkt", "spatial_ref")
+        mappings = [other for other in raw.arrays.values() if any(m in other.attrs for m in marks)]
+        mapping = mappings[0] if len(mappings) == 1 else None
+    zarr_crs = array.attrs.get("_CRS")
+    written = [zarr_crs.get("wkt", "")] if isinstance(zarr_crs, dict) else []
+    if mapping is not None:
+        written += [mapping.text("crs_wkt"), mapping.text("spatial_ref")]
+        plain = {key: np.asarray(value).tolist() for key, value in mapping.attrs.items()}
+        written.append(json.dumps(plain, default=str) if "grid_mapping_name" in plain else "")
+        written += [mapping.text(key) for key in ("proj4", "proj4_params", "epsg_code")]
+    written += [
+        owner.text(key) for owner in (array, raw) for key in ("crs", "proj4", "esri_pe_string")
+    ]
+    return next(filter(None, map(_parse_crs, filter(None, written))), None)
+
+
+@lru_cache(maxsize=64)
+def _parse_crs(written: str) -> str | None:
+    try:
+        if written.startswith("{"):
+            attrs = json.loads(written)
+            if attrs.get("grid_mapping_name") == "latitude_longitude":
+                return WGS84
+            crs = CRS.from_cf(attrs)
+        else:
+            crs = CRS.from_user_input(written)
+    except (CRSError, KeyError, ValueError, TypeError):
+        return None
+    return crs.to_wkt() if crs.is_geographic or crs.is_projected else None

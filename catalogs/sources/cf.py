@@ -1,0 +1,205 @@
+"""Any NetCDF or Zarr that follows CF, more or less. The other sources refine this one."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+
+import netCDF4
+import numpy as np
+
+from catalogs import calendars
+from catalogs.calendars import DAILY, MONTHLY, YEARLY
+from catalogs.dates import date_in_name
+from catalogs.fields import Field, Layout, Listing, Packing, Times
+from catalogs.files import Member
+from catalogs.formats.raw import Array, Raw
+from catalogs.problems import listed, suggestion
+from catalogs.sources.axes import horizontal_pairs, kind_of, read_grid
+from catalogs.sources.time_axis import find_time, read_times
+from catalogs.study.schema import Input
+from sid_core.errors import InputError
+
+_DATE_ATTRIBUTES = ("time_coverage_start", "BeginDate", "RangeBeginningDate", "start_date")
+
+
+class ExtraAxisError(InputError):
+    def __init__(self, message: str, select: dict[str, str] | None = None) -> None:
+        super().__init__(message)
+        self.select = select or {}  # a choice that would do
+
+
+class Source:
+    name = "cf"
+
+    def listing(self, member: Member) -> Listing | None:
+        """What the name alone says, if it is the name of one of this product's files."""
+        return None
+
+    def confirms(self, member: Member, listing: Listing) -> bool:
+        """Whether the listing's times can stand in for the file's until it is read."""
+        return False
+
+    def recognises(self, raw: Raw, member: Member) -> bool:
+        return True
+
+    def variables(self, raw: Raw, member: Member) -> dict[str, str]:
+        """The names that a study may ask for, each with the array that holds it."""
+        names = {
+            name: name
+            for name, array in raw.arrays.items()
+            if len(array.dims) >= 2
+            and array.dtype.kind in "biuf"
+            and kind_of(array) is None
+            and horizontal_pairs(raw, array)
+        }
+        listing = self.listing(member)
+        if listing is None:
+            return names
+        own = match_name(listing.variable, names) or (
+            next(iter(names)) if len(names) == 1 else None
+        )
+        return {listing.variable if name == own else name: name for name in names}
+
+    def field(self, raw: Raw, member: Member, variable: str, spec: Input) -> Field:
+        array = raw.arrays[self.variables(raw, member)[variable]]
+        if 0 in array.shape:
+            raise InputError(f"{variable} has no values. Download it again.")
+        grid, y, x = read_grid(raw, array, spec.crs)
+        sizes = {
+            dim: n for dim, n in zip(array.dims, array.shape, strict=True) if dim not in (y, x)
+        }
+        fixed = _selected(raw, array, sizes, spec.select)
+        fallback = self.fallback(raw, [dim for dim in sizes if dim not in fixed])
+        free = [dim for dim in sizes if dim not in fixed and dim != (fallback or [None])[0]]
+        axis = find_time(raw, array, {y, x})
+        along = [dim for dim in free if axis and dim in axis.dims]
+        if not along and axis is None:
+            along = [dim for dim in free if dim.lower() in ("time", "t", "day", "step", "band")]
+        time = max(along, key=sizes.__getitem__, default=None)
+        for dim in free:
+            if dim != time and sizes[dim] != 1:
+                labels = _labels(raw, dim, sizes[dim])
+                raise ExtraAxisError(
+                    f"{member}: {variable} has an extra axis, {dim}, with {listed(labels, 12)}. "
+                    f"Choose one, as in `select: {{{dim}: {labels[0]}}}`.",
+                    {dim: labels[0]},
+                )
+        fixed |= {dim: 0 for dim in free if dim != time}
+        length = sizes[time] if time else 1
+        times = read_times(raw, axis, fixed) if axis else None
+        return Field(
+            name=variable,
+            long_name=array.text("long_name") or variable,
+            units=array.text("units") or array.text("unit"),
+            grid=grid,
+            layout=Layout(array.name, y, x, time, fixed, fallback),
+            packing=_packing(array),
+            times=times or (self.dated_elsewhere(raw, member) if length == 1 else None),
+            length=length,
+        )
+
+    def fallback(self, raw: Raw, dims: list[str]) -> tuple[str, tuple[int, ...]] | None:
+        """A dimension whose slices fill each other's gaps, and their order of preference."""
+        return None
+
+    def dated_elsewhere(self, raw: Raw, member: Member) -> Times | None:
+        """The date of a single map with no time axis, from its name or attributes."""
+        for text in (member.name, *map(raw.text, _DATE_ATTRIBUTES)):
+            if found := date_in_name(text):
+                return times_of_dates([found[0]])
+        return None
+
+
+def match_name(wanted: str, names: Iterable[str]) -> str | None:
+    """The name itself, or else the one that differs only in case or punctuation: PM2.5, pm2_5."""
+    names = list(names)
+    if wanted in names:
+        return wanted
+    alike = [name for name in names if squeezed(name) == squeezed(wanted)]
+    return alike[0] if len(alike) == 1 else None
+
+
+def squeezed(name: str) -> str:
+    return re.sub(r"[\W_]|(?<=\d)p(?=\d)", "", name.lower())
+
+
+def times_of_dates(dates: list[tuple[int, ...]]) -> Times:
+    step = {1: YEARLY, 2: MONTHLY}.get(len(dates[0]))
+    return Times.of([calendars.instant(date) for date in dates], step)
+
+
+def as_product(field: Field, listing: Listing | None, utc_offset: int) -> Field:
+    """Give a field the step that its name declares, and the product's clock."""
+    times = field.times or (listing.times if listing and field.length == 1 else None)
+    if times is None:
+        return field
+    step = listing.times.step if listing and listing.times else times.step
+    found = calendars.infer_step(times.instants, times.calendar)
+    if step and found and found.length < step.length:
+        step = found
+    known = utc_offset if times.utc_offset is None else times.utc_offset
+    step = step or (DAILY if field.layout.time is None else None)
+    return replace(field, times=replace(times, step=step, utc_offset=known))
+
+
+def _selected(
+    raw: Raw, array: Array, sizes: dict[str, int], select: dict[str, str]
+) -> dict[str, int]:
+    fixed = {}
+    for written, wanted in select.items():
+        dim = next((dim for dim in sizes if dim.lower() == written.lower()), written)
+        scalar = dim in raw.arrays and not raw.arrays[dim].dims
+        if dim not in sizes and not scalar:
+            offer = suggestion(dim, sizes) if sizes else "Remove it."
+            raise InputError(f"select names '{dim}', which is no axis of {array.name}. {offer}")
+        labels = _labels(raw, dim, sizes.get(dim, 1))
+        matches = [n for n, label in enumerate(labels) if _same_label(label, wanted)]
+        if not matches:
+            raise InputError(f"select asks for {dim} {wanted}, and it has {listed(labels, 40)}.")
+        if not scalar:
+            fixed[dim] = matches[0]
+    return fixed
+
+
+def _labels(raw: Raw, dim: str, size: int) -> list[str]:
+    axis = raw.arrays.get(dim)
+    if axis is None or axis.dims not in ((dim,), ()):
+        return [str(n) for n in range(min(size, 10_000))]
+    values = np.atleast_1d(axis.values()).tolist()
+    return [f"{value:.7g}" if isinstance(value, float) else str(value) for value in values]
+
+
+def _same_label(label: str, wanted: str) -> bool:
+    try:
+        return bool(np.isclose(float(label), float(wanted), rtol=1e-6, atol=0))
+    except ValueError:
+        return label == wanted
+
+
+def _packing(array: Array) -> Packing:
+    def numbers(*names: str) -> list[float]:
+        values = [v for key, v in array.attrs.items() if key.lower() in names]
+        texts = [str(item) for value in values for item in np.ravel(value)]
+        # Through text, float32's 0.002 is 0.002 again.
+        return [
+            float(n) for text in texts for n in re.findall(r"[-+]?[\d.]*\d(?:[eE][-+]?\d+)?", text)
+        ]
+
+    (scale, *_), (offset, *_) = numbers("scale_factor") or [1.0], numbers("add_offset") or [0.0]
+    gaps = numbers(
+        "_fillvalue", "missing_value", "fillvalue", "fill_value", "nodata", "nodata_value"
+    )
+    if not gaps and "_FillValue" not in array.attrs and array.dtype.itemsize > 1:
+        gaps = [netCDF4.default_fillvals.get(array.dtype.str[1:], np.nan)]
+    low, high = span if len(span := numbers("valid_range")) == 2 else (-np.inf, np.inf)
+    low, high = (numbers("valid_min") or [low])[0], (numbers("valid_max") or [high])[0]
+    limits = [np.asarray(v) for key, v in array.attrs.items() if key.startswith("valid_")]
+    if array.dtype.kind in "iu" and scale and any(limit.dtype.kind == "f" for limit in limits):
+        # Limits of another type than the stored values speak of the unpacked ones.
+        low, high = sorted(((low - offset) / scale, (high - offset) / scale))
+        low, high = low - 0.5, high + 0.5
+    unsigned = array.text("_Unsigned").lower() == "true" and array.dtype.kind == "i"
+    if unsigned:
+        turn = 2 ** (8 * array.dtype.itemsize)
+        gaps, high = [gap % turn for gap in gaps], high % turn if high < 0 else high
+    return Packing(scale, offset, tuple(gaps), (low, high), unsigned)

@@ -1,0 +1,48 @@
+"""GeoTIFF: a file a date, or a band a step."""
+
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from catalogs.dates import date_in_name
+from catalogs.fields import Field, Times
+from catalogs.files import Member
+from catalogs.formats.geotiff import UNNAMED
+from catalogs.formats.raw import Raw
+from catalogs.sources.cf import Source, times_of_dates
+from catalogs.sources.time_axis import decode_times
+from catalogs.study.schema import Input
+
+
+class GeoTiff(Source):
+    name = "geotiff"
+
+    def recognises(self, raw: Raw, member: Member) -> bool:
+        return raw.format == "geotiff"
+
+    def variables(self, raw: Raw, member: Member) -> dict[str, str]:
+        """Bands with no name go by the file's, without its date."""
+        stem = re.sub(r"(\.tiff?)?(\.gz)?$", "", member.name, flags=re.IGNORECASE)
+        own = (date_in_name(stem) or ((), stem))[1] or UNNAMED
+        return {own if name == UNNAMED else name: name for name in super().variables(raw, member)}
+
+    def field(self, raw: Raw, member: Member, variable: str, spec: Input) -> Field:
+        field = super().field(raw, member, variable, spec)
+        attrs = raw.arrays[field.layout.array].attrs
+        found = [date_in_name(text) for text in attrs.get("descriptions", [""])]
+        dates = [date[0] for date in found if date]
+        times: Times | None = field.times
+        if len(dates) == field.length and len(set(dates)) == len(dates):
+            times = times_of_dates(dates)
+        elif all(attrs.get("band_times", [None])) and (units := raw.text("time#units")):
+            plain = raw.text("time#calendar") in (
+                "",
+                "standard",
+                "gregorian",
+                "proleptic_gregorian",
+            )
+            times = (
+                decode_times(np.array(attrs["band_times"], dtype=float), units) if plain else None
+            )
+        return replace(field, times=times)

@@ -1,0 +1,1 @@
+"""The study file: its text, and the keys that it may hold."""

@@ -1,0 +1,191 @@
+"""Every key of a study, with its default and the rules between keys."""
+
+import re
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+
+from catalogs.dates import parse_date
+from catalogs.limits import MAX_LAG
+from catalogs.study.values import (
+    CoordinateSystem,
+    Date,
+    Duration,
+    Offset,
+    Place,
+    Share,
+    SourceName,
+    Text,
+    Threshold,
+    as_list,
+    choice,
+)
+from sid_core.errors import InputError
+from sid_core.settings import METHODS, Settings
+
+FORMAT_VERSION = 1
+
+Several = BeforeValidator(as_list)
+Method = Annotated[str, choice(*METHODS)]
+Positive = Annotated[float, Field(gt=0)]
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, coerce_numbers_to_str=True
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_means_default(cls, given: Any) -> Any:
+        if not isinstance(given, dict):
+            return given
+        # An empty threshold or lag is a slip, where an empty section is not.
+        kept = {"above", "below", "above_quantile", "lag"}
+        return {
+            key: "" if value is None else value
+            for key, value in given.items()
+            if value is not None or key in kept or key not in cls.model_fields
+        }
+
+
+class LatticeSpec(Section):
+    """Centres of the outermost cells. What is left out comes from the treatment's grid."""
+
+    west: float | None = None
+    east: float | None = None
+    south: float | None = None
+    north: float | None = None
+    step: tuple[Positive, Positive] | None = None
+    crs: CoordinateSystem | None = None
+    resampling: Annotated[str, choice("average", "nearest")] | None = None
+    min_coverage: Share = 0.5
+
+    @field_validator("step", mode="before")
+    @classmethod
+    def _pair(cls, step: Any) -> Any:
+        steps = list(as_list(step))
+        if len(steps) not in (1, 2):
+            raise InputError(f"it has {len(steps)} values; give one number, or [x, y].")
+        return steps * (2 // len(steps))
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.south is not None and self.north is not None and self.south > self.north:
+            raise InputError(f"south ({self.south:g}) is above north ({self.north:g}). Swap them.")
+        return self
+
+
+class Period(Section):
+    start: Date | None = None
+    end: Date | None = None
+    step: Duration | None = None
+    last: Duration | None = None
+    utc_offset: Offset | None = None
+    min_coverage: Share = 0.75
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.last and self.start:
+            raise InputError("it has both last and start. last counts back from the end; keep one.")
+        if self.start and self.end:
+            start, end = parse_date(self.start), parse_date(self.end)
+            if start[: len(end)] > end:
+                raise InputError(f"start ({self.start}) is after end ({self.end}). Swap them.")
+        return self
+
+
+class Input(Section):
+    path: Annotated[tuple[Place, ...], Several, Field(min_length=1)]
+    variable: Annotated[tuple[Text, ...], Several, Field(max_length=2)] = ()
+    name: Text | None = None
+    source: SourceName | None = None
+    select: dict[str, str] = {}
+    units: Text | None = None
+    file_units: Text | None = None
+    missing: Annotated[tuple[float, ...], Several] = ()
+    crs: CoordinateSystem | None = None
+    start: Date | None = None
+    step: Duration | None = None
+    utc_offset: Offset | None = None
+    lag: int = Field(0, ge=-MAX_LAG, le=MAX_LAG)
+
+    @field_validator("variable")
+    @classmethod
+    def _two_components(cls, names: tuple[str, ...]) -> tuple[str, ...]:
+        if len(set(names)) < len(names):
+            raise InputError(f"it names {names[0]} twice; a vector is like [u10, v10].")
+        return names
+
+
+class Treatment(Input):
+    above: Threshold | None = None
+    below: Threshold | None = None
+    above_quantile: float | None = Field(None, gt=0, lt=1)
+
+    @field_validator("lag")
+    @classmethod
+    def _unlagged(cls, lag: int) -> int:
+        if lag:
+            raise InputError("lags count from the treatment. Put the lag on the outcome.")
+        return lag
+
+    @model_validator(mode="after")
+    def _one_rule(self) -> Self:
+        if len(self.rules) > 1:
+            raise InputError(f"it has {' and '.join(self.rules)}; keep one.")
+        return self
+
+    @property
+    def rules(self) -> list[str]:
+        keys = ("above", "below", "above_quantile")
+        return [key for key in keys if getattr(self, key) is not None]
+
+
+class Outcome(Input):
+    lag: int = Field(0, ge=0, le=MAX_LAG)
+    transform: Annotated[str, choice("none", "log")] = "none"
+
+
+class Detect(Section):
+    method: Method = "robust"
+    compare: Annotated[tuple[Method, ...], Several] = METHODS
+    alpha: float = Field(0.05, gt=0, lt=1)
+    draws: int = Field(1000, ge=1)
+    seed: int = Field(0, ge=0)
+    error: Annotated[str, choice("fdr", "fwer")] = "fdr"
+    leaves: Annotated[str, choice("cells", "rings")] = "cells"
+    max_distance_km: Positive | None = None
+    placebo: bool = True
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        Settings(self.alpha, self.draws, self.seed, self.error, self.leaves)
+        others = tuple(name for name in dict.fromkeys(self.compare) if name != self.method)
+        object.__setattr__(self, "compare", others)
+        return self
+
+
+class Study(Section):
+    format_version: int = Field(FORMAT_VERSION, ge=1)
+    name: Text = "study"
+    lattice: LatticeSpec = LatticeSpec()
+    period: Period = Period()
+    treatment: Treatment
+    outcome: Outcome
+    covariates: Annotated[tuple[Input, ...], Several] = ()
+    detect: Detect = Detect()
+    keep: int | None = Field(None, ge=1)
+    boundaries: Place | None = None
+    backdrop: Place | None = None
+
+    @property
+    def inputs(self) -> dict[str, Input]:
+        """By the key under which each is written."""
+        covariates = {f"covariates[{n}]": spec for n, spec in enumerate(self.covariates)}
+        return {"treatment": self.treatment, "outcome": self.outcome, **covariates}
+
+
+def plain_name(name: str) -> str:
+    """A name that any file system and Zarr can hold."""
+    return re.sub(r"[^\w.\-]+", "_", name).strip("._") or "value"

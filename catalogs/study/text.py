@@ -1,0 +1,138 @@
+"""Read a study's YAML as people save it. Every scalar stays text until its key gives it a type.
+
+So NO is a pollutant, 08:00 is no sexagesimal number, and 1e-3 is not left a string.
+"""
+
+import codecs
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from catalogs.limits import MAX_STUDY_BYTES
+from sid_core.errors import InputError
+
+Location = tuple[str | int, ...]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_MAX_NODES, _MAX_DEPTH = 100_000, 8
+
+
+@dataclass
+class Document:
+    content: Any = None
+    lines: dict[Location, int] = field(default_factory=dict)
+    problems: list[str] = field(default_factory=list)
+
+
+def read_document(path: Path) -> Document:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_STUDY_BYTES + 1)
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError, PermissionError) as error:
+        raise InputError(
+            f"The study file {path} cannot be opened ({error.strerror}). `sid init` drafts one."
+        ) from None
+    if len(data) > MAX_STUDY_BYTES or data.startswith(
+        (b"CDF\x01", b"CDF\x02", b"\x89HDF", b"PK\3")
+    ):
+        raise InputError(
+            f"{path} is not a study file. To draft one for data, run `sid init {path}`."
+        )
+    text = _tidy(_decode(data, path))
+    try:
+        root = yaml.compose(text, Loader=yaml.BaseLoader)
+    except (yaml.YAMLError, RecursionError) as error:
+        raise InputError(_syntax_message(path, text, error)) from None
+    if not isinstance(root, yaml.MappingNode):
+        raise InputError(
+            f"{path} must hold `key: value` lines, with at least treatment and outcome. "
+            "`sid init` drafts them."
+        )
+    document = Document()
+    document.content = _convert(root, (), document)
+    return document
+
+
+def _decode(data: bytes, path: Path) -> str:
+    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+    if not encodings and b"\0" in data.rstrip(b"\0"):
+        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
+    if not encodings:
+        # Chinese comes as runs of high bytes; µ, ° and é stand alone among ASCII.
+        runs = re.findall(rb"[\x80-\xff]+", data)
+        chinese = 2 * sum(len(run) for run in runs if len(run) > 1) > sum(map(len, runs))
+        encodings = ["utf-8", *(("gb18030", "cp1252") if chinese else ("cp1252", "gb18030"))]
+    for encoding in encodings:
+        try:
+            return data.decode(encoding)
+        except UnicodeDecodeError:
+            continue
+    raise InputError(f"{path} is not text in UTF-8, UTF-16, GBK or Windows-1252. Save it as UTF-8.")
+
+
+def _tidy(text: str) -> str:
+    text = re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\0\x1a"))
+    text = re.sub("[\xa0\u202f]", " ", text).replace("\u200b", "").expandtabs(4)
+    text = re.sub(
+        r"(?<=[:,\[\-] )[“‘]([^\"'\n]*?)[”’](?= *(?:[,}\]#]|$))", r"'\1'", text, flags=re.M
+    )
+    return re.sub(r'(?<![^\s\[,])"[^"\n]*\\[^"\n]*"(?= *(?:[,}\]#]|$))', _keep_backslashes, text,
+                  flags=re.M)  # fmt: skip
+
+
+def _keep_backslashes(quoted: re.Match[str]) -> str:
+    r"""In "data\temp" the backslash is meant, though YAML would read a tab."""
+    rest = re.sub(r"\\(\\|/|x[0-9A-F]{2}|u[0-9a-fA-F]{4}|U[0-9A-F]{8})", "", quoted[0])
+    return quoted[0].replace("\\", "\\\\") if "\\" in rest else quoted[0]
+
+
+def _convert(node: yaml.Node, location: Location, document: Document) -> Any:
+    document.lines.setdefault(location, node.start_mark.line + 1)
+    if len(document.lines) > _MAX_NODES or len(location) > _MAX_DEPTH:
+        raise InputError(f"Line {node.start_mark.line + 1} of the study nests or repeats too much.")
+    if isinstance(node, yaml.ScalarNode):
+        empty = node.style is None and node.value in ("", "~", "null", "Null", "NULL")
+        return None if empty else node.value.strip()
+    if isinstance(node, yaml.SequenceNode):
+        return [_convert(item, (*location, n), document) for n, item in enumerate(node.value)]
+    merged: dict[str, Any] = {}
+    own: dict[str, Any] = {}
+    for key_node, value in node.value:
+        key = key_node.value if isinstance(key_node, yaml.ScalarNode) else "[...]"
+        line = key_node.start_mark.line + 1
+        if key in own:
+            document.problems.append(
+                f"{key} (line {line}): it is also set on line {document.lines[(*location, key)]}. "
+                "Keep one."
+            )
+            continue
+        document.lines[(*location, key)] = line
+        own[key] = _convert(value, (*location, key), document)
+        if key == "<<":
+            shared = own.pop(key)
+            for part in shared if isinstance(shared, list) else [shared]:
+                merged = (part if isinstance(part, dict) else {"<<": part}) | merged
+    return merged | own
+
+
+def _syntax_message(path: Path, text: str, error: Exception) -> str:
+    mark = getattr(error, "problem_mark", None)
+    if mark is None:
+        return f"{path} is not a YAML text file ({str(error).splitlines()[0]})."
+    lines = text.split("\n")
+    start = getattr(error, "context_mark", None) or mark
+    hint = "Check the indentation and brackets, and quote a value that holds * [ ] , or ': '."
+    if re.search("[：，｛｝【】]", "".join(lines[start.line : mark.line + 1])):
+        hint = "Use the ASCII : , { } [ ] in place of full-width punctuation."
+    return (
+        f"{path} is not valid YAML at line {mark.line + 1} ({getattr(error, 'problem', '')}): "
+        f"{lines[min(mark.line, len(lines) - 1)].strip()}\n{hint}"
+    )

@@ -1,0 +1,152 @@
+"""Units as files and people spell them, converted through pint with CF's registry."""
+
+import math
+import re
+import threading
+import unicodedata
+from functools import cache
+from typing import Any
+
+from sid_core.errors import InputError
+
+_LOCK = threading.RLock()  # pint's registry builds its caches as it goes
+_SPELLINGS = {
+    r"[µμ]": "u",
+    r"[−–]": "-",
+    r"[·⋅]|(?<=[A-Za-z\d])\.(?=[A-Za-z])": " ",
+    r"[{}]": "",
+    r"(?i)^(°\s*C|deg(rees?)?[ _.]*(C|celsius|centigrade)|celsius)$": "degC",
+    r"(?i)^(°\s*F|deg(rees?)?[ _.]*(F|fahrenheit)|fahrenheit|F)$": "degF",
+    r"(?i)^(°\s*K|deg(rees?)?[ _.]*(K|kelvin)|kelvins?|k)$": "K",
+    # To pint these are kilotonnes, millibarns and per-milliseconds.
+    r"(?i)^(kts?|kn|knots?)$": "knot",
+    r"(?i)^mb$": "mbar",
+    r"(?i)^(ms(\^|\*\*)?-1|m/s|mps)$": "m/s",
+    r"(?i)^(km/hr?|kmh|kph)$": "km/h",
+    r"(?i)^hpa$": "hPa",
+    r"^mm/m$": "mm/month",
+    r"^m of water equivalent$": "m",
+    r"^\(0 ?- ?1\)$|^fraction$": "1",
+    r"^ppmv$": "ppm",
+    r"^ppbv?$": "nmol/mol",
+}
+_WATER = "1000 kg/m**3"
+# The values that the lower atmosphere can hold, wide enough for anomalies and components.
+_PLAUSIBLE = {"m/s": (-150.0, 150.0), "kg/m**3": (-1e-8, 2e3), "Pa": (-2e4, 1.2e5)}
+
+
+def split_quantity(written: str) -> tuple[float, str]:
+    """'3.5 m/s' as (3.5, 'm/s'), and a bare number with ''."""
+    text = written.strip().replace("−", "-")
+    match = re.fullmatch(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?)\s*([^\d.,].*|1 ?/.*)?", text)
+    if not match or not math.isfinite(float(match[1])):
+        raise InputError(
+            f"'{written}' is not a number, with or without units. Write it like 3.5 or 3.5 m/s, "
+            "with a point for decimals."
+        )
+    return float(match[1]), match[2] or ""
+
+
+def conversion(source: str, target: str, amount_seconds: int | None = None) -> tuple[float, float]:
+    """(scale, offset) from one unit to another.
+
+    A mass of water over an area converts to a depth. An amount that gathered over
+    `amount_seconds` converts to a rate.
+    """
+    if _respell(source) == _respell(target):
+        return 1.0, 0.0
+    with _LOCK:
+        given, wanted = _quantity(source), _quantity(target)
+        if given.dimensionality == wanted.dimensionality:
+            zero, one = (
+                float(type(given)(value * given.magnitude, given.units).to(wanted.units).magnitude)
+                / float(wanted.magnitude)
+                for value in (0.0, 1.0)
+            )
+            return float(f"{one - zero:.12g}"), float(f"{zero:.12g}")
+        forms = [given]
+        if amount_seconds:
+            forms.append(given / _quantity(f"{amount_seconds} s"))
+        for form in list(forms):
+            if form.check("[mass] / [area]") or form.check("[mass] / [area] / [time]"):
+                forms.append(form / _quantity(_WATER))
+            elif form.check("[length]") or form.check("[length] / [time]"):
+                forms.append(form * _quantity(_WATER))
+        for form in forms:
+            water_as_wind = form.check("[mass] / [volume]")
+            if form.dimensionality == wanted.dimensionality and not water_as_wind:
+                return float(f"{float((form / wanted).to('').magnitude):.12g}"), 0.0
+    raise InputError(
+        f"'{source}' cannot be converted to '{target}': they measure different things. Correct the "
+        "units, or give file_units if the file's are wrong."
+    )
+
+
+def threshold_in(threshold: float | str, units: str, amount_seconds: int | None = None) -> float:
+    """A threshold as a number in the values' units. Against values with none, it is as written."""
+    number, own = split_quantity(str(threshold))
+    if not own:
+        return number
+    if not units:
+        with _LOCK:
+            _quantity(own)
+        return number
+    scale, offset = conversion(units, own, amount_seconds)
+    return (number - offset) / scale
+
+
+def is_speed(units: str) -> bool:
+    return _respell(units).replace("**", "") in ("m/s", "m s-1", "knot", "km/h")
+
+
+def is_rate_of(amount: str, other: str) -> bool:
+    try:
+        conversion(amount, other)
+    except InputError:
+        return True
+    return False
+
+
+def plausible_range(units: str, long_name: str) -> tuple[float, float] | None:
+    """In those units, or None where they say too little."""
+    if not units:
+        return None
+    with _LOCK:
+        try:
+            given = _quantity(units)
+        except InputError:
+            return None
+        if given.check("[temperature]"):
+            return -150.0, 400.0
+        if given.check("[mass] / [area] / [time]") or re.match(r"mm\b", units):
+            falls = re.search(r"prec|rain|snowfall|^pr$|^tp$", long_name, re.IGNORECASE)
+            return (-0.01, math.inf) if falls else None
+        for reference, (low, high) in _PLAUSIBLE.items():
+            if given.dimensionality == _quantity(reference).dimensionality:
+                scale, _ = conversion(reference, units)
+                return low * scale, high * scale
+    return None
+
+
+def _respell(units: str) -> str:
+    text = unicodedata.normalize("NFKC", units).strip()
+    for pattern, plain in _SPELLINGS.items():
+        text = re.sub(pattern, plain, text)
+    return text
+
+
+@cache
+def _quantity(units: str) -> Any:
+    from cf_xarray.units import units as registry
+
+    text = _respell(units)
+    try:
+        if len(text) > 80 or re.search(r"(\*\*|\^)[^A-Za-z]*(\*\*|\^)", text):
+            raise ValueError(text)
+        parsed = registry.Quantity(text)
+        return registry.Quantity(float(parsed.magnitude), parsed.units)
+    except Exception:  # pint's parser lets errors of many kinds through
+        raise InputError(
+            f"'{units}' is not a unit that sid knows. Write units like m/s, ug/m3, degC or mm/day; "
+            "give file_units if it is the file that spells them so."
+        ) from None

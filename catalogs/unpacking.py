@@ -1,0 +1,60 @@
+"""Read a window of a field as floats, with NaN wherever the file declares a gap."""
+
+import numpy as np
+
+from catalogs.fields import Field, Packing
+from catalogs.formats.raw import Array, Raw
+
+
+def read_window(
+    raw: Raw, field: Field, steps: np.ndarray, rows: np.ndarray, columns: np.ndarray
+) -> np.ndarray:
+    """(steps, rows, columns), each given as sorted positions in the file."""
+    layout, array = field.layout, raw.arrays[field.layout.array]
+    wanted = {layout.y: rows, layout.x: columns}
+    if layout.time:
+        wanted = {layout.time: steps} | wanted
+    choices = [{layout.fallback[0]: n} for n in layout.fallback[1]] if layout.fallback else [{}]
+    values = _unpack(_gather(array, wanted, layout.fixed | choices[0]), field.packing)
+    for choice in choices[1:]:
+        other = _unpack(_gather(array, wanted, layout.fixed | choice), field.packing)
+        np.copyto(values, other, where=np.isnan(values))
+    return values if layout.time else values[None]
+
+
+def _gather(array: Array, wanted: dict[str, np.ndarray], fixed: dict[str, int]) -> np.ndarray:
+    """Read the box around the positions, in two halves where most of it is not wanted."""
+    for axis, (dim, positions) in enumerate(wanted.items()):
+        gaps = np.diff(positions)
+        if gaps.size and gaps.max() > max(positions.size, 4):
+            halves = np.split(positions, [gaps.argmax() + 1])
+            return np.concatenate([_gather(array, wanted | {dim: h}, fixed) for h in halves], axis)
+    box = {dim: slice(int(at[0]), int(at[-1]) + 1) for dim, at in wanted.items()}
+    stored = array.read(tuple(box[dim] if dim in box else fixed[dim] for dim in array.dims))
+    kept = [dim for dim in array.dims if dim in box]
+    stored = stored.transpose([kept.index(dim) for dim in wanted])
+    for axis, positions in enumerate(wanted.values()):
+        if positions.size < stored.shape[axis]:
+            stored = stored.take(positions - positions[0], axis)
+    return stored
+
+
+def _unpack(stored: np.ndarray, packing: Packing) -> np.ndarray:
+    if packing.unsigned:
+        stored = stored.view(stored.dtype.str.replace("i", "u"))
+    gaps = np.zeros(stored.shape, dtype=bool)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for code in {*packing.gaps, *packing.codes}:
+            # An attribute of another precision than the values still means them.
+            gaps |= stored == (stored.dtype.type(code) if stored.dtype.kind == "f" else code)
+        low, high = packing.valid
+        if low > -np.inf or high < np.inf:
+            gaps |= (stored < low) | (stored > high)
+        values = stored.astype(np.float64, order="C")
+    if (packing.scale, packing.offset) != (1, 0):
+        values *= packing.scale
+        values += packing.offset
+        for code in packing.codes:
+            gaps |= np.abs(values - code) < abs(packing.scale) / 2
+    values[gaps] = np.nan
+    return values
