@@ -1,0 +1,1 @@
+"""What people see: GIS layers with their styles, figures, and the PDF report."""

@@ -1,0 +1,130 @@
+"""The parts of a map's legend. All have one width, so they stack beside a map or line up below."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from reports import fonts, labels, palette
+from reports.figures.arrows import Weights, colours_of, draw_arrows, draw_dots
+from reports.figures.frame import MapFrame
+from reports.palette import Classes
+from reports.sheet import Box, Sheet
+
+KEY_WIDTH = 136.0
+_LINE = 9.5
+_ROW = 11.0
+
+Symbol = Callable[[Sheet, float, float], None]  # drawn in a slot 16 wide, given its left and middle
+
+
+@dataclass(frozen=True)
+class Key:
+    height: float
+    draw: Callable[[MapFrame, float, float], None]  # given the map, and the key's left and top
+
+
+def colour_key(title: str, classes: Classes, *, has_gaps: bool = False) -> Key:
+    heading = fonts.wrap(title, KEY_WIDTH, 7.5, bold=True)
+    is_centred = classes.breaks[0] < 0
+    shares = np.ones(len(classes.colours))
+    marks = [(at, labels.short_number(value)) for at, value in enumerate(classes.breaks)]
+    if is_centred:
+        middle = len(shares) // 2
+        shares[middle] = 0.55
+        signed = [labels.short_number(value, signed=True) for value in classes.breaks]
+        marks = [(at, signed[at]) for at in (0, middle // 2, -1 - middle // 2, -1)]
+    elif max(fonts.width(label, 7) for _, label in marks) > 17:
+        marks = marks[::2]
+    if classes.is_open:
+        marks[-1] = marks[-1][0], f"≥{marks[-1][1]}"
+        marks[0] = marks[0][0], ("≤" if is_centred else "") + marks[0][1]
+    if is_centred and max(fonts.width(label, 7) for _, label in marks) > 23:
+        marks = [marks[0], marks[-1]]
+    inset = max(fonts.width(label, 7) for _, label in (marks[0], marks[-1])) / 2
+
+    def draw(frame: MapFrame, left: float, top: float) -> None:
+        sheet = frame.sheet
+        top = _heading(sheet, heading, left, top)
+        sides = left + inset + (KEY_WIDTH - 2 * inset) * np.cumsum([0, *shares]) / shares.sum()
+        for colour, start, end in zip(classes.colours, sides, sides[1:], strict=False):
+            sheet.fill(Box(start, top, end - start, 7), colour, edgecolor=colour, linewidth=0.2)
+        bar = Box(sides[0], top, sides[-1] - sides[0], 7)
+        sheet.fill(bar, "none", edgecolor=palette.MUTED, linewidth=0.35)
+        placed = [(sides[at], label) for at, label in marks]
+        placed += [(left + KEY_WIDTH / 2, "0")] if is_centred else []
+        sheet.lines([[(x, top + 7), (x, top + 9)] for x, _ in placed], palette.MUTED, 0.35)
+        for x, label in placed:
+            sheet.text(x, top + 16.5, label, 7, palette.MUTED, align="centre")
+        if has_gaps:
+            sheet.fill(Box(sides[0], top + 22, 10, 7), palette.LEFT_OUT)
+            sheet.text(sides[0] + 14, top + 28, "no estimate", 7, palette.MUTED)
+
+    return Key(_LINE * len(heading) + 22 + _ROW * has_gaps, draw)
+
+
+def arrow_key(title: str, effects: np.ndarray, weights: Weights) -> Key:
+    heading = fonts.wrap(title, KEY_WIDTH, 7.5, bold=True)
+    large = float(f"{weights.largest:.1g}")
+    sizes = np.array([large, float(f"{large / 3:.1g}")])
+    signs = [sign for sign in (1, -1) if (sign * effects > 0).any()] or [1]
+
+    def draw(frame: MapFrame, left: float, top: float) -> None:
+        sheet = frame.sheet
+        top = _heading(sheet, heading, left, top)
+        for column, sign in enumerate(signs):
+            x, rows = left + 2 + 68 * column, top + 4 + _ROW * np.arange(len(sizes))
+            ends = np.array([[(x, y), (x + 24, y)] for y in rows])
+            draw_arrows(sheet, ends, weights.width(sizes), colours_of(sign * sizes))
+            draw_dots(sheet, ends[:, 0], 1.5)
+            for y, size in zip(rows, sizes, strict=True):
+                label = labels.short_number(sign * size, signed=True)
+                sheet.text(x + 28, y + 2.4, label, 7, palette.MUTED)
+
+    return Key(_LINE * len(heading) + 2 + _ROW * len(sizes), draw)
+
+
+def scale_key(rows: list[tuple[Symbol, str]] | None = None) -> Key:
+    """The scale bar, and below it any other symbols with their meanings."""
+    rows = rows or []
+
+    def draw(frame: MapFrame, left: float, top: float) -> None:
+        sheet = frame.sheet
+        longest = min(70, max(frame.box.width, 35)) * frame.kilometres_per_point
+        power = 10 ** np.floor(np.log10(longest))
+        kilometres = max(step * power for step in (1, 2, 5) if step * power <= longest * 1.0001)
+        length = kilometres / frame.kilometres_per_point
+        sheet.fill(Box(left, top + 3, length, 3), "white", edgecolor=palette.INK, linewidth=0.5)
+        sheet.fill(Box(left, top + 3, length / 2, 3), palette.INK)
+        label = f"{labels.short_number(kilometres)} km"
+        _, south, _, north = frame.bounds
+        if frame.grid.is_lonlat and north - south > 3:
+            middle = (south + north) / 2
+            label += f" at {abs(middle):.0f}°{'S' if middle < 0 else 'N'}"
+        sheet.text(left + length + 4, top + 7, label, 7, palette.MUTED)
+        for number, (symbol, meaning) in enumerate(rows):
+            y = top + 17 + _ROW * number
+            symbol(sheet, left, y)
+            sheet.text(left + 20, y + 2.4, meaning, 7, palette.MUTED)
+
+    return Key(12 + _ROW * len(rows), draw)
+
+
+def source_symbol(sheet: Sheet, left: float, middle: float) -> None:
+    draw_dots(sheet, np.array([[left + 8, middle]]), 2)
+
+
+def set_symbol(sheet: Sheet, left: float, middle: float) -> None:
+    style = {"edgecolor": palette.INK, "linewidth": 0.6, "linestyle": (0, (3, 2))}
+    sheet.fill(Box(left + 1, middle - 3.5, 14, 7), "none", **style)
+
+
+def hairline_symbol(sheet: Sheet, left: float, middle: float) -> None:
+    for colour, y in ((palette.RAISES, middle - 1.5), (palette.LOWERS, middle + 1.5)):
+        sheet.lines([[(left, y), (left + 16, y)]], colour, 0.3, alpha=0.6)
+
+
+def _heading(sheet: Sheet, lines: list[str], left: float, top: float) -> float:
+    for number, line in enumerate(lines):
+        sheet.text(left, top + 7 + _LINE * number, line, 7.5, bold=True)
+    return top + _LINE * len(lines) + 2

@@ -1,0 +1,162 @@
+"""Maps of the whole lattice: its edges, and a value a cell."""
+
+import numpy as np
+import shapely
+from matplotlib.path import Path
+
+from reports import labels, palette
+from reports.figures import keys
+from reports.figures.arrows import MOST_ARROWS, MOST_LINES, Weights, draw_edges
+from reports.figures.frame import MapFrame
+from reports.figures.layout import single_map, small_maps
+from reports.material import Material
+from reports.shapes import set_outlines
+from reports.sheet import Box, Sheet
+
+_BADGE = 5.2
+
+
+def edge_map(material: Material, height: float) -> Sheet:
+    """Arrows over the interference that each cell receives."""
+    findings, edges = material.findings, material.edges
+    received, effects = material.cells("interference_effect"), edges["effect"].to_numpy()
+    classes = palette.centred_classes(received, palette.PALE_DIVERGING)
+    weights = Weights.of(effects)
+    symbols: list[tuple[keys.Symbol, str]] = [(keys.source_symbol, "source cell")]
+    if len(edges) > MOST_ARROWS:
+        weaker = min(len(edges), MOST_LINES) - MOST_ARROWS
+        symbols.append((keys.hairline_symbol, labels.count(weaker, "weaker edge")))
+    legend = [
+        keys.arrow_key(labels.axis_label(findings, "Effect of an edge"), effects, weights),
+        _colour_key(labels.axis_label(findings, "Interference received"), received, classes),
+        keys.scale_key(symbols),
+    ]
+    frame = single_map(material, legend, height)
+    frame.shade(received, classes)
+    draw_edges(frame, edges, weights)
+    frame.finish()
+    return frame.sheet
+
+
+def ranked_edge_map(material: Material, count: int, height: float) -> Sheet:
+    """The strongest edges alone, numbered as in the table, with their source sets."""
+    edges = material.edges.head(count)
+    effects = edges["effect"].to_numpy()
+    weights = Weights.of(effects)
+    sets = [cells.split() for cells in edges["source_set"] if " " in cells]
+    symbols: list[tuple[keys.Symbol, str]] = [(keys.source_symbol, "source cell")]
+    symbols += [(keys.set_symbol, "could equally be the source")] if sets else []
+    title = labels.axis_label(material.findings, "Effect of an edge")
+    frame = single_map(
+        material, [keys.arrow_key(title, effects, weights), keys.scale_key(symbols)], height
+    )
+    frame.shade(np.zeros(frame.grid.size), palette.centred_classes(np.zeros(1)))
+    draw_sets(frame, [[int(cell) for cell in cells] for cells in sets])
+    draw_edges(frame, edges, weights)
+    tail, tip = (frame.points(frame.grid.centres[edges[end]]) for end in ("source", "target"))
+    onward = (tip - tail) / np.linalg.norm(tip - tail, axis=1, keepdims=True)
+    _number(frame, tip + onward * (_BADGE + 1))
+    frame.finish()
+    return frame.sheet
+
+
+def cell_map(
+    material: Material, column: str, title: str, height: float, ranked: np.ndarray | None = None
+) -> Sheet:
+    """One column of the units, with the `ranked` cells numbered."""
+    values = material.cells(column)
+    is_size = column == "detectable_effect"
+    classes = palette.rising_classes(values) if is_size else palette.centred_classes(values)
+    key = _colour_key(labels.axis_label(material.findings, title), values, classes)
+    frame = single_map(material, [key, keys.scale_key()], height)
+    frame.shade(values, classes)
+    if ranked is not None:
+        _number(frame, frame.points(frame.grid.centres[ranked]))
+    frame.finish()
+    return frame.sheet
+
+
+def treated_map(material: Material, height: float) -> Sheet:
+    shares = 100 * material.cells("treated_share")
+    classes = palette.rising_classes(shares)
+    key = _colour_key("Steps treated (%)", shares, classes)
+    frame = single_map(material, [key, keys.scale_key()], height)
+    frame.shade(shares, classes)
+    frame.finish()
+    return frame.sheet
+
+
+def method_maps(material: Material) -> Sheet:
+    """Each method's edges, on one scale."""
+    findings = material.findings
+    found = [findings.detections[method].edges for method in findings.methods]
+    effects = np.concatenate([edges["effect"].to_numpy(dtype=float) for edges in found])
+    weights = Weights(Weights.of(effects).largest, 1.9)
+    most = MOST_ARROWS // 3
+    titles = [
+        f"{labels.method_name(method)}: {labels.count(len(edges), 'edge')}"
+        for method, edges in zip(findings.methods, found, strict=True)
+    ]
+    weaker = [(keys.hairline_symbol, f"edges past the strongest {most}")]
+    legend = [
+        keys.arrow_key(labels.axis_label(findings, "Effect of an edge"), effects, weights),
+        keys.scale_key(list(weaker) if max(map(len, found)) > most else []),
+    ]
+    frames = small_maps(material, titles, legend, min(len(found), 3), 135)
+    for frame, edges in zip(frames, found, strict=True):
+        frame.shade(np.zeros(frame.grid.size), palette.centred_classes(np.zeros(1)))
+        draw_edges(frame, edges, weights, most)
+        frame.finish(labelled=False)
+    return frames[0].sheet
+
+
+def data_maps(material: Material) -> Sheet:
+    """How often each cell is treated, how noisy it is, and how many steps it has."""
+    steps = np.where(material.cells("is_target") > 0, material.cells("n_steps"), np.nan)
+    fields = [
+        ("Treated share", "Steps treated (%)", 100 * material.cells("treated_share")),
+        ("Noise level", labels.axis_label(material.findings, "Noise"), material.cells("noise")),
+        ("Coverage", "Complete steps (%)", 100 * steps / material.findings.panel.sizes["time"]),
+    ]
+    classes = [palette.rising_classes(values) for _, _, values in fields[:2]]
+    classes.append(palette.Classes(np.array([0, 50, 80, 90, 95, 100]), palette.COVERAGE, False))
+    legend = [
+        _colour_key(title, values, own)
+        for (_, title, values), own in zip(fields, classes, strict=True)
+    ]
+    frames = small_maps(material, [title for title, _, _ in fields], legend, 3, 125)
+    for frame, (_, _, values), own in zip(frames, fields, classes, strict=True):
+        frame.shade(values, own)
+        frame.finish(labelled=False)
+    return frames[0].sheet
+
+
+def draw_sets(frame: MapFrame, sets: list[list[int]]) -> None:
+    distinct = list({frozenset(cells): cells for cells in sets}.values())
+    rings = shapely.get_rings(shapely.get_parts(set_outlines(frame.grid, distinct)))
+    lines = [shapely.get_coordinates(ring) for ring in rings]
+    frame.lines(lines, palette.INK, 0.6, linestyle=(0, (3, 2)), zorder=3.5)
+
+
+def _colour_key(title: str, values: np.ndarray, classes: palette.Classes) -> keys.Key:
+    return keys.colour_key(title, classes, has_gaps=not np.isfinite(values).all())
+
+
+def _number(frame: MapFrame, places: np.ndarray) -> None:
+    """Badges from 1, each at its place or else the nearest free one, with a line back."""
+    turns = np.exp(2j * np.pi * np.arange(12) / 12)
+    moves = np.concatenate([[0], *(ring * 2.3 * _BADGE * turns for ring in range(1, 6))])
+    inside, taken = frame.box, list[Box]()
+    for number, (x, y) in enumerate(places, start=1):
+        for move in moves:
+            badge = Box(x + move.real - _BADGE, y + move.imag - _BADGE, 2 * _BADGE, 2 * _BADGE)
+            fits = inside.left <= badge.left and badge.right <= inside.right
+            fits &= inside.top <= badge.top and badge.bottom <= inside.bottom
+            if fits and not any(badge.meets(other) for other in taken):
+                taken.append(badge)
+                centre = x + move.real, y + move.imag
+                style = {"edgecolor": palette.INK, "linewidth": 0.4, "zorder": 8}
+                frame.sheet.lines([[(x, y), centre]] if move else [], palette.INK, 0.4, zorder=7)
+                frame.sheet.path(Path.circle(centre, _BADGE), facecolor="white", **style)
+                frame.sheet.text(centre[0], centre[1] + 2.1, str(number), 6.5, align="centre")
+                break

@@ -1,0 +1,73 @@
+"""Everything that one run found, as the layers and the report take it."""
+
+import json
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from reports.grid import Grid
+from sid_core.results import Caveat, Detection, Model, Placebo
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    panel: xr.Dataset
+    study: dict[str, Any]  # resolved, so that it runs again as it stands
+    model: Model
+    detections: dict[str, Detection]
+    method: str  # the key of the detection that is the answer; the others are compared with it
+    placebo: Placebo | None
+    versions: dict[str, str]
+    inputs: list[dict[str, Any]]  # path, size, fingerprint
+    created: str
+    boundaries: Path | None = None
+    backdrop: Path | None = None
+
+    @property
+    def detection(self) -> Detection:
+        return self.detections[self.method]
+
+    @property
+    def methods(self) -> list[str]:
+        """The main method, then those compared with it."""
+        return [self.method, *(name for name in self.detections if name != self.method)]
+
+    @property
+    def name(self) -> str:
+        return str(self.panel.attrs.get("name") or self.study.get("name") or "study")
+
+    @property
+    def is_log(self) -> bool:
+        return self.panel.attrs.get("outcome_transform") == "log"
+
+    @property
+    def is_synthetic(self) -> bool:
+        return bool(self.panel.attrs.get("synthetic"))
+
+    @cached_property
+    def grid(self) -> Grid:
+        return Grid.of(self.panel)
+
+    @property
+    def caveats(self) -> tuple[Caveat, ...]:
+        """The panel's, the fit's, the main method's and the placebo's, each message once."""
+        sentences = json.loads(self.panel.attrs.get("warnings") or "[]")
+        by_message: dict[str, Caveat] = {}
+        for caveat in (
+            *(Caveat("inputs", sentence) for sentence in sentences),
+            *self.model.caveats,
+            *self.detection.caveats,
+            *(self.placebo.caveats if self.placebo else ()),
+        ):
+            if caveat.serious or caveat.message not in by_message:
+                by_message[caveat.message] = caveat
+        return tuple(by_message.values())
+
+    @property
+    def warnings(self) -> list[str]:
+        return [caveat.message for caveat in self.caveats]

@@ -1,0 +1,149 @@
+"""Numbers, units, places and dates, written the same way wherever they appear."""
+
+import math
+import re
+
+import pandas as pd
+
+from reports.findings import Findings
+
+MISSING = "–"
+_METHOD_NAMES = {"robust": "Robust", "birs": "BiRS", "stepdown": "Stepdown"}
+_STEP_WORDS = {"min": "minute", "h": "hour", "d": "day", "w": "week", "ms": "month", "ys": "year"}
+_STEP_WORDS |= {"m": "month", "y": "year", "s": "second"}
+_LONGEST_LABEL = 40
+
+
+def number(value: float, *, signed: bool = False, digits: int = 3) -> str:
+    """To `digits` significant figures, with a true minus sign.
+
+    >>> number(-0.012345), number(12345.6, signed=True), number(2.5e-9), number(9.996)
+    ('−0.0123', '+12,346', '2.50e−09', '10.0')
+    """
+    if not math.isfinite(value):
+        return MISSING
+    if value == 0:
+        return "0"
+    sign = "+" if signed else ""
+    scientific = f"{value:{sign}.{digits - 1}e}"
+    power = int(scientific.partition("e")[2])
+    text = f"{value:{sign},.{max(digits - 1 - power, 0)}f}" if -4 <= power < 6 else scientific
+    return text.replace("-", "−")
+
+
+def short_number(value: float, *, signed: bool = False) -> str:
+    """For round values, such as a legend's: no trailing zeros."""
+    return re.sub(r"(\.\d*?[1-9])0+(?=e|$)|\.0+(?=e|$)", r"\1", number(value, signed=signed))
+
+
+def interval(low: float, high: float) -> str:
+    if not (math.isfinite(low) and math.isfinite(high)):
+        return MISSING
+    return f"{number(low, signed=True)} to {number(high, signed=True)}"
+
+
+def probability(value: float) -> str:
+    if not math.isfinite(value):
+        return MISSING
+    return "< 0.0001" if value < 1e-4 else f"{value:.{4 if value < 0.00095 else 3}f}"
+
+
+def percent(share: float) -> str:
+    return f"{100 * share:.3g}%" if math.isfinite(share) else MISSING
+
+
+def count(amount: int, noun: str) -> str:
+    return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
+
+
+def place(longitude: float, latitude: float, decimals: int = 2) -> str:
+    """
+    >>> place(-155.5, 19.25)
+    '19.25°N 155.50°W'
+    """
+    north, east = "S" if latitude < 0 else "N", "W" if longitude < 0 else "E"
+    return f"{abs(latitude):.{decimals}f}°{north} {abs(longitude):.{decimals}f}°{east}"
+
+
+def place_of(findings: Findings, unit: int) -> str:
+    """A cell's centre, with the decimals that tell it from its neighbours."""
+    grid = findings.grid
+    step = min(grid.step_x, grid.step_y)
+    if not grid.crs.is_geographic:
+        step *= grid.crs.axis_info[0].unit_conversion_factor / 111_000
+    longitude, latitude = grid.lonlat[unit]
+    return place(longitude, latitude, min(max(2, math.ceil(-math.log10(step / 2))), 5))
+
+
+def shortened(text: str, length: int = _LONGEST_LABEL) -> str:
+    text = " ".join(text.split())
+    return text if len(text) <= length else text[: length - 1].rstrip() + "…"
+
+
+def method_name(method: str) -> str:
+    return _METHOD_NAMES.get(method, method)
+
+
+def error_name(error: str) -> str:
+    return {"fdr": "false discovery rate", "fwer": "family-wise error rate"}.get(error, error)
+
+
+def outcome_name(findings: Findings) -> str:
+    return str(findings.panel["outcome"].attrs.get("long_name") or "the outcome")
+
+
+def treatment_rule(findings: Findings) -> str:
+    return str(findings.panel.attrs.get("treatment_rule") or "the treatment")
+
+
+def outcome_units(findings: Findings) -> str:
+    """The units of the outcome as it was read, before any logarithm."""
+    units = str(findings.panel["outcome"].attrs.get("units") or "").strip()
+    if units.lower() in ("", "1", "dimensionless", "none", "unknown"):
+        return "outcome units"
+    return re.sub(r"^[uµμ]g ?(/ ?m(\^|\*\*)?3|m(\^|\*\*)?-3)$", "µg/m³", units)
+
+
+def effect_units(findings: Findings) -> str:
+    return "log units" if findings.is_log else outcome_units(findings)
+
+
+def axis_label(findings: Findings, quantity: str) -> str:
+    return f"{quantity} ({shortened(effect_units(findings), 24)})"
+
+
+def percent_change(log_effect: float, *, signed: bool = True) -> str:
+    return number(100 * math.expm1(min(log_effect, 700)), signed=signed) + "%"
+
+
+def effect(findings: Findings, value: float, *, signed: bool = True) -> str:
+    """With its units, and for a logged outcome also as a change in per cent."""
+    text = f"{number(value, signed=signed)} {effect_units(findings)}"
+    if findings.is_log and math.isfinite(value):
+        text += f" ({percent_change(value, signed=signed)})"
+    return text
+
+
+def duration(findings: Findings, steps: int) -> str:
+    match = re.fullmatch(r"(\d*)\s*([a-z]+)", str(findings.panel.attrs.get("time_step")).lower())
+    if not match or match[2] not in _STEP_WORDS:
+        return count(steps, "step")
+    return count(steps * int(match[1] or 1), _STEP_WORDS[match[2]])
+
+
+def lag(findings: Findings) -> str:
+    steps = int(findings.panel.attrs.get("outcome_lag", 0))
+    if steps == 0:
+        return "at the same time"
+    return f"{duration(findings, abs(steps))} {'later' if steps > 0 else 'earlier'}"
+
+
+def dates(findings: Findings, positions: list[int]) -> list[str]:
+    """The steps at these positions, in the panel's own calendar."""
+    index = findings.panel.indexes["time"]
+    daily = bool((pd.Index(index.hour) == 0).all() and (pd.Index(index.minute) == 0).all())
+    return [index[at].strftime("%Y-%m-%d" if daily else "%Y-%m-%d %H:%M") for at in positions]
+
+
+def period(findings: Findings) -> str:
+    return " to ".join(dates(findings, [0, -1]))

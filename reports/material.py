@@ -1,0 +1,38 @@
+"""What the pages and figures draw on."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from reports import palette
+from reports.findings import Findings
+from reports.sheet import Sheet
+from reports.tables import edge_table
+from reports.underlays import Underlays
+
+_STAMP_HEIGHT = 9
+
+
+@dataclass(frozen=True, eq=False)
+class Material:
+    findings: Findings
+    underlays: Underlays
+    notes: list[str]  # warnings about the report itself
+
+    @cached_property
+    def edges(self) -> pd.DataFrame:
+        """The main method's, strongest first."""
+        return edge_table(self.findings).sort_values("effect_rank", ignore_index=True)
+
+    def cells(self, column: str) -> np.ndarray:
+        return self.findings.detection.units[column].to_numpy(dtype=float, na_value=np.nan)
+
+    def sheet(self, height: float) -> Sheet:
+        """For a figure. One of synthetic data says so, as it may travel without the report."""
+        sheet = Sheet(height + _STAMP_HEIGHT)
+        if self.findings.is_synthetic:
+            corner = sheet.width - 2, sheet.height - 4
+            sheet.text(*corner, "Synthetic data", 7, palette.ALERT, align="right")
+        return sheet

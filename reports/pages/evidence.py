@@ -1,0 +1,83 @@
+"""The evidence: the global tests, the methods side by side, placebos, and the average effect."""
+
+import numpy as np
+
+from reports import blocks, labels, wording
+from reports.blocks import Strip
+from reports.figures import evidence, maps
+from reports.findings import Findings
+from reports.material import Material
+
+
+def page(material: Material) -> list[Strip]:
+    findings = material.findings
+    strips = blocks.heading("The evidence")
+    if evidence.distinct_tests(findings):
+        strips += blocks.figure(
+            "global_test",
+            evidence.tests_figure(material),
+            "Is there any interference at all?",
+            "Grey is the bootstrap distribution: the strongest signal among all "
+            f"{findings.detection.n_pairs:,} pairs of cells in each random draw with no "
+            "interference. The test rejects when the observed signal lies beyond the dashed limit.",
+        )
+    strips += _comparison(findings)
+    if len(findings.methods) > 1 and any(
+        len(found.edges) for found in findings.detections.values()
+    ):
+        strips += blocks.figure(
+            "methods",
+            maps.method_maps(material),
+            "",
+            "Each method's edges. One that only BiRS or stepdown finds may come from seasons, "
+            "persistence or the target's own weather, which only the robust method allows for.",
+        )
+    if findings.placebo is not None and len(findings.placebo.runs):
+        strips += blocks.figure(
+            "placebo",
+            evidence.placebo_figure(material, findings.placebo),
+            "Placebo check",
+            "Each dot reruns the global test with the treatment moved in time, which breaks any "
+            f"real link. About {labels.percent(findings.placebo.alpha)} of them should fall in the "
+            "shaded band by chance; many more mean that the method cannot be trusted on these "
+            "data. The runs overlap in time, so the rate is rough.",
+        )
+    level = labels.percent(1 - findings.detection.alpha)
+    return strips + blocks.figure(
+        "average_effect",
+        evidence.average_effect_figure(material),
+        "Average treatment effect (ATE)",
+        f"The average cell's outcome with every cell treated, minus that with none, and its {level} "
+        "interval. The mean-field estimate assumes that a cell responds only to itself and to the "
+        "mean treatment of its neighbours; the last assumes that it responds only to itself.",
+    )
+
+
+def _comparison(findings: Findings) -> list[Strip]:
+    def pairs(method: str) -> np.ndarray:
+        edges = findings.detections[method].edges
+        return (edges["source"] * findings.grid.size + edges["target"]).to_numpy()
+
+    rows = []
+    for method in findings.methods:
+        detection = findings.detections[method]
+        alarms, runs = wording.placebo_alarms(findings, method)
+        rows.append(
+            [
+                labels.method_name(method) + (" (reported)" if method == findings.method else ""),
+                labels.error_name(detection.error),
+                wording.p_value(findings, method),
+                f"{len(detection.edges):,}",
+                f"{np.isin(pairs(method), pairs(findings.method)).sum():,}",
+                labels.number(detection.detectable_effect),
+                f"{alarms} of {runs} ({alarms / runs:.0%})" if runs else "not run",
+            ]
+        )
+    header = [
+        *("Method", "Aims to control", "Global\np-value", "Edges"),
+        f"Shared with\n{labels.method_name(findings.method)}",
+        f"Smallest findable\neffect ({labels.effect_units(findings)})",
+        "Placebo\nalarms",
+    ]
+    title = "The methods side by side" if len(rows) > 1 else "The method"
+    return blocks.subheading(title) + blocks.table(header, rows, "llrrrrr")

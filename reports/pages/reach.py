@@ -1,0 +1,87 @@
+"""Distance and direction; or, with no edges, the sizes of effect that are ruled out."""
+
+import numpy as np
+
+from reports import blocks, labels
+from reports.blocks import Strip
+from reports.figures import reach
+from reports.material import Material
+
+_COMPASS = (
+    "north",
+    "north-east",
+    "east",
+    "south-east",
+    "south",
+    "south-west",
+    "west",
+    "north-west",
+)
+
+
+def page(material: Material) -> list[Strip]:
+    edges = material.edges
+    if edges.empty:
+        return _ruled_out(material)
+    distances = edges["distance_km"]
+    octants = np.bincount(np.floor(edges["bearing"] / 45 + 0.5).astype(int) % 8, minlength=8)
+    text = f"The edge spans {labels.number(distances.max())} km."
+    if len(edges) > 1:
+        text = (
+            f"The median edge spans {labels.number(distances.median())} km, the shortest "
+            f"{labels.number(distances.min())} km and the longest "
+            f"{labels.number(distances.max())} km."
+        )
+    if octants.max() > 1 and (octants == octants.max()).sum() == 1:
+        text += (
+            f" The commonest direction is towards the {_COMPASS[octants.argmax()]} "
+            f"({octants.max():,} of {len(edges):,} edges)."
+        )
+    limit = material.findings.study.get("detect", {}).get("max_distance_km")
+    if limit:
+        text += f" Sources were sought only within {limit:,g} km."
+    level = labels.percent(1 - material.findings.detection.alpha)
+    marks = f"Bars are {level} intervals."
+    if len(edges) > reach.MOST_INTERVALS:
+        marks = "A black line follows the median of a sign with many edges."
+    if len(edges) > reach.MOST_POINTS:
+        marks += " The points are an even sample."
+    caption = (
+        f"Distances and bearings are geodesic, between cell centres. {marks} A petal's area is in "
+        "proportion to its edges. A lattice has more pairs along its longer side, which can tilt "
+        "the rose by itself."
+    )
+    return [
+        *blocks.heading("Distance and direction"),
+        *blocks.kept(blocks.paragraph(text)),
+        *blocks.figure("distance_direction", reach.reach_figure(material), "", caption),
+    ]
+
+
+def _ruled_out(material: Material) -> list[Strip]:
+    findings = material.findings
+    sizes = material.cells("detectable_effect")[material.cells("is_target") > 0]
+    if not findings.detection.testable or not np.isfinite(sizes).any():
+        return []
+    ordered = np.sort(np.nan_to_num(sizes, nan=np.inf, posinf=np.inf))
+    text = (
+        "With no edges there is no distance or direction to show. What the data do give is a limit."
+    )
+    for share, words in ((0.5, "half of the cells"), (0.9, "nine cells in ten")):
+        size = ordered[int(np.ceil(share * len(ordered))) - 1]
+        if np.isfinite(size):
+            effect = labels.effect(findings, size, signed=False)
+            text += f" In {words}, a source with an effect of {effect} would probably have shown."
+    limit = findings.study.get("detect", {}).get("max_distance_km")
+    if limit:
+        text += f" Nothing is ruled out beyond {limit:,g} km, where no source was sought."
+    caption = (
+        "For each size of effect, the share of target cells in which one typical source of that "
+        "size would be found at least 4 times in 5. Four times the steps would about halve these "
+        "sizes."
+    )
+    return [
+        *blocks.heading("What size of effect is ruled out"),
+        *blocks.kept(blocks.paragraph(text)),
+        *blocks.figure("detectable_effect", reach.detectable_figure(material), "", caption),
+    ]

@@ -1,0 +1,119 @@
+"""What is needed to get the same result again: settings, inputs and versions."""
+
+import json
+from collections import defaultdict
+from pathlib import PurePath
+from typing import Any
+
+import yaml
+
+from reports import blocks, labels
+from reports.blocks import Strip
+from reports.findings import Findings
+from reports.material import Material
+
+_MOST_FILES_OF_A_FOLDER = 8
+_MOST_LISTED = 12
+
+
+def page(material: Material) -> list[Strip]:
+    findings = material.findings
+    versions = ", ".join(f"{name}\xa0{version}" for name, version in findings.versions.items())
+    return [
+        *blocks.heading("To run it again"),
+        *blocks.kept(
+            blocks.paragraph(
+                "Save the “study” entry of summary.json as study.yaml, and run “sid run "
+                "study.yaml” on the same inputs. These are its settings."
+            )
+        ),
+        *blocks.table(["", ""], _settings(findings.study), "ll"),
+        *blocks.subheading("Data"),
+        *blocks.table(["", ""], _data(findings), "ll"),
+        *_inputs(findings.inputs),
+        *blocks.subheading("Software and method"),
+        *blocks.paragraph(f"Made at {findings.created} with {versions or 'sid'}.", 9),
+        *blocks.paragraph(
+            "The model, the global test, stepdown and BiRS are those of Zhang, Yang and Yao, "
+            "“Spatial Interference Detection in Treatment Effect Model”. The robust method is this "
+            "program's own; its error rates are measured by simulation, not proved.",
+            9,
+        ),
+    ]
+
+
+def _settings(study: dict[str, Any]) -> list[list[str]]:
+    plain = json.loads(json.dumps(study, default=str))
+    return [[f"{key}:", _flow(_brief(value))] for key, value in plain.items() if value is not None]
+
+
+def _brief(value: Any) -> Any:
+    """Without empty settings, and without the middle of a list of many files."""
+    if isinstance(value, dict):
+        return {key: _brief(item) for key, item in value.items() if item is not None}
+    if isinstance(value, list):
+        if len(value) > _MOST_LISTED and all(isinstance(item, str) for item in value):
+            return [value[0], f"… {len(value) - 2:,} more …", value[-1]]
+        return [_brief(item) for item in value]
+    return value
+
+
+def _flow(value: Any) -> str:
+    text = yaml.safe_dump(
+        value, default_flow_style=True, allow_unicode=True, sort_keys=False, width=10**9
+    )
+    return text.removesuffix("...\n").strip().replace("}, {", "},\n{")
+
+
+def _data(findings: Findings) -> list[list[str]]:
+    grid, panel = findings.grid, findings.panel
+    unit = "°" if grid.crs.is_geographic else f" {grid.crs.axis_info[0].unit_name}"
+    outcome = f"{labels.outcome_name(findings)} ({labels.outcome_units(findings)})"
+    covariates = [
+        f"{variable.attrs.get('long_name') or name} ({variable.attrs.get('units') or 'no units'})"
+        for name, variable in panel.data_vars.items()
+        if str(name).startswith("covariate_")
+    ]
+    crs = "a rotated pole" if grid.is_rotated else grid.crs.name
+    if crs in ("unknown", "undefined") and grid.crs.coordinate_operation:
+        crs = grid.crs.coordinate_operation.method_name
+    return [
+        ["Treatment", labels.treatment_rule(findings)],
+        ["Outcome", f"{'the logarithm of ' * findings.is_log}{outcome}, {labels.lag(findings)}"],
+        ["Covariates", ", ".join(covariates) or "none"],
+        ["Period", f"{labels.period(findings)}, in steps of {labels.duration(findings, 1)}"],
+        [
+            "Lattice",
+            f"{grid.shape[0]} rows and {grid.shape[1]} columns of {grid.step_x:.6g}{unit} × "
+            f"{grid.step_y:.6g}{unit}, in {crs}",
+        ],
+    ]
+
+
+def _inputs(inputs: list[dict[str, Any]]) -> list[Strip]:
+    if not inputs:
+        return []
+    folders = defaultdict(list)
+    for entry in inputs:
+        folders[PurePath(str(entry["path"])).parent].append(entry)
+    rows = []
+    for folder, entries in folders.items():
+        if len(entries) <= _MOST_FILES_OF_A_FOLDER:
+            rows += [
+                [str(entry["path"]), _size(entry["size"]), str(entry["fingerprint"])[:16]]
+                for entry in entries
+            ]
+            continue
+        names = sorted(PurePath(str(entry["path"])).name for entry in entries)
+        files = f"{len(entries):,} files in {folder}\n{names[0]} to {names[-1]}"
+        rows.append([files, _size(sum(entry["size"] for entry in entries)), labels.MISSING])
+    return [
+        *blocks.subheading(f"Inputs: {labels.count(len(inputs), 'file')}"),
+        *blocks.table(["File", "Size", "Fingerprint begins"], rows, "lrr"),
+        *blocks.note("summary.json and the GeoPackage list every file with its whole fingerprint."),
+    ]
+
+
+def _size(size: int) -> str:
+    power = min((len(str(int(size))) - 1) // 3, 4)
+    return f"{labels.short_number(size / 1000**power)} {('bytes', 'kB', 'MB', 'GB', 'TB')[power]}"

@@ -1,0 +1,58 @@
+"""The strongest edges, as a numbered map and a table."""
+
+from reports import blocks, labels
+from reports.blocks import Strip
+from reports.figures import maps
+from reports.material import Material
+
+_LISTED = 20
+
+
+def page(material: Material) -> list[Strip]:
+    findings, edges = material.findings, material.edges
+    if edges.empty:
+        return []
+    listed = edges.head(_LISTED)
+    level = labels.percent(1 - findings.detection.alpha)
+    units = labels.effect_units(findings)
+    columns = [
+        ("", "r", [str(rank) for rank in listed["effect_rank"]]),
+        ("Source", "l", [labels.place_of(findings, unit) for unit in listed["source"]]),
+        ("Target", "l", [labels.place_of(findings, unit) for unit in listed["target"]]),
+        ("Distance\n(km)", "r", [labels.number(km) for km in listed["distance_km"]]),
+        ("Bearing\n(°)", "r", [str(round(bearing) % 360) for bearing in listed["bearing"]]),
+        (f"Effect\n({units})", "r", [labels.number(e, signed=True) for e in listed["effect"]]),
+        (
+            f"{level} interval\n({units})",
+            "r",
+            list(map(labels.interval, listed["effect_low"], listed["effect_high"])),
+        ),
+    ]
+    notes = (
+        "Places are cell centres. An interval takes its edge as given, so the effects of edges "
+        "that barely passed tend to be overstated. The last column counts the cells that the data "
+        "cannot tell from the source, itself included."
+    )
+    if findings.is_log:
+        columns.append(("Change", "r", [labels.percent_change(e) for e in listed["effect"]]))
+    if listed["p_adjusted"].notna().any():
+        columns.append(
+            ("Adjusted\np-value", "r", list(map(labels.probability, listed["p_adjusted"])))
+        )
+    else:
+        notes += f" {labels.method_name(findings.method)} gives no p-value for a single edge."
+    columns.append(("Source\nset", "r", [str(size) for size in listed["source_set_size"]]))
+    header, aligns, cells = zip(*columns, strict=True)
+    which = f"The {len(listed)} strongest of {len(edges):,} edges" if len(edges) > _LISTED else ""
+    caption = (
+        f"{which or 'Every edge'}, numbered at the target by absolute effect. The full list is in "
+        "edges.csv."
+    )
+    *table, gap = blocks.table(header, list(zip(*cells, strict=True)), "".join(aligns))
+    return [
+        *blocks.heading("The strongest edges"),
+        *blocks.figure("edges", maps.ranked_edge_map(material, _LISTED, 300), "", caption),
+        *table[:-1],
+        *blocks.kept([table[-1], gap]),
+        *blocks.note(notes),
+    ]

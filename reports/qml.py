@@ -1,0 +1,144 @@
+"""Default styles in QGIS's own XML, for the GeoPackage's `layer_styles` table."""
+
+from dataclasses import dataclass
+from xml.etree.ElementTree import Element, SubElement, tostring
+
+import numpy as np
+
+from reports import labels, palette
+
+_QGIS_VERSION = "3.22.0"
+_MULTIPLY = "6"
+_ARROW_MILLIMETRES = (0.35, 0.7, 1.15)
+_UNCROWDED_EDGES = 60
+
+Options = dict[str, str | float]
+
+
+@dataclass(frozen=True)
+class _Rule:
+    label: str
+    condition: str
+    symbol: Element
+
+
+def edge_style(effects: np.ndarray, units: str, *, shown: bool) -> str:
+    """Arrows by sign and size. Unless `shown`, each class waits unticked in the legend."""
+    sizes = np.abs(effects[np.isfinite(effects)])
+    largest = sizes.max(initial=0) or 1.0
+    step = palette.round_up(largest / len(_ARROW_MILLIMETRES))
+    thinning = float(np.clip((_UNCROWDED_EDGES / max(len(sizes), 1)) ** 0.3, 0.3, 1))
+    rules = []
+    for sign, colour in ((1, palette.RAISES), (-1, palette.LOWERS)):
+        for level, width in enumerate(_ARROW_MILLIMETRES):
+            low, high = level * step, (level + 1) * step
+            size = '"effect"' if sign > 0 else '-"effect"'
+            is_last = level == len(_ARROW_MILLIMETRES) - 1
+            condition = f"{size} > {low:.6g}" + ("" if is_last else f" AND {size} <= {high:.6g}")
+            span = " to ".join(labels.short_number(sign * end, signed=True) for end in (low, high))
+            opacity = 1 if len(sizes) <= _UNCROWDED_EDGES else (0.35, 0.7, 1)[level]
+            symbol = _arrow(colour, width * thinning, opacity)
+            rules.append(_Rule(f"{span} {units}", condition, symbol))
+    rules = rules[: len(_ARROW_MILLIMETRES)][::-1] + rules[len(_ARROW_MILLIMETRES) :]
+    rules.append(_Rule("no estimate", "ELSE", _arrow(palette.MUTED, 0.3, 1)))
+    root = _document(rules, shown=shown)
+    renderer = root[0]
+    renderer.set("enableorderby", "1")
+    SubElement(SubElement(renderer, "orderby"), "orderByClause", asc="1").text = 'abs("effect")'
+    return tostring(root, encoding="unicode")
+
+
+def unit_style(received: np.ndarray, units: str) -> str:
+    """Cells by the interference that they receive."""
+    field = '"interference_effect"'
+    outline = 0.1 if len(received) <= 3000 else 0
+    classes = palette.centred_classes(received, palette.PALE_DIVERGING)
+    middle = len(classes.colours) // 2
+    step = classes.breaks[middle + 2]
+    rules = [_Rule("receives none", f"{field} = 0", _fill(classes.colours[middle], outline))]
+    for level in range(middle if np.any(np.abs(received) > 0) else 0):
+        low, high = level * step, (level + 1) * step
+        for sign, size in ((1, field), (-1, f"-{field}")):
+            near, far = (labels.short_number(sign * end, signed=True) for end in (low, high))
+            condition = f"{size} >= {low:.6g}" if level else f"{size} > 0"
+            span = f"{near} and beyond"
+            if level < middle - 1:
+                condition, span = f"{condition} AND {size} < {high:.6g}", f"{near} to {far}"
+            symbol = _fill(classes.colours[middle + sign * (level + 1)], outline)
+            rule = _Rule(f"receives {span} {units}", condition, symbol)
+            rules.insert(0 if sign > 0 else len(rules), rule)
+    rules.append(_Rule("left out", "ELSE", _fill(palette.LEFT_OUT, outline)))
+    root = _document(rules)
+    # Multiplied, the cells hide neither a base map nor the arrows, however the layers are stacked.
+    SubElement(root, "blendMode").text = _MULTIPLY
+    return tostring(root, encoding="unicode")
+
+
+def source_set_style(*, shown: bool) -> str:
+    options: Options = {
+        "style": "no",
+        "outline_color": _rgba(palette.INK, 0.7),
+        "outline_style": "dash",
+        "outline_width": 0.25,
+    }
+    rule = _Rule("could be the source", '"source_set_size" > 1', _symbol("fill", options))
+    return tostring(_document([rule], shown=shown), encoding="unicode")
+
+
+def _document(rules: list[_Rule], *, shown: bool = True) -> Element:
+    root = Element("qgis", version=_QGIS_VERSION, styleCategories="Symbology")
+    renderer = SubElement(root, "renderer-v2", type="RuleRenderer")
+    listed, symbols = SubElement(renderer, "rules", key="root"), SubElement(renderer, "symbols")
+    for index, rule in enumerate(rules):
+        label = "".join(filter(str.isprintable, rule.label))
+        attributes = {"key": f"rule{index}", "symbol": str(index), "filter": rule.condition}
+        SubElement(listed, "rule", attributes, label=label, checkstate=str(int(shown)))
+        rule.symbol.set("name", str(index))
+        for inner in rule.symbol.iterfind("layer/symbol"):
+            inner.set("name", f"@{index}@0")
+        symbols.append(rule.symbol)
+    return root
+
+
+def _arrow(colour: str, width: float, opacity: float) -> Element:
+    options: Options = {
+        "arrow_start_width": round(width * 0.45, 3),
+        "arrow_width": round(width, 3),
+        "head_length": round(1.1 + 2 * width, 3),
+        "head_thickness": round(0.45 + 0.95 * width, 3),
+        "is_curved": 0,
+        "is_repeated": 0,
+    }
+    symbol = _symbol("line", options)
+    body: Options = {
+        "color": _rgba(colour, opacity),
+        "outline_color": _rgba("#ffffff", 0.8),
+        "outline_style": "solid" if opacity == 1 and width > 0.5 else "no",
+        "outline_width": 0.1,
+    }
+    symbol[0].append(_symbol("fill", body))
+    return symbol
+
+
+def _fill(colour: str, outline: float) -> Element:
+    options: Options = {
+        "color": _rgba(colour, 1),
+        "outline_color": _rgba("#e0e0e0", 1),
+        "outline_style": "solid" if outline else "no",
+        "outline_width": outline,
+    }
+    return _symbol("fill", options)
+
+
+def _symbol(kind: str, options: Options) -> Element:
+    symbol = Element("symbol", type=kind, alpha="1", clip_to_extent="1" if kind == "fill" else "0")
+    drawn_as = "SimpleFill" if kind == "fill" else "ArrowLine"
+    layer = SubElement(symbol, "layer", {"class": drawn_as, "enabled": "1", "pass": "0"})
+    listed = SubElement(layer, "Option", type="Map")
+    for name, value in options.items():
+        SubElement(listed, "Option", type="QString", name=name, value=str(value))
+    return symbol
+
+
+def _rgba(colour: str, opacity: float) -> str:
+    return ",".join(map(str, [*bytes.fromhex(colour[1:]), round(255 * opacity)]))
