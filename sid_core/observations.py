@@ -75,7 +75,7 @@ class Observations:
             allowed = near[:, sources].toarray().astype(bool)
         series = self.series[sources]
         allowed &= series != self.series[targets, None]
-        shared = np.flatnonzero(self._series_sizes[series] > 1)
+        shared = np.flatnonzero(self.n_twins[sources])
         if shared.size:
             shared = shared[np.argsort(series[shared], kind="stable")]
             is_start = np.diff(series[shared], prepend=-1) != 0
@@ -87,15 +87,13 @@ class Observations:
 
     def twins(self, source: int) -> np.ndarray:
         """The other cells with this cell's treatment series."""
-        if self._series_sizes[self.series[source]] == 1:
-            return np.empty(0, dtype=np.int64)
         same = np.flatnonzero(self.series == self.series[source])
         return same[same != source]
 
     @cached_property
-    def n_pairs(self) -> int:
-        return sum(int(self.sources_for(block)[1].sum()) for block in self.blocks())
+    def n_twins(self) -> np.ndarray:
+        return np.bincount(self.series, minlength=self.n_cells)[self.series] - 1
 
     @cached_property
-    def _series_sizes(self) -> np.ndarray:
-        return np.bincount(self.series, minlength=self.n_cells)
+    def n_pairs(self) -> int:
+        return sum(int(self.sources_for(block)[1].sum()) for block in self.blocks())

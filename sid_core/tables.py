@@ -35,7 +35,7 @@ def edge_table(
     probability = np.full(len(selected), np.nan)
     if selection.source_probability is not None:
         probability = selection.source_probability[selected]
-    twins = [len(observations.twins(source)) for source in selection.source[selected]]
+    twins = observations.n_twins[selection.source[selected]]
     return pd.DataFrame(
         {
             "source": selection.source[selected].astype(np.int64),
@@ -46,7 +46,7 @@ def edge_table(
             "effect_high": effect + margin,
             "coefficient": effects.coefficient[refitted],
             "p_adjusted": selection.p_adjusted[selected].astype(float),
-            "source_probability": probability / (1 + np.array(twins, dtype=int)),
+            "source_probability": probability / (1 + twins),
             "source_set": pd.Series(
                 [_with_twins(observations, sets[index]) for index in selected], dtype=object
             ),
@@ -112,4 +112,5 @@ def averages(effects: Effects, alpha: float) -> Averages:
 
 
 def _with_twins(observations: Observations, cells: tuple[int, ...]) -> tuple[int, ...]:
-    return (*cells, *(twin for cell in cells for twin in observations.twins(cell).tolist()))
+    shared = np.compress(observations.n_twins[list(cells)], cells)
+    return (*cells, *(twin for cell in shared for twin in observations.twins(cell).tolist()))

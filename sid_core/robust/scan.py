@@ -14,7 +14,7 @@ LEAST_FREEDOM = 20
 SET_CONFIDENCE = 0.95
 _CHUNK = 256
 _REFRESHES = 3
-_TYPICAL_SOURCES = 15
+_TYPICAL_SOURCES = 31
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,6 +52,7 @@ def scan_block(scan: Scan, targets: np.ndarray) -> Scanned:
     observations = scan.observations
     result = Scanned(np.zeros(len(scan.signs), dtype=np.int16))
     table, ends = flips.workspace(), flips.block_ends(observations.n_steps)
+    starts = np.unique([0, *ends])[:-1]
     sources, allowed = observations.sources_for(targets)
     for index, scored in enumerate(scan.adjustment.scored(observations, targets)):
         ids = sources[allowed[index]]
@@ -69,8 +70,10 @@ def scan_block(scan: Scan, targets: np.ndarray) -> Scanned:
         result.pairs += len(ids)
         result.tested.append(int(targets[index]))
         if scan.find_sources:
-            result.sensitivity.append(_sensitivity(scan, scored, ids, ends))
             whole = design if len(ids) <= _CHUNK else None
+            if whole is None:
+                design = scored.sources(scan.treatment, ids[:: len(ids) // _TYPICAL_SOURCES])
+            result.sensitivity.append(_sensitivity(scored, design, starts))
             result.candidates += _candidates(scan, scored, int(targets[index]), ids, z, whole)
     return result
 
@@ -92,8 +95,8 @@ def _candidates(
     if choice is None:
         return []
     # Searching among models makes small p-values more common than they should be: measured, 1.4
-    # times at 100 steps, and more with fewer.
-    search = max(1.5, 130 / scored.freedom)
+    # times at 100 steps and 143 sources, and more with fewer steps or more sources.
+    search = max(1.5, 32 * np.log(len(z)) / scored.freedom)
     return [
         Candidate(
             target,
@@ -120,7 +123,8 @@ def _choose_from_shortlist(
         choice = choose(design, scored.scores, scored.freedom, penalty)
         if choice is None or refresh == _REFRESHES or choice.p_values.min() * len(ids) > 0.01:
             break
-        promise = scored.alignment(scan.treatment, ids, choice.residual)
+        residual = scored.scores - choice.coefficients @ design[choice.rows]
+        promise = scored.alignment(scan.treatment, ids, residual)
         newcomers = _largest(promise, _CHUNK // 4)
         if listed[newcomers[: _CHUNK // 32]].all():
             break
@@ -136,19 +140,18 @@ def _largest(values: np.ndarray, count: int) -> np.ndarray:
 def _source_set(ids: np.ndarray, row: int, weights: np.ndarray) -> tuple[int, ...]:
     if weights[row] >= SET_CONFIDENCE:
         return (int(ids[row]),)
-    order = np.argsort(-weights, kind="stable")
-    order = np.concatenate([[row], order[order != row]])
-    size = np.searchsorted(np.cumsum(weights[order]), SET_CONFIDENCE) + 1
+    priority = -weights
+    priority[row] = -np.inf
+    order = priority.argsort()
+    size = weights[order].cumsum().searchsorted(SET_CONFIDENCE) + 1
     return tuple(ids[order[:size]].tolist())
 
 
 def _sensitivity(
-    scan: Scan, scored: Scored, ids: np.ndarray, ends: np.ndarray
+    scored: Scored, design: np.ndarray, starts: np.ndarray
 ) -> tuple[float, float, float]:
-    spread = ids[:: -(-len(ids) // _TYPICAL_SOURCES)]
-    running = np.cumsum(scored.sources(scan.treatment, spread) ** 2, axis=1)
-    typical = running[np.argsort(running[:, -1])[len(spread) // 2]]
-    by_block = np.diff(typical[ends[ends > 0] - 1], prepend=0)
-    length = float(typical[-1])
+    typical = design[np.vecdot(design, design).argsort()[len(design) // 2]]
+    by_block = np.add.reduceat(typical * typical, starts)
+    length = float(by_block.sum())
     saturation = float(by_block @ by_block) / length if length else 0.0
     return scored.scale, length * scored.freedom / scored.steps, saturation

@@ -9,8 +9,9 @@ from sid_core.compilation import compiled
 
 _LOOK_AHEAD = 10
 _MOST_TERMS = 60
-_LEAST_LEFT = 1e-4
+_LEAST_LEFT = 1e-3
 _MOST_SWAPS = 20
+_ROUNDING = 1e-5  # of float32 inner products, as a share of the total sum of squares
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,52 +19,38 @@ class Choice:
     """The chosen rows of the sources, and what is known of each."""
 
     rows: np.ndarray
+    coefficients: np.ndarray
     p_values: np.ndarray  # the strictest threshold at which backward elimination keeps the row
     swap_weights: np.ndarray  # (chosen, sources): how likely each source is in the row's place
-    residual: np.ndarray
 
 
 def choose(sources: np.ndarray, scores: np.ndarray, freedom: int, penalty: float) -> Choice | None:
     """None when no term is worth its penalty on log RSS."""
     path = np.empty(min(_MOST_TERMS, freedom // 3, len(sources)), dtype=np.int64)
-    rows = path[: _forward(sources, scores, freedom, penalty, path)]
+    lengths, products = np.vecdot(sources, sources).astype(float), (sources @ scores).astype(float)
+    total = float(scores @ scores)
+    rows = path[: _forward(sources, lengths, products, total, freedom, penalty, path)]
     if not rows.size:
         return None
-    design, outcome = sources.astype(float), scores.astype(float)
-    lengths = np.einsum("st,st->s", design, design)
-    products, cross = design @ outcome, design[rows] @ design.T
+    cross = (sources[rows] @ sources.T).astype(float)
+    swapped = np.empty_like(cross)
     for attempt in range(_MOST_SWAPS + 1):
         inverse = np.linalg.inv(cross[:, rows])
         coefficients = inverse @ products[rows]
-        residual = outcome - coefficients @ design[rows]
-        rss = max(float(residual @ residual), 1e-12)
-        swapped = _swapped_rss(cross, inverse, coefficients, products, lengths, rss)
-        place, rival = np.unravel_index(swapped.argmin(), swapped.shape)
-        if attempt == _MOST_SWAPS or swapped[place, rival] > rss * (1 - 1e-9) or rival in rows:
+        rss = max(total - float(coefficients @ products[rows]), _ROUNDING * total)
+        _swapped_rss(cross, inverse, coefficients, products, lengths, rss, swapped)
+        place, rival = divmod(int(swapped.argmin()), len(sources))
+        is_gain = swapped[place, rival] < rss - _ROUNDING * total and rival not in rows
+        if attempt == _MOST_SWAPS or not is_gain:
             break
-        rows[place], cross[place] = rival, design @ design[rival]
+        rows[place], cross[place] = rival, sources @ sources[rival]
     left = freedom - len(rows)
+    np.maximum(swapped, _ROUNDING * total, out=swapped)
     weights = (swapped / swapped.min(axis=1, keepdims=True)) ** (-left / 2)
     weights /= weights.sum(axis=1, keepdims=True)
-    return Choice(rows, _elimination_p_values(inverse, coefficients, rss, left), weights, residual)
-
-
-def _swapped_rss(
-    cross: np.ndarray,
-    inverse: np.ndarray,
-    coefficients: np.ndarray,
-    products: np.ndarray,
-    lengths: np.ndarray,
-    rss: float,
-) -> np.ndarray:
-    """(chosen, sources): the RSS once that chosen row gives its place to that source."""
-    loadings = inverse @ cross
-    scale = np.sqrt(np.diagonal(inverse))[:, None]
-    along, own = loadings / scale, coefficients[:, None] / scale
-    length = lengths - np.einsum("ks,ks->s", loadings, cross) + along**2
-    product = products - coefficients @ cross + along * own
-    gain = product**2 / np.where(length > _LEAST_LEFT * lengths, length, np.inf)
-    return np.maximum(rss + own**2 - gain, 1e-12)
+    return Choice(
+        rows, coefficients, _elimination_p_values(inverse, coefficients, rss, left), weights
+    )
 
 
 def _elimination_p_values(
@@ -79,22 +66,53 @@ def _elimination_p_values(
 
 
 @compiled
+def _swapped_rss(
+    cross: np.ndarray,
+    inverse: np.ndarray,
+    coefficients: np.ndarray,
+    products: np.ndarray,
+    lengths: np.ndarray,
+    rss: float,
+    swapped: np.ndarray,
+) -> None:
+    """Fill `swapped` (chosen, sources): the RSS once that row gives its place to that source."""
+    chosen, count = cross.shape
+    loadings = np.empty(chosen)
+    for source in range(count):
+        length, product = lengths[source], products[source]
+        for place in range(chosen):
+            loading = 0.0
+            for other in range(chosen):
+                loading += inverse[place, other] * cross[other, source]
+            loadings[place] = loading
+            length -= loading * cross[place, source]
+            product -= coefficients[place] * cross[place, source]
+        for place in range(chosen):
+            share = loadings[place] / inverse[place, place]
+            freed = length + share * loadings[place]
+            swapped[place, source] = rss + coefficients[place] ** 2 / inverse[place, place]
+            if freed > _LEAST_LEFT * lengths[source]:
+                swapped[place, source] -= (product + share * coefficients[place]) ** 2 / freed
+
+
+@compiled
 def _forward(
-    sources: np.ndarray, scores: np.ndarray, freedom: int, penalty: float, path: np.ndarray
+    sources: np.ndarray,
+    whole_lengths: np.ndarray,
+    whole_products: np.ndarray,
+    rss: float,
+    freedom: int,
+    penalty: float,
+    path: np.ndarray,
 ) -> int:
     """Fill `path` with greedy choices, and return how many of them are worth the penalty."""
     count, steps = sources.shape
     floor, lengths, products = np.empty(count), np.empty(count), np.empty(count)
     loadings = np.empty((len(path), count))
-    rss = 0.0
-    for step in range(steps):
-        rss += scores[step] * scores[step]
     for source in range(count):
-        length = product = np.float32(0)
-        for step in range(steps):
-            length += sources[source, step] * sources[source, step]
-            product += sources[source, step] * scores[step]
-        floor[source], lengths[source], products[source] = _LEAST_LEFT * length, length, product
+        lengths[source], products[source] = whole_lengths[source], whole_products[source]
+        floor[source] = _LEAST_LEFT * lengths[source]
+    spent = 2 * _ROUNDING * rss
     worth = best_worth = 0.0
     best_size = 0
     for size in range(len(path)):
@@ -102,14 +120,15 @@ def _forward(
         for source in range(count):
             if lengths[source] > floor[source] and products[source] ** 2 > gain * lengths[source]:
                 pick, gain = source, products[source] ** 2 / lengths[source]
-        if pick < 0 or gain >= rss:
+        if pick < 0:
             break
+        gain = min(gain, rss * (1 - _ROUNDING))
         path[size] = pick
         worth -= (freedom - size - 1) * np.log(1 - gain / rss) + penalty
         rss -= gain
         if worth > best_worth:
             best_worth, best_size = worth, size + 1
-        if size + 1 - best_size >= _LOOK_AHEAD:
+        if size + 1 - best_size >= _LOOK_AHEAD or rss <= spent:
             break
         chosen, norm = sources[pick], np.sqrt(lengths[pick])
         explained = products[pick] / norm
