@@ -60,8 +60,8 @@ class Bench:
         assert self._run(folder / "previous") == 0
         self._previous = checksums(folder / "previous" / "latest")
         studies.write_month(folder, 4)
-        started = time.monotonic()
-        assert self._run(out := self._copy()) == 0
+        out, started = self._copy(), time.monotonic()
+        assert self._run(out) == 0
         self._seconds = time.monotonic() - started
         self._edges = (out / "latest" / "edges.csv").read_bytes()
         assert self._edges != (folder / "previous" / "latest" / "edges.csv").read_bytes()

@@ -4,7 +4,6 @@ import argparse
 import logging
 import math
 import signal
-import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -59,7 +58,13 @@ def _parser() -> argparse.ArgumentParser:
         epilog="Exit codes: 0 success (finding nothing is one), 2 bad input, 1 anything else.",
         allow_abbrev=False,
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument(
+        "--version",
+        action=_Version,
+        nargs=0,
+        default=argparse.SUPPRESS,
+        help="show the version and exit",
+    )
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
 
     def add(name: str, text: str) -> argparse.ArgumentParser:
@@ -135,7 +140,3 @@ def _port(text: str) -> int:
     if not text.isdecimal() or int(text) > 65535:
         raise argparse.ArgumentTypeError(f"{text!r} is not a port from 0 to 65535")
     return int(text)
-
-
-if __name__ == "__main__":
-    sys.exit(main())

@@ -49,6 +49,9 @@ def run(
 
 
 def demo(out: Path) -> None:
+    from tasks.results_folder import ResultsFolder
+
+    ResultsFolder(out).create()
     with prefect_session() as session:
         from flows.demo import count_found, install_demo
 

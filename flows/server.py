@@ -47,7 +47,7 @@ class Session:
         self._stack.enter_context(
             temporary_settings({"PREFECT_API_URL": f"{address}/api", "PREFECT_UI_URL": address})
         )
-        self._stack.callback(_flush)
+        self._stack.callback(flush)
 
 
 @contextmanager
@@ -119,7 +119,7 @@ def _check_reachable(address: str) -> None:
         )
 
 
-def _flush() -> None:
+def flush() -> None:
     """Send what Prefect has queued while there is still a server to take it."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker

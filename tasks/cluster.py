@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from distributed import Client
 
 _CONNECT_SECONDS = 15
-_PACKAGES_ON_WORKERS = ("catalogs", "sid_core")
+_PACKAGES_ON_WORKERS = ("catalogs", "sid_core", "tasks")
 
 
 class Cluster:

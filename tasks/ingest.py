@@ -6,10 +6,10 @@ from functools import partial
 from itertools import chain
 from pathlib import Path
 
-from catalogs.ingest import Piece, assemble_panel, read_pieces
-from catalogs.planning import Read
 from prefect.client.schemas.objects import State
 
+from catalogs.ingest import assemble_panel, read_pieces
+from catalogs.reads import Piece, Read
 from sid_core.execution import Execution, Progress
 from tasks import codec
 from tasks.cache import Stored

@@ -1,5 +1,6 @@
 """Tell the terminal and the Prefect UI how a run is going."""
 
+import logging
 import time
 from contextvars import copy_context
 from threading import Lock
@@ -15,9 +16,9 @@ from tasks.terminal import TERMINAL
 _SECONDS_BETWEEN_UPDATES = 2.0
 
 
-def announce(message: str) -> None:
-    get_run_logger().info("%s", message)
-    TERMINAL.info("%s", message)
+def announce(message: str, level: int = logging.INFO) -> None:
+    get_run_logger().log(level, "%s", message)
+    TERMINAL.log(level, "%s", message)
 
 
 class ProgressBar:

@@ -1,9 +1,9 @@
 """Draw the report and its figures."""
 
+import logging
 from dataclasses import replace
 
 from reports.document import write_report
-
 from tasks.export import Draft
 from tasks.job import Job
 from tasks.progress import announce
@@ -13,5 +13,7 @@ from tasks.stage import stage
 @stage("render the report")
 def render(job: Job, draft: Draft) -> Draft:
     announce("Rendering the report")
-    write_report(draft.findings(job), draft.folder / "report.pdf", draft.folder / "figures")
+    pdf, figures = draft.folder / "report.pdf", draft.folder / "figures"
+    for note in write_report(draft.findings(job), pdf, figures):
+        announce(note, logging.WARNING)
     return replace(draft)  # Prefect traces dependencies by a result's identity.

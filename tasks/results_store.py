@@ -2,6 +2,8 @@
 
 import numpy as np
 import xarray as xr
+
+from catalogs.panel import covariate_names
 from reports.findings import Findings
 
 _COEFFICIENT = "on the paper's scale, half of treated minus untreated"
@@ -41,8 +43,7 @@ def results_dataset(findings: Findings, distance_order: np.ndarray | None) -> xr
     add("intercept", grid, model.intercept, "the fit's intercept", units)
     add("noise_level", grid, model.noise, "the fit's noise standard deviation", units)
     add("lasso_penalty", grid, model.lasso_penalty, "the fit's lasso penalty", units)
-    covariates = [str(name) for name in panel.data_vars if str(name).startswith("covariate_")]
-    for index, name in enumerate(covariates):
+    for index, name in enumerate(covariate_names(panel)):
         short, per = name.removeprefix("covariate_"), panel[name].attrs.get("units", "1")
         text = f"change in the outcome for one unit of {short}"
         add(f"state_coefficient_{short}", grid, model.state[..., index], text, f"{units} / ({per})")

@@ -4,13 +4,15 @@ import os
 import socket
 import subprocess
 import sys
+import sysconfig
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
 
 import httpx
 import psutil
 
-SID = [sys.executable, "-P", "-m", "flows.cli"]
+SID = [str(Path(sysconfig.get_path("scripts"), "sid"))]
 
 
 def eventually(find, seconds=240):
@@ -76,9 +78,13 @@ def prefect_server(home):
         yield api
 
 
-def query(api, kind, **filters):
-    response = httpx.post(f"{api}/{kind}/filter", json=filters, trust_env=False, timeout=60)
+def post(api, path, **body):
+    response = httpx.post(f"{api}/{path}", json=body, trust_env=False, timeout=60)
     return response.raise_for_status().json()
+
+
+def query(api, kind, **filters):
+    return post(api, f"{kind}/filter", **filters)
 
 
 @contextmanager

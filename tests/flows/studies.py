@@ -53,3 +53,10 @@ def write_study(folder, detect=None, **keys):
     }
     (folder / "study.yaml").write_text(yaml.safe_dump(study))
     return folder / "study.yaml"
+
+
+def write_rival_modules(folder):
+    """A user's own code, under the names of sid's packages."""
+    (folder / "flows").mkdir()
+    for name in ("flows/__init__.py", "flows/study.py", "tasks.py", "reports.py"):
+        (folder / name).write_text("raise SystemExit('the working folder was imported')")
