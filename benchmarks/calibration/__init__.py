@@ -1,0 +1,1 @@
+"""Error rates, power and coverage on synthetic designs and on real placebos."""

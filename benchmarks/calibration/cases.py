@@ -72,6 +72,16 @@ def without_covariates(rng, case):
     return replace(case, arrays=case.arrays | {"covariates": None})
 
 
+def with_scaling_wind(rng, case):
+    """Each m/s of the cell's own wind, on either day, removes 22% of the outcome."""
+    outcome = case.arrays["outcome"] * np.exp(-0.25 * case.arrays["dose"].sum(axis=-1))
+    return replace(case, arrays=case.arrays | {"outcome": outcome}, ate=None)
+
+
+def logged(rng, case):
+    return replace(case, arrays=case.arrays | {"outcome": np.log(case.arrays["outcome"])}, ate=None)
+
+
 def _synthetic(sample: Sample, with_dose):
     arrays = {
         "outcome": sample.outcome,

@@ -1,0 +1,106 @@
+"""python -m benchmarks.calibration [--real CAQRA.nc] [--seed N] [--share 0.1] [--only TEXT]"""
+
+import argparse
+import zlib
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.calibration import plan
+from sid_core.detection import detect_methods
+from sid_core.execution import Execution
+from sid_core.methods import REGISTRY, Analysis
+from sid_core.preparation import prepare
+from sid_core.selection import monte_carlo_p_value
+from sid_core.settings import Settings
+
+# With 199 draws, a test at 0.05 has the same size as with any more.
+DRAWS = 199
+ALPHA = 0.05
+ONE_THREAD = Execution(threads=1)
+
+
+def replications(row, options):
+    for run in range(max(round(row.runs * options.share), 2)):
+        rng = np.random.default_rng([options.seed, zlib.crc32(row.label.encode()), run])
+        case = row.make(rng)
+        settings = Settings(ALPHA, DRAWS, int(rng.integers(2**31)), **row.settings)
+        yield case, prepare(**case.arrays), settings
+
+
+def false_alarm_line(row, options):
+    alarms = []
+    for _, observations, settings in replications(row, options):
+        analysis = Analysis(observations, settings, ONE_THREAD, test_only=True)
+        selections = [REGISTRY[method].select(analysis) for method in row.methods]
+        alarms.append(
+            [monte_carlo_p_value(s.statistic, s.null_maxima) <= ALPHA for s in selections]
+        )
+    return line(row.label, len(alarms), *map(with_error, np.transpose(alarms)))
+
+
+def detection_lines(row, options):
+    scores = {method: [] for method in row.methods}
+    for case, observations, settings in replications(row, options):
+        for method, found in detect_methods(
+            observations, row.methods, settings, ONE_THREAD
+        ).items():
+            scores[method].append(score(case, found))
+    for method, runs in scores.items():
+        table = pd.DataFrame(runs)
+        columns = [with_error(table[name].dropna()) for name in table if name != "width"]
+        yield line(row.label, method, len(table), *columns, f"{table['width'].mean():.2g}")
+
+
+def score(case, found):
+    edges = found.edges
+    true = sum(pair in case.edges for pair in zip(edges["source"], edges["target"], strict=True))
+    holds = [
+        any((source, target) in case.edges for source in cells)
+        for cells, target in zip(edges["source_set"], edges["target"], strict=True)
+    ]
+    low, high = found.ate_interval
+    return {
+        "tpr": true / len(case.edges) if case.edges else np.nan,
+        "fdr": (len(edges) - true) / max(len(edges), 1),
+        "fwer": float(len(edges) > true),
+        "sets": np.mean(holds) if holds and case.edges and found.method == "robust" else np.nan,
+        "ate": float(low <= case.ate <= high),
+        "width": high - low,
+    }
+
+
+def with_error(values):
+    if len(values) < 2:
+        return ""
+    return f"{np.mean(values):.3f} ± {np.std(values, ddof=1) / len(values) ** 0.5:.3f}"
+
+
+def line(*cells):
+    return "| " + " | ".join(map(str, cells)) + " |"
+
+
+def header(*names):
+    print("", line(*names), line(*["---"] * len(names)), sep="\n")
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--real", help="three years of daily PM10, TEMP, RH and wind_speed")
+    parser.add_argument("--seed", type=int, default=np.random.SeedSequence().entropy % 10**6)
+    parser.add_argument("--share", type=float, default=1.0, help="of each row's runs")
+    parser.add_argument("--only", default="", help="run the rows whose label holds this text")
+    options = parser.parse_args()
+    print(f"Seed {options.seed}; ± is one Monte Carlo standard error.")
+    header("Design", "Method", "Runs", "TPR", "FDR", "FWER", "Sets", "ATE covered", "ATE width")
+    for row in plan.detection(options.real):
+        if options.only in row.label:
+            print(*detection_lines(row, options), sep="\n", flush=True)
+    header("No interference", "Runs", "robust", "birs, stepdown")
+    for row in plan.false_alarms(options.real):
+        if options.only in row.label:
+            print(false_alarm_line(row, options), flush=True)
+
+
+if __name__ == "__main__":
+    main()
