@@ -2,7 +2,7 @@
 
 import ast
 import hashlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import astuple
 from functools import cache
 from importlib.metadata import version
@@ -37,10 +37,17 @@ class Chunks:
     def save(self, chunk: Batch, rows: pd.DataFrame) -> None:
         self._store.store(_STAGE, self.key(chunk), lambda path: rows.to_csv(path, index=False))
 
-    def load(self, chunk: Batch) -> pd.DataFrame:
+    def load(self, chunks: Sequence[Batch]) -> pd.DataFrame:
+        """In an order that does not depend on how the work was cut up."""
+        runs = pd.concat(map(self._read, chunks))
+        labels = [*chunks[0].labels, "delta", "method", "replication"]
+        columns = [*labels, *sorted(set(runs.columns) - set(labels))]
+        return runs[columns].sort_values(labels, ignore_index=True)
+
+    def _read(self, chunk: Batch) -> pd.DataFrame:
         stored = self._store.find(_STAGE, self.key(chunk))
         if stored is None:
-            raise FileNotFoundError("Stored replications vanished during the run. Run it again.")
+            raise RuntimeError("Stored replications vanished during the run. Run it again.")
         return pd.read_csv(stored.path, float_precision="round_trip").assign(**chunk.labels)
 
 

@@ -16,7 +16,7 @@ from sid_core.simulation.weather import DEPARTURES
 DELTAS = (0.002, 0.004, 0.006, 0.008, 0.010)
 SIDES = (12, 16)
 TREATMENTS = ("independent", "correlated")
-WEATHER_EFFECT = 0.5
+WEATHER_EFFECT = 1.0
 MAX_REPLICATIONS = 100_000
 _NULL = (0.0,)
 

@@ -8,7 +8,8 @@ from sid_core.preparation import prepare
 from sid_core.selection import Selection, monte_carlo_p_value
 from sid_core.simulation.designs import Sample
 
-ONE_THREAD = Execution(threads=1)  # Replications are what runs side by side.
+# Replications are what runs side by side, so each is one block on one thread.
+ONE_THREAD = Execution(threads=1, block_size=256)
 
 
 def observe(sample: Sample) -> Observations:
