@@ -86,8 +86,8 @@ def _detection(full: bool) -> Iterator[Batch]:
     # truth: (sides, replications of our methods, replications of the rivals)
     grid = {
         "rings": (SIDES, 500, 100) if full else (SIDES[:1], 10, 5),
-        "scattered": (SIDES[:1], 100, 100) if full else (SIDES[:1], 5, 5),
-        "mean_field": (SIDES, 100, 0) if full else (SIDES[:1], 5, 0),
+        "scattered": (SIDES[:1], 50, 100) if full else (SIDES[:1], 5, 5),
+        "mean_field": (SIDES, 50, 0) if full else (SIDES[:1], 5, 0),
     }
     for truth, (sides, ours, theirs) in grid.items():
         for side, treatments in product(sides, TREATMENTS):

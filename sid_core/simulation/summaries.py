@@ -73,7 +73,7 @@ def _weather(runs: pd.DataFrame) -> pd.DataFrame:
 
 def _ate(runs: pd.DataFrame) -> pd.DataFrame:
     runs = runs.assign(square=runs.ate_error**2, relative_bias=runs.ate_error)
-    table = means(runs, [*SETTING, "method"], ["relative_bias", "covered", "square"])
+    table = means(runs, [*SETTING, "method"], ["relative_bias", "square"])
     rmse = np.sqrt(table.pop("square"))
     return table.assign(relative_rmse=rmse, relative_rmse_se=table.pop("square_se") / (2 * rmse))
 

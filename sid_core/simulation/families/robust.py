@@ -1,26 +1,29 @@
-"""The robust method, with the ATE and interval that `sid run` reports for it."""
+"""The robust method."""
 
-from sid_core import robust, tables
-from sid_core.effects import estimate_effects
+from dataclasses import replace
+
+from sid_core import robust
+from sid_core.simulation.refits import Refits
 from sid_core.simulation.scenarios import Measures, Trial
 from sid_core.simulation.scores import ate_score, edge_scores
 from sid_core.simulation.staging import ONE_THREAD, found_pairs, observe, rejection
 
+# 0.05 times 200 is whole, so the sign-flip test has the size that it has with more draws.
+DRAWS = 199
+
 
 def score(trial: Trial) -> Measures:
-    alpha = trial.settings.alpha
+    settings, refits = replace(trial.settings, draws=DRAWS), None
     for delta, sample in trial.samples():
         observations = observe(sample)
-        adjustment = robust.Adjustment.estimate(observations)
-        selection = robust.select(observations, adjustment, trial.settings, ONE_THREAD, True)
+        inputs = (observations, robust.Adjustment.estimate(observations), settings, ONE_THREAD)
+        # There are no edges unless the test rejects, which without interference is rare.
+        selection = robust.select(*inputs, find_sources=delta > 0)
+        measures = rejection(selection, settings.alpha)
+        if measures["rejected"] and not delta:
+            selection = robust.select(*inputs, find_sources=True)
         found = found_pairs(selection, observations.n_cells)
-        measures = rejection(selection, alpha) | edge_scores(found, sample)
-        if delta and trial.scenario.treatments != "wind":
-            effects = estimate_effects(
-                observations, adjustment.design, selection.source, selection.target, ONE_THREAD
-            )
-            averages = tables.averages(effects, alpha)
-            low, high = averages.interval
-            measures |= ate_score(averages.ate, sample)
-            measures["covered"] = float(low <= sample.ate <= high)
-        yield delta, "robust", measures
+        if delta:
+            refits = refits or Refits(trial.base)
+            measures |= ate_score(refits.post_detection(sample.outcome, found), sample)
+        yield delta, "robust", measures | edge_scores(found, sample)
