@@ -30,19 +30,16 @@ def gap_notes(series: Series, steps: Steps, lags: range) -> Iterator[str]:
         )
     enough = counts >= steps.needed(indices, series.step)
     partial = counts < steps.expected(indices, series.step)
-    share = f"{steps.min_coverage:.0%} of its {series.step} values"
     for chosen, fate in (
-        (partial & ~enough, f"has less than {share} in {{}}, which are left out"),
-        (
-            partial & enough,
-            f"lacks some of its {series.step} values in {{}}, which take the rest's mean",
-        ),
+        (partial & ~enough, f"with less than {steps.min_coverage:.0%}, a step is left out"),
+        (partial & enough, "the rest are averaged"),
     ):
         if chosen.any():
-            what = fate.format(counted(int(chosen.sum()), "step"))
-            if chosen.sum() == 1:
-                what = what.replace("which are", "which is").replace("which take", "which takes")
-            yield f"{series.label} {what}: {listed(timeline.spans(indices[chosen]))}."
+            yield (
+                f"{series.label} has partial coverage, lacking some of its {series.step} values, "
+                f"at {counted(int(chosen.sum()), 'step')} "
+                f"({listed(timeline.spans(indices[chosen]))}); {fate}."
+            )
 
 
 def clock_notes(inputs: dict[str, Series], steps: Steps, period: Period) -> Iterator[str]:
@@ -55,14 +52,17 @@ def clock_notes(inputs: dict[str, Series], steps: Steps, period: Period) -> Iter
     fixed = {s.utc_offset for s in inputs.values() if not s.step.within_day} - {None}
     said = "; ".join(f"UTC{clock} for {listed(names)}" for clock, names in clocks.items())
     if len(clocks) > 1:
-        remedy = "Daily files cannot be shifted: use sub-daily ones with period.utc_offset to align them."
+        remedy = "Daily files cannot be shifted; sub-daily ones can, with period.utc_offset."
         if len(fixed) == 1:
             remedy = f"Set period.utc_offset: {spell_offset(fixed.pop() or 0)} to align them."
-        yield f"The inputs' days start at different hours ({said}), so a lag is off by part of a day. {remedy}"
+        yield (
+            f"The inputs' days follow different time zones ({said}), so a lag is off by part of a "
+            f"day. {remedy}"
+        )
     elif period.utc_offset and clocks and period.utc_offset not in clocks:
         yield (
-            f"period.utc_offset is {period.utc_offset}, but daily files cannot be shifted, and keep "
-            f"their own days ({said})."
+            f"period.utc_offset is {period.utc_offset}, but daily files cannot be shifted, and "
+            f"keep their own days ({said})."
         )
     elif period.utc_offset and not any(s.step.within_day for s in inputs.values()) and not clocks:
         yield "period.utc_offset changes nothing: no input is finer than a day."
@@ -70,6 +70,7 @@ def clock_notes(inputs: dict[str, Series], steps: Steps, period: Period) -> Iter
 
 def meaning_notes(series: Series, sample: Field, steps: Steps, lattice: Lattice) -> Iterator[str]:
     spec, label, step = series.spec, series.label, steps.timeline.step
+    yield from (f"The file of {label} {note}" for note in sample.notes)
     own = spec.file_units or sample.units
     limit = (spec.above or spec.below) if isinstance(spec, Treatment) else None
     if isinstance(limit, str) and not own and not spec.units:
@@ -87,7 +88,7 @@ def meaning_notes(series: Series, sample: Field, steps: Steps, lattice: Lattice)
     weights = regridder(sample.grid, lattice)
     if "direction" in sample.long_name.lower() and own.startswith("deg"):
         yield f"{label} is an angle, but is used as a plain number: the mean of 350 and 10 is 180."
-    coverage = weights.coverage()
+    coverage = weights.coverage
     partial = int((weights.enough(coverage) & (coverage < 0.99)).sum())
     if partial:
         yield (

@@ -18,8 +18,9 @@ from catalogs.reads import read_pieces
 from catalogs.treatment import treat
 from sid_core.preparation import SPARE_STEPS
 
-_READ_ALL_SECONDS = 3.0  # below this estimate, every value is read
-_SAMPLE_STEPS, _SAMPLE_FILES, _SAMPLE_VALUES = 40, 4, 4e7
+_READ_ALL_SECONDS = 7.0  # below this estimate, every value is read
+# Otherwise so much of the treatment is read, and an eighth of it for each other input.
+_SAMPLE_STEPS, _SAMPLE_VALUES, _SAMPLE_BYTES = 40, 4e7, 2e8
 
 
 def describe_study(path: str | os.PathLike[str]) -> str:
@@ -33,7 +34,7 @@ def describe_study(path: str | os.PathLike[str]) -> str:
             signs, rule = panel["treatment"].values, panel.attrs["treatment_rule"]
             notes, basis = json.loads(panel.attrs["warnings"]), "every value was read"
         else:
-            signs, rule, notes, basis = _sample(plan)
+            signs, rule, notes, basis = _sampled(plan)
     problems.raise_any()
     lattice, timeline, detect = plan.lattice, plan.steps.timeline, plan.study.detect
     known = ~np.isnan(signs)
@@ -77,8 +78,8 @@ def _check_size(plan: Plan, problems: Problems) -> None:
     if plan.steps.count < needed:
         problems.add(
             f"period: {counted(plan.steps.count, 'step')} of {plan.steps.timeline.step} is too few "
-            f"to say anything; at least {needed} are needed, and a hundred or more are advised. Use "
-            f"a longer period or a shorter step ({plan.variables[0].extent})."
+            f"to say anything; at least {needed} are needed, and a hundred or more are advised. "
+            f"Use a longer period or a shorter step ({plan.variables[0].extent})."
         )
     if plan.lattice.cells < 2:
         problems.add("lattice: it has one cell, and interference needs at least two. Widen it.")
@@ -107,34 +108,43 @@ def _gaps(plan: Plan) -> Iterator[str]:
             yield f"{variable.label} misses {counted(missing, 'step')}"
 
 
-def _sample(plan: Plan) -> tuple[np.ndarray, str, list[str], str]:
-    """The treatment at steps spread over the period, or at all of them if that is quick."""
-    variable = plan.variables[0]
-    indices = [plan.steps.timeline.index(instants) for instants in variable.instants]
-    usable = range(len(indices))
-    if any(plan.reads[n].parts[0].member.name.endswith(".gz") for n in variable.reads):
-        usable = _spread(np.array(usable), _SAMPLE_FILES).tolist()  # each is unpacked whole
-    steps = np.unique(np.concatenate([indices[n] for n in usable]))
-    steps = steps[(steps >= 0) & (steps < plan.steps.count)]
-    values = variable.window * plan.steps.timeline.step.length / variable.step.length
-    if values * steps.size > _SAMPLE_VALUES / 4 or len(usable) > _SAMPLE_STEPS:
-        steps = _spread(steps, int(np.clip(_SAMPLE_VALUES / values, 2, _SAMPLE_STEPS)))
-    chosen = [(n, kept) for n in usable if (kept := np.isin(indices[n], steps)).any()]
-    reads = [plan.reads[variable.reads[n]].only(kept) for n, kept in chosen]
-    instants = tuple(variable.instants[n][kept] for n, kept in chosen)
-    averager = Averager(plan, replace(variable, instants=instants))
-    for read, at, piece in zip(reads, instants, read_pieces(reads), strict=True):
-        averager.add(read, at, piece)
-    means = averager.means()
-    notes = [*plan.notes, *averager.notes(means)]
+def _sampled(plan: Plan) -> tuple[np.ndarray, str, list[str], str]:
+    (means, steps, notes), *others = (_sample(plan, variable) for variable in plan.variables)
+    notes = [*plan.notes, *notes, *(note for other in others for note in other[2])]
     whole = steps.size == plan.steps.count
-    basis = f"from {'all' if whole else f'{steps.size} of'} {plan.steps.count:,} steps"
-    basis += "; the other inputs' values are checked when the study runs"
-    signs, rule = treat(means[steps], variable, must_vary=whole)
+    signs, rule = treat(means, plan.variables[0], must_vary=whole)
     if np.unique(signs[~np.isnan(signs)]).size == 1:
         whom = "everybody" if (signs > 0).any() else "nobody"
         notes.append(f"The threshold '{rule}' treats {whom} at the steps that were sampled.")
-    return signs, rule, notes, basis
+    basis = f"from {steps.size:,} of {plan.steps.count:,} steps; a run checks every value"
+    return signs, rule, list(dict.fromkeys(notes)), basis
+
+
+def _sample(plan: Plan, variable: Variable) -> tuple[np.ndarray, np.ndarray, list[str]]:
+    """A variable at steps spread over the period, and at a few of those that it repeats."""
+    share = 1 if variable.key == "treatment" else 1 / 8
+    indices = [plan.steps.timeline.index(at) - variable.spec.lag for at in variable.instants]
+    usable = np.arange(len(indices))
+    members = [plan.reads[n].parts[0].member for n in variable.reads]
+    if members[0].name.endswith(".gz") or members[0].entry:  # each is unpacked whole
+        usable = _spread(usable, max(int(_SAMPLE_BYTES * share / max(members[0].size, 1)), 1))
+    steps = np.unique(np.concatenate([indices[n] for n in usable]))
+    steps = steps[(steps >= 0) & (steps < plan.steps.count)]
+    values = variable.window * plan.steps.timeline.step.length / variable.step.length
+    if values * steps.size > _SAMPLE_VALUES * share / 4 or usable.size > _SAMPLE_STEPS:
+        steps = _spread(steps, int(np.clip(_SAMPLE_VALUES / values, 8, _SAMPLE_STEPS) * share))
+    instants, counts = np.unique(np.concatenate(variable.instants), return_counts=True)
+    repeated = np.unique(plan.steps.timeline.index(instants[counts > 1]) - variable.spec.lag)
+    repeated = repeated[(repeated >= 0) & (repeated < plan.steps.count)]
+    steps = np.union1d(steps, _spread(repeated, min(repeated.size, 3)))
+    chosen = [(n, kept) for n, at in enumerate(indices) if (kept := np.isin(at, steps)).any()]
+    reads = [plan.reads[variable.reads[n]].only(kept) for n, kept in chosen]
+    sampled = replace(variable, instants=tuple(variable.instants[n][kept] for n, kept in chosen))
+    averager = Averager(plan, sampled)
+    for read, at, piece in zip(reads, sampled.instants, read_pieces(reads), strict=True):
+        averager.add(read, at, piece)
+    means = averager.means()
+    return means[steps], steps, list(averager.notes(means))
 
 
 def _spread(values: np.ndarray, most: int) -> np.ndarray:

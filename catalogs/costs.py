@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from pyproj import Geod
 
 from catalogs.grids import WGS84, transform
 from catalogs.planning import Plan
@@ -44,14 +45,12 @@ def estimate(plan: Plan) -> Cost:
 
 def _candidates(plan: Plan) -> int:
     """The sources that a cell in the middle of the lattice can have."""
-    from pyproj import Geod
-
     lattice, reach = plan.lattice, plan.study.detect.max_distance_km
     if reach is None:
         return lattice.cells - 1
     x, y = np.meshgrid(lattice.x, lattice.y)
     longitude, latitude = transform(x, y, lattice.crs, WGS84)
     middle = (lattice.shape[0] // 2, lattice.shape[1] // 2)
-    centre = (np.full(x.shape, values[middle]) for values in (longitude, latitude))
-    metres = Geod(ellps="WGS84").inv(*centre, longitude, latitude)[2]
+    east, north = (np.full(x.shape, values[middle]) for values in (longitude, latitude))
+    metres = Geod(ellps="WGS84").inv(east, north, longitude, latitude)[2]
     return int((metres <= reach * 1000).sum()) - 1

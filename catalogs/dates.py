@@ -15,15 +15,14 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _YEAR, _MONTH, _DAY = r"(?<!\d)((?:1[89]|2[012])\d\d)", r"(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
-_IN_NAME = [
-    re.compile(pattern + r"(?!\d)")
-    for pattern in (
-        rf"{_YEAR}[-_.]?{_MONTH}[-_.]?{_DAY}[-_.T ]?([01]\d|2[0-3])(?:[-_:h]?([0-5]\d)(?:[-_:]?\d\d)?)?",
-        rf"{_YEAR}[-_.]?{_MONTH}[-_.]?{_DAY}",
-        rf"{_YEAR}[-_.年](1[0-2]|0?[1-9])[-_.月]([12]\d|3[01]|0?[1-9])",
-    )
-]
-_DAY_OF_YEAR = re.compile(rf"{_YEAR}[-_.]?([0-3]\d\d)(?!\d)")
+_DATE = rf"{_YEAR}[-_.]?{_MONTH}[-_.]?{_DAY}"
+_TIME = r"[-_.T ]?([01]\d|2[0-3])(?:[-_:h]?([0-5]\d)(?:[-_:]?\d\d)?)?(?![A-GI-Ya-gi-y])"
+_UNPADDED = rf"{_YEAR}[-_.年](1[0-2]|0?[1-9])[-_.月]([12]\d|3[01]|0?[1-9])"
+_IN_NAME = [re.compile(pattern + r"(?!\d)") for pattern in (_DATE + _TIME, _DATE, _UNPADDED)]
+_FILLER = re.compile(
+    r"(?<=\d)(st|nd|rd|th)\b|\b(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b"
+)
+_DAY_OF_YEAR = re.compile(rf"{_YEAR}[-_.]?([0-3]\d\d)(?![\dA-Za-z])")
 _YEAR_LAST = re.compile(r"(?<!\d)\d\d[-_.]\d\d[-_.](?:19|20)\d\d(?!\d)")
 _COARSE = [re.compile(rf"{_YEAR}[-_.年]?{_MONTH}(?!\d)"), re.compile(rf"{_YEAR}(?![\dA-Za-z])")]
 
@@ -48,8 +47,7 @@ def parse_date(written: str) -> tuple[int, ...]:
 def _calendar_fields(text: str, written: str) -> tuple[int, ...]:
     if match := re.fullmatch(r"(\d{4})(\d\d)(\d\d)?", text):
         return tuple(int(part) for part in match.groups() if part)
-    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b|\b(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b",
-                  "", text.lower())  # fmt: skip
+    text = _FILLER.sub("", text.lower())
     numbers, words = re.findall(r"\d+", text), re.findall(r"[a-z]+", text)
     if not numbers or len(numbers) + len(words) > 3 or text.startswith("-"):
         return ()

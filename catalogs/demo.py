@@ -71,8 +71,8 @@ def write_demo(folder: Path) -> Demo:
             planted.append((row * COLUMNS + column, target[0] * COLUMNS + target[1]))
 
     # Coarser than the real 1 km to stay small, but like it descending and off the lattice's edges.
-    latitude = NORTH + 0.2747 - 0.05 * np.arange(10 * ROWS + 2)
-    longitude = WEST - 0.2772 + 0.05 * np.arange(10 * COLUMNS + 2)
+    latitude = NORTH + 0.2997 - 0.1 * np.arange(5 * ROWS + 2)
+    longitude = WEST - 0.3022 + 0.1 * np.arange(5 * COLUMNS + 2)
     rows = np.rint((NORTH - latitude) / STEP).clip(0, ROWS - 1).astype(int)
     columns = np.rint((longitude - WEST) / STEP).clip(0, COLUMNS - 1).astype(int)
     for day, values in zip(days, np.maximum(pm10, 1), strict=True):

@@ -16,6 +16,7 @@ from catalogs.lattice import Lattice, resolve_lattice
 from catalogs.period import one_calendar, resolve_steps
 from catalogs.planning import plan_ingest
 from catalogs.reads import read_pieces
+from catalogs.regridding import regridder
 from catalogs.study.schema import LatticeSpec, Period, Study
 from catalogs.units import is_speed, threshold_in
 from sid_core.errors import InputError
@@ -40,10 +41,11 @@ def draft_study(paths: Sequence[str | os.PathLike[str]]) -> str:
     spare = [offer for offer in others if offer is not outcome]
     covariates = [offer for kind in _COVARIATES if (offer := _pick(spare, (kind,)))]
     covariates = [offer for offer in covariates if _fits(offer, [*treatment, outcome])]
+    lattice = _lattice(treatment[0], outcome)
+    covariates = [c for c in covariates if regridder(c.sample.grid, lattice).coverage.mean() > 0.8]
     used = [*treatment, outcome, *covariates]
     period, count = _period(used)
     lag = int(count > 1)
-    lattice = _lattice(treatment[0], outcome)
     content: dict[str, Any] = {
         "name": f"{outcome.name}-study",
         "lattice": _lattice_keys(lattice),
@@ -162,6 +164,8 @@ def _threshold(content: dict[str, Any]) -> dict[str, Any]:
         return {"above": 0.5 if values.min() == 0 else 0}
     if is_speed(piece.units) and 0.15 < (values > threshold_in(_WINDY, piece.units)).mean() < 0.85:
         return {"above": _WINDY}
+    if np.median(values) == values.max() > values.min():
+        return {"below": float(f"{(values.max() + values[values < values.max()].mean()) / 2:.6g}")}
     return {"above_quantile": 0.5}
 
 
@@ -201,7 +205,8 @@ def _write(
         "treatment",
         "A cell is treated when it passes the threshold: above, below or above_quantile.",
     )
-    alone = ["The files hold no other variable: name the outcome's own."] * (len(offers) == 1)
+    repeated = len(set(used)) < len(used)
+    alone = ["The files hold no other variable: name the outcome's own."] * repeated
     yield from block("outcome", "lag is the number of steps from treatment to outcome.", *alone)
     yield from block("covariates", "What else drives the outcome. Each takes the outcome's keys.")
     yield from block(

@@ -57,6 +57,7 @@ class Field:
     packing: Packing
     times: Times | None
     length: int  # of the time axis
+    notes: tuple[str, ...] = ()  # each completes a sentence that starts with the file's name
     usual_units: str = ""  # that all versions of the product are converted to
     amount_seconds: int | None = None  # the time over which an amount, such as rain, gathered
 

@@ -31,6 +31,10 @@ _NOT_DATA = re.compile(
 _PERMANENT = {errno.EACCES, errno.EPERM, errno.ENOENT, errno.EISDIR, errno.ENOTDIR, errno.EINVAL}
 
 
+class DamageError(InputError):
+    """A file that was a raster once, or will be when its download ends."""
+
+
 @dataclass(frozen=True)
 class Member:
     """A file, a Zarr store, or an entry of a ZIP archive."""
@@ -165,7 +169,7 @@ def damage_named(subject: object) -> Iterator[None]:
     except InputError as error:
         if str(subject) in str(error):
             raise
-        raise InputError(f"{subject}: {error}") from None
+        raise type(error)(f"{subject}: {error}") from None
     except NotImplementedError as error:
         raise InputError(f"{subject}: {error}. Unpack it yourself, and name the folder.") from None
     except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
@@ -180,7 +184,7 @@ def damage_named(subject: object) -> Iterator[None]:
             raise InputError(
                 f"{subject} cannot be opened ({reason}). Check its place and rights."
             ) from None
-        raise InputError(
+        raise DamageError(
             f"{subject} is damaged or only partly downloaded ({reason}). Download it again."
         ) from None
 

@@ -30,12 +30,15 @@ def is_lonlat(text: str) -> bool:
     return crs.is_geographic and not crs.is_derived and not (meridian and meridian.longitude)
 
 
-def transform(x: np.ndarray, y: np.ndarray, source: str, target: str) -> tuple[np.ndarray, ...]:
+def transform(
+    x: np.ndarray, y: np.ndarray, source: str, target: str
+) -> tuple[np.ndarray, np.ndarray]:
     """Points in another system, NaN where it has no place for them."""
     if same_system(source, target):
         return x, y
-    moved = _transformer(source, target).transform(x, y)
-    return tuple(np.where(np.isfinite(values), values, np.nan) for values in moved)
+    x, y = _transformer(source, target).transform(x, y)
+    placed = np.isfinite(x) & np.isfinite(y)
+    return np.where(placed, x, np.nan), np.where(placed, y, np.nan)
 
 
 @lru_cache(maxsize=16)

@@ -124,7 +124,7 @@ def _look_further(content: Any, folder: Path, document: Document, problems: Prob
 
     content = {_meant((key,)) or key: value for key, value in content.items()} | content
 
-    def salvage(*place: str | int) -> Any:
+    def salvage(*place: Any) -> Any:
         given = content.get(place[0]) or {}
         given = deepcopy(given[place[1]] if place[1:] and isinstance(given, list) else given)
         for _ in range(3):

@@ -29,7 +29,8 @@ def axis_weights(
         holder = _holder(low, high, centres, drift)
         found = np.flatnonzero(holder >= 0)
         return sparse.csr_array((np.ones(found.size), (found, holder[found] % len(cells))), shape)
-    drift = min(drift, np.diff(edges).max() / 100)
+    width = min(np.diff(edges).max(), np.median(high - low))
+    drift = np.clip(drift, 5e-5 * width, width / 100)
     first, count = _reach(edges, low, high)
     cell, within = _expand(count)
     target = first[cell] + within
@@ -139,10 +140,12 @@ def _area_in_unit_square(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def _nearest(
     grid: Grid, lattice: Lattice, rows: np.ndarray, columns: np.ndarray, shares: sparse.csc_array
 ) -> sparse.csc_array:
-    x, y = transform(*(v.ravel() for v in np.meshgrid(lattice.x, lattice.y)), lattice.crs, grid.crs)
+    x, y = np.meshgrid(lattice.x, lattice.y)
+    x, y = transform(x.ravel(), y.ravel(), lattice.crs, grid.crs)
     if grid.curvilinear:
-        centres = (values[np.ix_(rows, columns)].ravel() for values in (grid.x, grid.y))
-        known, wanted = _points(*centres, grid.geographic), _points(x, y, grid.geographic)
+        window = np.ix_(rows, columns)
+        known = _points(grid.x[window].ravel(), grid.y[window].ravel(), grid.geographic)
+        wanted = _points(x, y, grid.geographic)
         holder = KDTree(np.nan_to_num(known, nan=1e12)).query(np.nan_to_num(wanted))[1]
         found = np.flatnonzero(shares.sum(axis=1) >= 0.5)
     else:

@@ -90,8 +90,8 @@ def resolve_steps(inputs: dict[str, Series], period: Period) -> Steps:
         first = max(first, _first_of_last(steps.timeline, last, Step.parse(period.last)))
     if not ((shared >= first) & (shared <= last)).any():
         raise InputError(
-            f"{period.start or 'the start'} to {period.end or 'the end'} is outside the data, which "
-            f"share {steps.timeline.label(shared[0])} to {steps.timeline.label(shared[-1])} "
+            f"{period.start or 'the start'} to {period.end or 'the end'} is outside the data, "
+            f"which share {steps.timeline.label(shared[0])} to {steps.timeline.label(shared[-1])} "
             f"({extents})."
         )
     if last - first >= MAX_STEPS:
@@ -105,7 +105,7 @@ def resolve_steps(inputs: dict[str, Series], period: Period) -> Steps:
 
 def rough_span(period: Period, lag: int) -> tuple[float, float]:
     """Instants outside which no file can matter, whatever the inputs' own steps are."""
-    margin = (abs(lag) + 2) * Step.parse(period.step).length + 32 * DAY if period.step else np.inf
+    margin = (abs(lag) + 2) * Step.parse(period.step or "1Y").length + 32 * DAY
     start, end = (parse_date(date)[:2] if date else None for date in (period.start, period.end))
     return (
         calendars.instant(start) - margin if start else -np.inf,

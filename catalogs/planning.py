@@ -1,5 +1,6 @@
 """Decide, from names and headers alone, what to read and where it belongs in the panel."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -113,7 +114,10 @@ def plan_ingest(study: Study) -> Plan:
             variables.append(_variable(key, layout, lags, numbers, list(reads), variables))
     problems.raise_any()
     specs = [series.spec for series in layout.series.values()]
-    filled = {"lattice": layout.lattice.spec(), "period": layout.steps.spec(study.period)}
+    filled: dict[str, Any] = {
+        "lattice": layout.lattice.spec(),
+        "period": layout.steps.spec(study.period),
+    }
     filled |= {"treatment": specs[0], "outcome": specs[1], "covariates": tuple(specs[2:])}
     members = dict.fromkeys(part.member for read in reads.values() for part in read.parts)
     notes = [*alignment.clock_notes(layout.series, layout.steps, study.period)]
@@ -161,7 +165,7 @@ def lay_out(
         grids = [h.field.grid for s in series[key].stretches for h in s.holdings if h.field]
         with problems.under("lattice"):
             weights = (regridder(grid, lattice) for grid in dict.fromkeys([sample.grid, *grids]))
-            if not any(one.enough(one.coverage()).any() for one in weights):
+            if not any(one.enough(one.coverage).any() for one in weights):
                 raise InputError(
                     f"no cell of it ({lattice}) is {lattice.min_coverage:.0%} inside the data of "
                     f"{key}, which span {sample.grid.extent()}."
@@ -174,9 +178,9 @@ def _fits(lattice: Lattice, steps: Steps, inputs: dict[str, Input], problems: Pr
     size = lattice.cells * steps.count * variables
     if size > MAX_PANEL_VALUES:
         problems.add(
-            f"lattice: {lattice.cells:,} cells, {steps.count:,} steps and {variables} variables make "
-            f"{size:,} values, and the limit is {MAX_PANEL_VALUES:,}. Use a coarser lattice or a "
-            "shorter period."
+            f"lattice: {lattice.cells:,} cells, {steps.count:,} steps and {variables} variables "
+            f"make {size:,} values, and the limit is {MAX_PANEL_VALUES:,}. Use a coarser lattice "
+            "or a shorter period."
         )
     return size <= MAX_PANEL_VALUES
 
@@ -206,7 +210,11 @@ def _window(sample: Field, lattice: Lattice) -> int:
 
 
 def _slabs(
-    series: Series, sample: Field, lags: range, layout: Layout, prints: Any
+    series: Series,
+    sample: Field,
+    lags: range,
+    layout: Layout,
+    prints: Callable[[Member], tuple[str, int]],
 ) -> list[tuple[Read, np.ndarray]]:
     """The reads that reach the period. They are cut by position, so they outlast a change of it."""
     start, stop = layout.steps.timeline.starts([lags[0], layout.steps.count + lags[-1]])

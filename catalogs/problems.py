@@ -7,6 +7,12 @@ from difflib import get_close_matches
 from sid_core.errors import InputError
 
 
+class StudyError(InputError):
+    def __init__(self, text: str, messages: Sequence[str] = ()) -> None:
+        super().__init__(text)
+        self.messages = messages
+
+
 class Problems:
     def __init__(self) -> None:
         self.messages: list[str] = []
@@ -21,13 +27,14 @@ class Problems:
         try:
             yield
         except InputError as error:
-            self.add(f"{key}: {error}" if key else str(error))
+            for message in getattr(error, "messages", None) or [str(error)]:
+                self.add(f"{key}: {message}" if key else message)
 
     def raise_any(self, subject: str = "The study") -> None:
         if self.messages:
             count = f"{len(self.messages)} problems" if self.messages[1:] else "a problem"
             lines = "".join(f"\n  - {message}" for message in self.messages)
-            raise InputError(f"{subject} has {count}:{lines}")
+            raise StudyError(f"{subject} has {count}:{lines}", self.messages)
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:

@@ -1,6 +1,7 @@
 """Write synthetic values in the layouts of CMFD and CHAP."""
 
 import gzip
+import os
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -88,15 +89,18 @@ def write_if_changed(path: Path, content: bytes) -> None:
 
 @contextmanager
 def _dataset(path: Path, kind: Any, latitude: np.ndarray, longitude: np.ndarray) -> Iterator[Any]:
-    with tempfile.TemporaryDirectory(prefix="sid-") as folder:
-        scratch = Path(folder, "file.nc")
+    handle, scratch = tempfile.mkstemp(prefix="sid-", suffix=".nc")
+    os.close(handle)
+    try:
         with LOCK, netCDF4.Dataset(scratch, "w", format=kind) as file:
             file.setncatts({"title": "Synthetic data written by sid", "synthetic": "1"})
             for name, values, units in (("lat", latitude, "north"), ("lon", longitude, "east")):
                 file.createDimension(name, values.size)
                 _add(file, name, (name,), values.astype(np.float32), {"units": f"degrees_{units}"})
             yield file
-        content = scratch.read_bytes()
+        content = Path(scratch).read_bytes()
+    finally:
+        os.unlink(scratch)
     write_if_changed(path, gzip.compress(content, 1, mtime=0) if path.suffix == ".gz" else content)
 
 

@@ -150,7 +150,8 @@ def _sums(weights: Regridder, values: np.ndarray, band: slice) -> np.ndarray:
     gaps = np.isnan(values)
     if not gaps.any():
         total = weights.sums(values, band)
-        covered = weights.sums(np.ones((1, *values.shape[1:])), band)
+        whole = values.shape[1] == weights.rows.size
+        covered = weights.coverage if whole else weights.sums(np.ones_like(values[:1]), band)
         return np.stack([total, np.broadcast_to(covered, total.shape)])
     values[gaps] = 0
     total = weights.sums(values, band)

@@ -1,7 +1,7 @@
 """Average a file's cells onto the lattice by area, ignoring gaps."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -28,13 +28,16 @@ class Regridder:
         """Weighted sums (steps, R, C) of (steps, rows, columns), a band of the window's rows."""
         steps, rows, columns = values.shape
         height, width = self.lattice.shape
+        shares, each = self.shares, columns if self.across is None else 1
+        if rows < self.rows.size:
+            shares = shares[:, band.start * each : (band.start + rows) * each]
         if self.across is None:
-            shares = self.shares[:, band.start * columns : (band.start + rows) * columns]
             return (shares @ values.reshape(steps, -1).T).T.reshape(steps, height, width)
-        by_row = self.shares[:, band] @ values.transpose(1, 0, 2).reshape(rows, -1)
-        by_cell = by_row.reshape(-1, columns) @ self.across.T
+        by_row = shares @ values.transpose(1, 0, 2).reshape(rows, -1)
+        by_cell = (self.across @ by_row.reshape(-1, columns).T).T
         return by_cell.reshape(height, steps, width).transpose(1, 0, 2)
 
+    @cached_property
     def coverage(self) -> np.ndarray:
         """The share of each lattice cell that lies inside the file's grid."""
         if self.across is None:

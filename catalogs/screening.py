@@ -22,7 +22,7 @@ _NEGATIVE = (
 )
 _POSITIVE = (999999, 99999, 65535, 32767, 9999.9, 9999, 999.9, 999)
 _ABSURD = 1e30
-_CONVENTIONAL = (-1e20, 1e20)
+_CONVENTIONAL = (-1e20, 1e20, 1e15)
 
 # What was found, whether it is now a gap, and how many there are at each step.
 Finding = tuple[str, bool, np.ndarray]
@@ -47,14 +47,16 @@ def screen(
             continue
         impossible = not low <= code <= high
         extreme = min(abs(code - least), abs(code - most)) <= margin
-        if not impossible and not (extreme and (code < 0 or plausible is None or as_stored)):
+        # 999 is also where many instruments stop, in a dust storm.
+        if not impossible and not (extreme and (not 0 < code < 1000 or not plausible or as_stored)):
             continue
         found = np.abs(values - code) <= margin
         if not found.any():
             continue
         rest_least, rest_most = _extremes(values[~found])
         distance = max(rest_least - code, code - rest_most)
-        if impossible or distance > max(rest_most - rest_least, abs(code) / 2):
+        alone = rest_least > rest_most and plausible is not None and code > 0
+        if impossible or (not alone and distance > max(rest_most - rest_least, abs(code) / 2)):
             findings.append(_mask(values, found, f"the value {code:g}"))
             least, most = rest_least, rest_most
     if least < low or most > high:

@@ -67,7 +67,8 @@ class Series:
 def build_series(
     spec: Input, components: list[list[Holding]], period: Period, notes: list[str]
 ) -> Series:
-    if spec.start and not spec.step:
+    undated = any(holding.times is None for holdings in components for holding in holdings)
+    if undated and spec.start and not spec.step:
         spec = spec.model_copy(update={"step": period.step or "1D"})
         if spec.step != "1D":
             notes.append(
@@ -104,6 +105,13 @@ def build_series(
     else:
         middle = int(step.length / 2) - DAY // 2 if first.stamp == "middle" else 0
         phase = (phase - middle + (15 * DAY if middle and step.months else 0)) // DAY * DAY
+    hours = np.unique(first.instants % DAY)
+    if step == DAILY and first.stamp == "instant" and hours.size == 1 and hours[0] > DAY * 0.53:
+        notes.append(
+            f"{stretches[0].holdings[0].member.name} stamps its days at "
+            f"{calendars.spell(hours[0], STANDARD)[-5:]}, and each is taken to be of that date. If "
+            "the stamp is a local midnight, they are of the next date: lower that input's lag by 1."
+        )
     days = clock if step.within_day else own_clock(first)
     return Series(spec, tuple(stretches), step, found[0], days, phase, tuple(notes))
 
@@ -122,8 +130,8 @@ def _dated(holdings: list[Holding], spec: Input, notes: list[str]) -> list[Holdi
         if abs(_times(first).instants.min() - stated) >= Step.parse(spec.step or "1D").length:
             day = calendars.spell(_times(first).instants.min(), _times(first).calendar)[:10]
             raise InputError(
-                f"start is {spec.start}, but {first.member} dates itself, from {day}. Remove start; "
-                "to shorten the study, set period.start."
+                f"start is {spec.start}, but {first.member} dates itself, from {day}. Remove "
+                "start; to shorten the study, set period.start."
             )
     if not undated:
         return holdings
@@ -138,7 +146,7 @@ def _dated(holdings: list[Holding], spec: Input, notes: list[str]) -> list[Holdi
         raise InputError(
             f"{holding.member} has {holding.field.length if holding.field else 'its'} steps and no "
             "dates. Give the first one's date on this input, as in `start: 2018-01-01`, and "
-            "`step: 1D`."
+            "`step: 1D`; or, if they are not steps, choose one, as in `select: {band: 1}`."
         )
     timeline = Timeline(calendars.instant(parse_date(spec.start)), Step.parse(spec.step or "1D"))
     dated, done = [holding for holding in holdings if holding.times is not None], 0
@@ -158,15 +166,16 @@ def _dated(holdings: list[Holding], spec: Input, notes: list[str]) -> list[Holdi
 
 def _one_product(holdings: list[Holding], period: Period, notes: list[str]) -> list[Holding]:
     """Where a folder has a variable by the hour, day and month, the one that suits the period."""
-    by_step = defaultdict(list)
+    by_step: dict[Step | None, list[Holding]] = defaultdict(list)
     for holding in holdings:
         times = _times(holding)
         inferred = times.instants.size > 3 and calendars.infer_step(times.instants, times.calendar)
         by_step[times.step or inferred or None].append(holding)
+    if len(short := by_step[None]) > 3:  # files of a step each show their spacing together
+        instants = np.concatenate([_times(holding).instants for holding in short])
+        if together := calendars.infer_step(instants, _times(short[0]).calendar):
+            by_step[together] += by_step.pop(None)
     steps = sorted(filter(None, by_step), key=lambda step: step.length)
-    if None in by_step and steps and steps[0].months and len(by_step[None]) > 3:
-        steps.insert(0, DAILY)  # files dated by the day, beside monthly or yearly means
-        by_step[DAILY] = by_step.pop(None)
     if len(steps) < 2:
         return holdings
     wanted = Step.parse(period.step) if period.step else DAILY
@@ -191,7 +200,7 @@ def _step(holdings: list[Holding], period: Period) -> Step:
     found = calendars.infer_step(instants, longest.calendar)
     own = calendars.infer_step(longest.instants, longest.calendar)
     # Files that stamp their days at different hours are still daily.
-    if own and found and own == DAILY and found.within_day and DAY % found.seconds:
+    if own == DAILY and found and found.within_day:
         found = own
     return declared or found or (Step.parse(period.step) if period.step else DAILY)
 

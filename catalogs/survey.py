@@ -6,8 +6,9 @@ from dataclasses import dataclass, field, replace
 
 from catalogs import sources
 from catalogs.fields import Field, Listing, Times
-from catalogs.files import Member, damage_named, find_members
+from catalogs.files import DamageError, Member, damage_named, find_members
 from catalogs.formats import open_member
+from catalogs.formats.geotiff import UNNAMED
 from catalogs.problems import listed, suggestion
 from catalogs.sources.cf import match_name, squeezed
 from catalogs.study.schema import Input
@@ -64,14 +65,25 @@ def survey(spec: Input, span: tuple[float, float], notes: list[str]) -> list[lis
     wanted = spec.variable or (_only_variable(contents, spec),)
     components = [list(_holdings(name, contents, spec, span)) for name in wanted]
     used = {holding.member for holdings in components for holding in holdings}
+    patterns = {_pattern(member) for member in used}
     for entry in contents:
-        packed = entry.member.name.lower().endswith((".rar", ".7z", ".tar", ".tgz"))
-        if by_name and entry.listing is None and entry.member not in used:
-            if packed or entry.member.name.lower().endswith(".zip"):
-                inspect(entry, spec)
-        elif entry.error and not packed and _might_hold(entry.member, used):
+        member = entry.member
+        archive = member.name.lower().endswith((".rar", ".7z", ".tar", ".tgz", ".zip"))
+        if by_name and archive and entry.error is None:
+            inspect(entry, spec)
+        if entry.error is None:
+            continue
+        alike = _pattern(member) in patterns
+        if by_name:
+            alike |= any(squeezed(name) in squeezed(member.name) for name in wanted)
+        damaged = isinstance(entry.error, DamageError)
+        if (
+            (member.path in spec.path and not member.entry)
+            or (damaged and not by_name)
+            or (alike and (damaged or not archive))
+        ):
             raise entry.error
-        if entry.error:
+        if alike or not by_name or not re.search("CHAP|CMFD", member.name):
             notes.append(f"A file is left out. {entry.error}")
     return components
 
@@ -100,13 +112,8 @@ def inspect(entry: Contents, spec: Input) -> None:
         entry.error = error
 
 
-def _might_hold(member: Member, used: set[Member]) -> bool:
-    """Whether an unreadable file is named like the files in use, but for its numbers."""
-
-    def pattern(other: Member) -> str:
-        return re.sub(r"\d+", "0", other.path.name if other.entry else other.name)
-
-    return pattern(member) in {pattern(other) for other in used} or bool(member.entry)
+def _pattern(member: Member) -> str:
+    return re.sub(r"\d+", "0", member.path.name)
 
 
 def _only_variable(contents: list[Contents], spec: Input) -> str:
@@ -159,6 +166,9 @@ def _by_file_name(wanted: str, contents: list[Contents], spec: Input) -> list[tu
         ]
         if len({name for _, name in found}) == 1:
             return found
+    fields = [entry.fields[name] for entry, name in images]
+    if any(isinstance(one, Field) and one.layout.array != UNNAMED for one in fields):
+        return []
     alone = len({name for entry in contents for name in entry.variables}) == 1
     return (
         images if len(spec.variable) < 2 and (alone or (spec.start and _numbered(contents))) else []

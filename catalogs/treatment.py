@@ -54,7 +54,7 @@ def treat(values: np.ndarray, variable: Variable, must_vary: bool = True) -> tup
 
 
 def logarithm(values: np.ndarray, variable: Variable, notes: list[str]) -> np.ndarray:
-    count, known = np.count_nonzero(values <= 0), np.count_nonzero(~np.isnan(values))
+    count, known = int(np.count_nonzero(values <= 0)), np.count_nonzero(~np.isnan(values))
     found = f"{variable.label} has {counted(count, 'value')} of zero or less ({count / known:.1%})"
     if count > _MOST_NOT_POSITIVE * known:
         raise InputError(

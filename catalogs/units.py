@@ -143,7 +143,9 @@ def _quantity(units: str) -> Any:
     try:
         if len(text) > 80 or re.search(r"(\*\*|\^)[^A-Za-z]*(\*\*|\^)", text):
             raise ValueError(text)
-        parsed = registry.Quantity(text)
+        parsed: Any = registry.Quantity(text)
+        if not 0 < float(parsed.magnitude) < math.inf:
+            raise ValueError(text)
         return registry.Quantity(float(parsed.magnitude), parsed.units)
     except Exception:  # pint's parser lets errors of many kinds through
         raise InputError(

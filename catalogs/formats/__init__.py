@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
-from catalogs.files import Member, damage_named, open_bytes
+from catalogs.files import DamageError, Member, damage_named, open_bytes
 from catalogs.formats.completeness import check_complete
 from catalogs.formats.geotiff import open_geotiff
 from catalogs.formats.netcdf import open_netcdf
@@ -28,8 +28,6 @@ _REFUSALS = {
     b"GRIB": "it is GRIB, which sid does not read. Download it as NetCDF, or convert it with "
     "`grib_to_netcdf`.",
     b"\x0e\x03\x13\x01": "it is HDF4, which sid does not read. Convert it with `gdal_translate`.",
-    b"PK\3\4": "it is a ZIP archive that is only partly downloaded, or lies inside another. "
-    "Download it again, or unpack the outer one.",
 }
 
 
@@ -45,7 +43,7 @@ def open_member(member: Member) -> Iterator[Raw]:
             head = stream.read(512)
             opener = next((use for magic, use in _OPENERS.items() if head.startswith(magic)), None)
             if opener is None:
-                raise InputError(_refusal(head))
+                raise _refusal(head)
             if packed:
                 content = _unpack(head, stream, stack)
         check_complete(content)
@@ -59,18 +57,27 @@ def check_member(member: Member) -> None:
     with damage_named(member), open_bytes(member) as (stream, packed):
         head = stream.read(512)
         if not any(head.startswith(magic) for magic in _OPENERS):
-            raise InputError(_refusal(head))
+            raise _refusal(head)
         if not packed:
             check_complete(member.path)
 
 
-def _refusal(head: bytes) -> str:
+def _refusal(head: bytes) -> InputError:
     if head[257:262] == b"ustar":
-        return "it is a tar archive. Unpack it with `tar -xf FILE`, and name the folder."
+        return InputError(
+            "it is a tar archive. Unpack it with `tar -xf FILE`, and name the folder."
+        )
     if not head.strip(b"\0"):
-        return "it is empty, so its download did not finish. Download it again."
+        return DamageError("it is empty, so its download did not finish. Download it again.")
+    if head.startswith(b"PK"):
+        return DamageError(
+            "it is a ZIP archive that is only partly downloaded, or lies inside another. Download "
+            "it again, or unpack the outer one."
+        )
     other = "it is not NetCDF, GeoTIFF or Zarr; its download may have failed. Download it again."
-    return next((text for magic, text in _REFUSALS.items() if head.startswith(magic)), other)
+    return InputError(
+        next((text for mark, text in _REFUSALS.items() if head.startswith(mark)), other)
+    )
 
 
 def _unpack(head: bytes, stream: IO[bytes], stack: ExitStack) -> Path | bytearray:

@@ -1,5 +1,6 @@
 """GeoTIFF, as arrays of (band, y, x)."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -14,7 +15,8 @@ from catalogs.formats.raw import Array, Index, Raw, attribute_text
 from catalogs.limits import MAX_COORDINATES
 from sid_core.errors import InputError
 
-UNNAMED = "band"
+UNNAMED = "value"
+_NO_NAME = re.compile(r"(b|x|band|layer|lyr|day|classification)?[\d_. ]*", re.IGNORECASE)
 
 
 @contextmanager
@@ -32,7 +34,10 @@ def open_geotiff(content: Path | bytearray) -> Iterator[Raw]:
                 memory = stack.enter_context(rasterio.MemoryFile(bytes(content)))
                 image = stack.enter_context(memory.open(driver="GTiff"))
         arrays = _coordinates(image)
-        for name, bands in _variables(image).items():
+        variables = _variables(image)
+        if len(variables) == 1:
+            arrays["band"] = Array.of("band", ("band",), np.array(image.indexes))
+        for name, bands in variables.items():
             arrays[name] = _array(image, name, bands)
         yield Raw(
             "geotiff", arrays, {**image.tags(), "crs": image.crs.to_wkt() if image.crs else ""}
@@ -60,23 +65,19 @@ def _coordinates(image: Any) -> dict[str, Array]:
 
 
 def _variables(image: Any) -> dict[str, list[int]]:
-    """Bands by the name that their descriptions give, apart from any date or number."""
+    """Bands by the name that their descriptions give, apart from any date or running number."""
+    names = [description or "" for description in image.descriptions]
+    names = [(date_in_name(name) or ((), name))[1] for name in names]
+    for first in (0, 1) if image.count > 2 else ():
+        stems = {
+            re.sub(rf"^0*{n}(?!\d)|(?<!\d)0*{n}$", "", name, count=1).strip("_. ")
+            for n, name in enumerate(names, first)
+        }
+        if len(stems) == 1:
+            names = [*stems] * image.count
     variables: dict[str, list[int]] = {}
-    for band, description in enumerate(image.descriptions):
-        dated = date_in_name(description or "")
-        name = dated[1] if dated else description or ""
-        if name.rstrip("0123456789_. ").lower() in (
-            "",
-            "b",
-            "x",
-            "t",
-            "band",
-            "layer",
-            "lyr",
-            "day",
-        ):
-            name = UNNAMED
-        variables.setdefault(name, []).append(band)
+    for band, name in enumerate(names):
+        variables.setdefault(UNNAMED if _NO_NAME.fullmatch(name) else name, []).append(band)
     return variables
 
 
@@ -101,7 +102,7 @@ def _array(image: Any, name: str, bands: list[int]) -> Array:
     dtype = np.dtype(image.dtypes[0])
     masked = any(flag.name == "per_dataset" for flag in image.mask_flag_enums[0])
     read = partial(_read, image, np.array(bands) + 1, masked)
-    return Array(name, ("step", "y", "x"), (len(bands), *image.shape), dtype, attrs, read)
+    return Array(name, ("band", "y", "x"), (len(bands), *image.shape), dtype, attrs, read)
 
 
 def _read(image: Any, bands: np.ndarray, masked: bool, index: Index) -> np.ndarray:

@@ -34,14 +34,14 @@ def open_netcdf(content: Path | bytearray) -> Iterator[Raw]:
 def _open(content: Path | bytearray, stack: ExitStack) -> netCDF4.Dataset:
     if isinstance(content, bytearray):
         content += bytes(2**14)  # the library reads a classic header in blocks, past its end
-        return netCDF4.Dataset("unpacked", memory=content)  # type: ignore[call-overload]
+        return netCDF4.Dataset("unpacked", memory=content)
     try:
         return netCDF4.Dataset(content)
     except (UnicodeError, FileNotFoundError):
         # Python can open names that the library cannot, such as Chinese ones on Windows.
         file = stack.enter_context(content.open("rb"))
         mapped = mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ)
-        return netCDF4.Dataset("mapped", memory=mapped)  # type: ignore[call-overload]
+        return netCDF4.Dataset("mapped", memory=mapped)
 
 
 def _close(dataset: netCDF4.Dataset) -> None:

@@ -21,6 +21,7 @@ class Array:
     dtype: np.dtype
     attrs: dict[str, Any]
     read: Callable[[Index], np.ndarray]
+    notes: tuple[str, ...] = ()
 
     def text(self, attribute: str) -> str:
         """An attribute in any letter case, or ''."""

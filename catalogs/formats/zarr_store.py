@@ -11,6 +11,8 @@ from catalogs.files import Member
 from catalogs.formats.raw import Array, Index, Raw
 from sid_core.errors import InputError
 
+_ZERO_FILL = "has the fill value 0; its zeros are read as values. If they are gaps, set missing: 0."
+
 
 @contextmanager
 def open_zarr(member: Member) -> Iterator[Raw]:
@@ -36,12 +38,15 @@ def open_zarr(member: Member) -> Iterator[Raw]:
             ) from None
         arrays = {}
         for name, variable in dataset.variables.items():
-            attrs = dict(variable.attrs)
-            if attrs.get("_FillValue") == 0:
-                # Zero is Zarr's default for unwritten chunks, and says nothing about gaps.
+            attrs, dims = dict(variable.attrs), tuple(map(str, variable.dims))
+            # Format 2 cannot tell a code for gaps from its default for unwritten chunks.
+            unsure = attrs.get("_FillValue") == 0 and "serializer" not in variable.encoding
+            if unsure:
                 del attrs["_FillValue"]
-            dims, read = tuple(map(str, variable.dims)), partial(_read, variable)
-            arrays[str(name)] = Array(str(name), dims, variable.shape, variable.dtype, attrs, read)
+            read, notes = partial(_read, variable), (_ZERO_FILL,) * bool(unsure)
+            arrays[str(name)] = Array(
+                str(name), dims, variable.shape, variable.dtype, attrs, read, notes
+            )
         yield Raw("zarr", arrays, dict(dataset.attrs))
 
 

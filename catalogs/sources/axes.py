@@ -8,7 +8,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from catalogs.formats.raw import Array, Raw
-from catalogs.grids import WGS84, Grid, crs_of
+from catalogs.grids import WGS84, Grid, crs_of, is_lonlat
 from sid_core.errors import InputError
 
 # The standard names, then the plain names, that mark each kind of coordinate.
@@ -27,15 +27,20 @@ _METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "km": 1e3, "kilometer": 1e3, "k
 def kind_of(array: Array) -> str | None:
     if array.dtype.kind not in "iuf":
         return None
-    units = array.text("units").lower().replace("degrees", "degree").replace(" ", "_")
+    return _kind(array.name, *map(array.text, ("standard_name", "units", "long_name", "axis")))
+
+
+@lru_cache(maxsize=256)
+def _kind(name: str, standard: str, units: str, long_name: str, axis: str) -> str | None:
+    units = units.lower().replace("degrees", "degree").replace(" ", "_")
     for kind, (standard_name, _) in _KINDS.items():
-        if array.text("standard_name") == standard_name:
+        if standard == standard_name:
             return kind
     if units in ("degree_east", "degree_e", "degreee"):
         return "lon"
     if units in ("degree_north", "degree_n", "degreen"):
         return "lat"
-    for word in (array.name, array.text("long_name"), array.text("axis")):
+    for word in (name, long_name, axis):
         for kind, (_, names) in _KINDS.items():
             if word.lower() in names.split():
                 return kind
@@ -58,39 +63,24 @@ def horizontal_pairs(raw: Raw, array: Array) -> list[tuple[Array, Array]]:
     return pairs
 
 
-def read_grid(raw: Raw, array: Array, stated_crs: str | None) -> tuple[Grid, str, str]:
+def read_grid(
+    raw: Raw, array: Array, stated_crs: str | None, notes: list[str]
+) -> tuple[Grid, str, str]:
     """The grid, and the names of the dimensions that its rows and columns run along."""
-    crs = stated_crs or _declared_crs(raw, array)
-    pairs = horizontal_pairs(raw, array)
-    if crs and not (crs_of(crs).is_geographic and not crs_of(crs).is_derived):
-        pairs.sort(key=lambda pair: kind_of(pair[0]) == "lon")
-    else:
-        pairs.sort(key=lambda pair: kind_of(pair[0]) != "lon")
-    x, y = pairs[0]
-    kind = kind_of(x)
+    declared = stated_crs or _declared_crs(raw, array)
+    projected = declared is not None and not is_lonlat(declared)
+    x, y = min(horizontal_pairs(raw, array), key=lambda p: (kind_of(p[0]) == "lon") == projected)
     x_values, y_values = (_numbers(axis) for axis in (x, y))
-    fits = np.abs(x_values).max() <= 720 and np.abs(y_values).max() <= 90.5
-    if (
-        kind == "lon"
-        and fits
-        and not (crs and crs_of(crs).is_derived and crs_of(crs).is_geographic and len(x.dims) == 1)
-    ):
-        crs = crs if crs and crs_of(crs).is_geographic and not crs_of(crs).is_derived else WGS84
-    elif crs is None and kind == "x" and fits and x.text("units").lower().startswith("deg"):
-        crs = WGS84
-    if crs is None or (crs_of(crs).is_geographic and not fits):
+    crs = _system(declared, x, x_values, y_values, notes)
+    if crs is None:
         raise InputError(
-            f"its {x.name} runs from {x_values.min():g} to {x_values.max():g} and its {y.name} from "
-            f"{y_values.min():g} to {y_values.max():g}, in no coordinate system that it states. Add "
-            "crs to this input, such as `crs: EPSG:4326` for longitudes and latitudes."
+            f"its {x.name} runs from {x_values.min():g} to {x_values.max():g} and its {y.name} "
+            f"from {y_values.min():g} to {y_values.max():g}, in no coordinate system that it "
+            "states. Add crs to this input, such as `crs: EPSG:32650`."
         )
     scale = 1.0
-    if metres := _METRES.get(x.text("units").lower().removesuffix("s")):
-        scale = (
-            metres / crs_of(crs).axis_info[0].unit_conversion_factor
-            if crs_of(crs).is_projected
-            else 1
-        )
+    if (metres := _metres(x)) and crs_of(crs).is_projected:
+        scale = metres / crs_of(crs).axis_info[0].unit_conversion_factor
     x_values, y_values = x_values * scale, y_values * scale
     if x_values.ndim == 1:
         bounds = (_bounds(raw, axis, v, scale) for axis, v in ((x, x_values), (y, y_values)))
@@ -101,6 +91,35 @@ def read_grid(raw: Raw, array: Array, stated_crs: str | None) -> tuple[Grid, str
     if not np.ptp(x_values, axis=1).any() and not np.ptp(y_values, axis=0).any():
         return Grid(x_values[:, 0], y_values[0], crs), columns, rows
     return Grid(x_values, y_values, crs), rows, columns
+
+
+def _system(
+    declared: str | None, axis: Array, x: np.ndarray, y: np.ndarray, notes: list[str]
+) -> str | None:
+    kind, degrees = kind_of(axis), np.abs(x).max() <= 720 and np.abs(y).max() <= 90.5
+    if declared and crs_of(declared).is_geographic:
+        # Beside a rotated pole, maps of longitude and latitude are the true ones.
+        true = kind == "lon" and x.ndim == 2 and crs_of(declared).is_derived
+        return (WGS84 if true else declared) if degrees else None
+    if kind == "lon" and degrees:
+        return WGS84
+    if declared:
+        return declared
+    counts = all(
+        np.array_equal(v - v.min(), np.arange(v.size)) and v.min() in (0, 1) for v in (x, y)
+    )
+    if kind != "x" or not degrees or counts or _metres(axis):
+        return None
+    if not axis.text("units").lower().startswith("deg"):
+        notes.append(
+            "states no coordinate system; its x and y are taken as longitude and latitude. Set crs "
+            "on that input to confirm or correct this."
+        )
+    return WGS84
+
+
+def _metres(axis: Array) -> float | None:
+    return _METRES.get(axis.text("units").lower().removesuffix("s"))
 
 
 def _numbers(axis: Array) -> np.ndarray:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import lru_cache
 
 import netCDF4
 import numpy as np
@@ -13,6 +14,7 @@ from catalogs.dates import date_in_name
 from catalogs.fields import Field, Layout, Listing, Packing, Times
 from catalogs.files import Member
 from catalogs.formats.raw import Array, Raw
+from catalogs.grids import Grid
 from catalogs.problems import listed, suggestion
 from catalogs.sources.axes import horizontal_pairs, kind_of, read_grid
 from catalogs.sources.time_axis import find_time, read_times
@@ -49,7 +51,7 @@ class Source:
             for name, array in raw.arrays.items()
             if len(array.dims) >= 2
             and array.dtype.kind in "biuf"
-            and kind_of(array) is None
+            and kind_of(array) in (None, "x", "y")
             and horizontal_pairs(raw, array)
         }
         listing = self.listing(member)
@@ -64,7 +66,8 @@ class Source:
         array = raw.arrays[self.variables(raw, member)[variable]]
         if 0 in array.shape:
             raise InputError(f"{variable} has no values. Download it again.")
-        grid, y, x = read_grid(raw, array, spec.crs)
+        notes = list(array.notes)
+        grid, y, x = read_grid(raw, array, spec.crs, notes)
         sizes = {
             dim: n for dim, n in zip(array.dims, array.shape, strict=True) if dim not in (y, x)
         }
@@ -91,11 +94,12 @@ class Source:
             name=variable,
             long_name=array.text("long_name") or variable,
             units=array.text("units") or array.text("unit"),
-            grid=grid,
+            grid=_shared(grid),
             layout=Layout(array.name, y, x, time, fixed, fallback),
             packing=_packing(array),
             times=times or (self.dated_elsewhere(raw, member) if length == 1 else None),
             length=length,
+            notes=tuple(notes),
         )
 
     def fallback(self, raw: Raw, dims: list[str]) -> tuple[str, tuple[int, ...]] | None:
@@ -140,6 +144,12 @@ def as_product(field: Field, listing: Listing | None, utc_offset: int) -> Field:
     known = utc_offset if times.utc_offset is None else times.utc_offset
     step = step or (DAILY if field.layout.time is None else None)
     return replace(field, times=replace(times, step=step, utc_offset=known))
+
+
+@lru_cache(maxsize=8)
+def _shared(grid: Grid) -> Grid:
+    """The first of equal grids, so that a thousand files do not hold a thousand copies."""
+    return grid
 
 
 def _selected(
@@ -190,7 +200,7 @@ def _packing(array: Array) -> Packing:
         "_fillvalue", "missing_value", "fillvalue", "fill_value", "nodata", "nodata_value"
     )
     if not gaps and "_FillValue" not in array.attrs and array.dtype.itemsize > 1:
-        gaps = [netCDF4.default_fillvals.get(array.dtype.str[1:], np.nan)]
+        gaps = [float(netCDF4.default_fillvals.get(array.dtype.str[1:], np.nan))]
     low, high = span if len(span := numbers("valid_range")) == 2 else (-np.inf, np.inf)
     low, high = (numbers("valid_min") or [low])[0], (numbers("valid_max") or [high])[0]
     limits = [np.asarray(v) for key, v in array.attrs.items() if key.startswith("valid_")]

@@ -52,12 +52,14 @@ class Era5(Source):
             return replace(field, amount_seconds=DAY)
         if gathered and _runs_through_the_day(raw, field, times, step):
             return _daily_totals(field, times)
-        if step and step.within_day and times.stamp == "instant" and (gathered or kind == "avg"):
-            # Each value covers the hour before its stamp, however few hours were ordered.
-            times = replace(times, instants=times.instants - HOUR // 2)
-            times = replace(times, stamp="middle" if step.seconds == HOUR else "instant")
-            return replace(field, times=times, amount_seconds=HOUR if gathered else None)
-        return field
+        if not (step and step.within_day and (gathered or kind == "avg")):
+            return field
+        # A value covers the hour before its stamp, or three in the ensemble, however few were
+        # ordered. With hours left out between them, the values are samples like any other.
+        covered = 3 * HOUR if "number" in field.layout.fixed else HOUR
+        if times.stamp == "instant" and step.seconds == covered:
+            times = replace(times, stamp="end")
+        return replace(field, times=times, amount_seconds=covered if gathered else None)
 
 
 def _versions(raw: Raw) -> np.ndarray:
@@ -70,9 +72,7 @@ def _versions(raw: Raw) -> np.ndarray:
 def _runs_through_the_day(raw: Raw, field: Field, times: Times, step: Step | None) -> bool:
     """Whether amounts add up from 00 UTC, as ERA5-Land's do. The values say; else the grid."""
     grid = field.grid
-    by_grid = (
-        not grid.curvilinear and grid.x.size > 1 and abs(abs(grid.x[1] - grid.x[0]) - 0.1) < 1e-3
-    )
+    by_grid = grid.x.ndim == 1 and grid.x.size > 1 and abs(np.ptp(grid.x[:2]) - 0.1) < 1e-3
     if step is None or not step.within_day or field.name not in _ONE_SIGNED:
         return bool(by_grid)
     first = np.arange(min(field.length, 96))

@@ -33,9 +33,15 @@ class GeoTiff(Source):
         found = [date_in_name(text) for text in attrs.get("descriptions", [""])]
         dates = [date[0] for date in found if date]
         times: Times | None = field.times
+        if "band" in field.layout.fixed:
+            dates = dates[field.layout.fixed["band"] :][: len(dates) == len(found)]
         if len(dates) == field.length and len(set(dates)) == len(dates):
             times = times_of_dates(dates)
-        elif all(attrs.get("band_times", [None])) and (units := raw.text("time#units")):
+        elif (
+            field.layout.time
+            and all(attrs.get("band_times", [None]))
+            and (units := raw.text("time#units"))
+        ):
             plain = raw.text("time#calendar") in (
                 "",
                 "standard",

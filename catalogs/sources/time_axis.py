@@ -24,10 +24,12 @@ _SINCE = re.compile(
 
 
 def find_time(raw: Raw, array: Array, horizontal: set[str]) -> Array | None:
-    def rank(other: Array) -> tuple[bool, ...]:
+    def rank(other: Array) -> tuple[int, ...]:
         name, standard = other.name.lower(), other.text("standard_name")
         issued = "reference" in name + standard or name == "reftime"
-        return issued, name != "valid_time", not other.dims, standard != "time", name not in _NAMES
+        dated = other.dtype.kind not in "iuf" or " since " in other.text("units").lower()
+        order = _NAMES.index(name) if name in _NAMES else len(_NAMES)
+        return name != "valid_time", not other.dims, issued, not dated, standard != "time", order
 
     along = set(array.dims) - horizontal
     found = [

@@ -108,7 +108,7 @@ class Input(Section):
     start: Date | None = None
     step: Duration | None = None
     utc_offset: Offset | None = None
-    lag: int = Field(0, ge=-MAX_LAG, le=MAX_LAG)
+    lag: int = Field(default=0, ge=-MAX_LAG, le=MAX_LAG)
 
     @field_validator("variable")
     @classmethod
@@ -121,7 +121,7 @@ class Input(Section):
 class Treatment(Input):
     above: Threshold | None = None
     below: Threshold | None = None
-    above_quantile: float | None = Field(None, gt=0, lt=1)
+    above_quantile: float | None = Field(default=None, gt=0, lt=1)
 
     @field_validator("lag")
     @classmethod
@@ -143,16 +143,16 @@ class Treatment(Input):
 
 
 class Outcome(Input):
-    lag: int = Field(0, ge=0, le=MAX_LAG)
+    lag: int = Field(default=0, ge=0, le=MAX_LAG)
     transform: Annotated[str, choice("none", "log")] = "none"
 
 
 class Detect(Section):
     method: Method = "robust"
     compare: Annotated[tuple[Method, ...], Several] = METHODS
-    alpha: float = Field(0.05, gt=0, lt=1)
-    draws: int = Field(1000, ge=1)
-    seed: int = Field(0, ge=0)
+    alpha: float = Field(default=0.05, gt=0, lt=1)
+    draws: int = Field(default=1000, ge=1)
+    seed: int = Field(default=0, ge=0)
     error: Annotated[str, choice("fdr", "fwer")] = "fdr"
     leaves: Annotated[str, choice("cells", "rings")] = "cells"
     max_distance_km: Positive | None = None
@@ -167,7 +167,7 @@ class Detect(Section):
 
 
 class Study(Section):
-    format_version: int = Field(FORMAT_VERSION, ge=1)
+    format_version: int = Field(default=FORMAT_VERSION, ge=1)
     name: Text = "study"
     lattice: LatticeSpec = LatticeSpec()
     period: Period = Period()
@@ -175,7 +175,7 @@ class Study(Section):
     outcome: Outcome
     covariates: Annotated[tuple[Input, ...], Several] = ()
     detect: Detect = Detect()
-    keep: int | None = Field(None, ge=1)
+    keep: int | None = Field(default=None, ge=1)
     boundaries: Place | None = None
     backdrop: Place | None = None
 

@@ -130,7 +130,7 @@ def _syntax_message(path: Path, text: str, error: Exception) -> str:
     lines = text.split("\n")
     start = getattr(error, "context_mark", None) or mark
     hint = "Check the indentation and brackets, and quote a value that holds * [ ] , or ': '."
-    if re.search("[：，｛｝【】]", "".join(lines[start.line : mark.line + 1])):
+    if re.search("[：，｛｝【】]", "".join(lines[max(start.line - 1, 0) : mark.line + 1])):
         hint = "Use the ASCII : , { } [ ] in place of full-width punctuation."
     return (
         f"{path} is not valid YAML at line {mark.line + 1} ({getattr(error, 'problem', '')}): "
