@@ -70,7 +70,7 @@ def candidate_pairs(candidates: sparse.sparray | None, cells: int) -> sparse.csr
         )
     pairs = sparse.csr_array(candidates).astype(bool)
     pairs.eliminate_zeros()
-    if not pairs.nnz:
+    if pairs.nnz == np.count_nonzero(pairs.diagonal()):
         raise InputError(
             "No cell is a candidate source of another. Raise max_distance_km above the distance "
             "between neighbouring cells."

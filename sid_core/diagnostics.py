@@ -12,6 +12,7 @@ from sid_core.results import Caveat
 LABELS = {
     "residual_autocorrelation": "Residual autocorrelation at one step (median cell)",
     "residual_skew": "Residual skew (median cell)",
+    "spread_growth": "Correlation of residual size with fitted level (median cell)",
     "residual_spatial_correlation": "Residual correlation with the next cell (median pair)",
     "treated_share": "Share of steps treated (median cell)",
     "rare_treatments": "Cells rarely treated, or rarely untreated",
@@ -23,6 +24,7 @@ LABELS = {
 
 _SAMPLED_TARGETS = 128
 _RARE_STEPS = 20
+_GROWING_SPREAD = 0.25
 _NEAR_DUPLICATE = 0.95
 _NEARBY = [(down, right) for down in range(3) for right in range(-2, 3) if (down, right) > (0, 0)]
 
@@ -53,6 +55,13 @@ class Diagnostics:
             for key, limit, words in found
             if abs(self.values[key]) > limit
         ]
+        if self.values["spread_growth"] > _GROWING_SPREAD:
+            message = (
+                "The noise grows with the outcome's level, as it does when effects multiply. That "
+                "raises false alarms a little, even for the robust method. If the outcome is "
+                "positive, confirm the edges with transform: log."
+            )
+            caveats.append(Caveat("spread_growth", message))
         if self.has_dose and assumes_ideal_noise:
             message = (
                 "This method ignores how far a cell's own value lay from the threshold, so it can "
@@ -98,7 +107,9 @@ def diagnose(observations: Observations) -> Diagnostics:
     targets = observations.sample_of_targets(_SAMPLED_TARGETS)
     usable = observations.usable[targets]
     design = plain_design(observations, targets)
-    residual = _unit_length(without(orthonormal(design.nuisance()), design.outcome)[:, 0])
+    unexplained = without(orthonormal(design.nuisance()), design.outcome)
+    residual = _unit_length(unexplained[:, 0])
+    size = _unit_length(centred(np.abs(unexplained), usable))
     adjacent = usable[:, 1:] & usable[:, :-1] & (np.diff(observations.step) == 1)
     counts = usable.sum(axis=1)
     products = dot(residual[:, 1:] * adjacent, residual[:, :-1])[:, 0]
@@ -109,6 +120,7 @@ def diagnose(observations: Observations) -> Diagnostics:
     values = {
         "residual_autocorrelation": np.median(ratio(products * counts, adjacent.sum(axis=1))),
         "residual_skew": np.median(dot(residual**2, residual)[:, 0] * np.sqrt(counts)),
+        "spread_growth": np.median(dot(size, _unit_length(design.outcome - unexplained))),
         "residual_spatial_correlation": _spatial_correlation(observations, targets, residual),
         "treated_share": np.nanmedian(share),
         "rare_treatments": np.count_nonzero(rarer < _RARE_STEPS - 1e-6),

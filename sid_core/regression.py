@@ -4,8 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sid_core.compilation import compiled
+
 # A direction that keeps less than this share of its squared length counts as collinear.
-COLLINEAR = 1e-10
+_COLLINEAR = 1e-10
+_ROUNDING = 1e-16
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +69,7 @@ def centred(terms: np.ndarray, usable: np.ndarray) -> np.ndarray:
 
 def dot(first: np.ndarray, second: np.ndarray) -> np.ndarray:
     """Inner products along the steps, with that axis kept."""
-    return np.einsum("...t,...t->...", first, second)[..., None]
+    return np.vecdot(first, second)[..., None]
 
 
 def ratio(numerator: np.ndarray | float, denominator: np.ndarray) -> np.ndarray:
@@ -86,7 +89,7 @@ def rank(basis: np.ndarray) -> np.ndarray:
 def without(basis: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """The terms less their projection on the basis; exactly 0 where nothing else is left."""
     rest = terms - (terms @ basis.mT) @ basis
-    rest *= dot(rest, rest) > COLLINEAR**2 * dot(terms, terms)
+    rest *= dot(rest, rest) > _ROUNDING * dot(terms, terms)
     return rest
 
 
@@ -98,7 +101,27 @@ def coefficient_weights(terms: np.ndarray) -> np.ndarray:
 
 def _whitener(terms: np.ndarray) -> np.ndarray:
     gram = terms @ terms.mT
-    scale = ratio(1.0, np.sqrt(np.diagonal(gram, axis1=1, axis2=2)))[:, None]
-    values, vectors = np.linalg.eigh(gram * scale * scale.mT)
-    spread = np.sqrt(np.where(values > COLLINEAR, values, 0))
-    return ratio(vectors.mT, spread[:, :, None]) * scale
+    whitener = np.zeros_like(gram)
+    _gram_schmidt(gram, whitener)
+    return whitener
+
+
+@compiled
+def _gram_schmidt(gram: np.ndarray, whitener: np.ndarray) -> None:
+    """Fill row k with the mix of terms 0 to k that has length 1 and is orthogonal to the last."""
+    count = gram.shape[1]
+    for target in range(len(gram)):
+        products, mixes = gram[target], whitener[target]
+        for term in range(count):
+            mixes[term, term] = 1
+            left = products[term, term]
+            for earlier in range(term):
+                along = 0.0
+                for part in range(earlier + 1):
+                    along += mixes[earlier, part] * products[term, part]
+                for part in range(earlier + 1):
+                    mixes[term, part] -= along * mixes[earlier, part]
+                left -= along * along
+            scale = 1 / np.sqrt(left) if left > _COLLINEAR * products[term, term] else 0.0
+            for part in range(term + 1):
+                mixes[term, part] *= scale

@@ -1,5 +1,6 @@
 """The choices that define a detection."""
 
+import math
 from dataclasses import dataclass
 from numbers import Integral, Real
 
@@ -27,7 +28,7 @@ class Settings:
         if (self.draws + 1) * self.alpha < 1:
             raise InputError(
                 f"draws is {self.draws}, so no p-value can reach alpha = {self.alpha}. "
-                f"Use at least {1 / self.alpha:.0f} draws."
+                f"Use at least {math.ceil(1 / self.alpha) - 1} draws."
             )
         if not isinstance(self.seed, Integral) or int(self.seed) < 0:
             raise InputError(f"seed is {self.seed!r}; it must be a whole number of at least 0.")

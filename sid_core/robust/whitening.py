@@ -36,7 +36,7 @@ class Memory:
         known = np.isfinite(error)
         if not known.any():
             return cls(0.0, 0.0)
-        mean = float(np.average(own[known], weights=1 / error[known]))
+        mean = float(np.average(own[known], weights=observations.usable[targets[known]].sum(1)))
         excess = float(np.var(own[known]) - np.mean(error[known]))
         chance = 2 * np.mean(error[known]) * np.sqrt(2 / known.sum())
         if abs(mean) < _NEGLIGIBLE and excess < chance:
@@ -98,10 +98,12 @@ def _autocorrelation(
     basis = orthonormal(raw.nuisance())
     residual = without(basis, raw.outcome)[:, 0]
     products = dot(residual[:, 1:] * adjacent, residual[:, :-1])[:, 0]
-    plain = ratio(products * counts, dot(residual, residual)[:, 0] * pairs).clip(-1, 1)
+    plain = ratio(products * counts, dot(residual, residual)[:, 0] * pairs)
+    plain = plain.clip(-_STRONGEST, _STRONGEST)
     # Smooth terms absorb part of the noise's memory, so the residuals understate it.
-    absorbed = np.einsum("bqt,bqt,bt->b", basis[..., 1:], basis[..., :-1], adjacent)
-    bias = ratio(absorbed * counts, pairs * (counts - rank(basis)))
-    corrected = plain + bias * (1 - plain**2)
+    smoothness = np.einsum("bqt,bqt,bt->bq", basis[..., 1:], basis[..., :-1], adjacent)
+    smoothness = (smoothness * ratio(counts, pairs)[:, None]).clip(-1, 1)
+    absorbed = (smoothness / (1 - plain[:, None] * smoothness)).sum(axis=1)
+    corrected = plain + ratio((1 - plain**2) * absorbed + 2 * plain, counts - rank(basis))
     error = np.where(pairs > 0, np.maximum(1 - plain**2, 0.1) / np.maximum(pairs, 1), np.inf)
     return corrected, error

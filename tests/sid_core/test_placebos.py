@@ -1,0 +1,60 @@
+import numpy as np
+
+import sid_core
+from sid_core.placebos import choose_shifts, shifted
+from sid_core.preparation import prepare
+from sid_core.simulation.weather import weather_design
+from tests.sid_core.samples import codes, most_events, noise_panel, plant
+
+
+def dated(steps, unit="D"):
+    outcome, treatment, _ = noise_panel(steps=steps, shape=(2, 2))
+    return prepare(outcome, treatment, time=np.datetime64("2016-01-01", unit) + np.arange(steps))
+
+
+def test_whole_years_come_first_and_the_rest_stay_within_weeks_of_one():
+    shifts = choose_shifts(dated(1096), 20)
+    assert shifts[:2] == [365, 730]
+    assert len({shift % 1096 for shift in shifts}) == 20
+    assert all(abs((shift + 182) % 365 - 182) <= 45 for shift in shifts)
+    assert all(14 <= abs(shift) <= 45 for shift in choose_shifts(dated(365), 20))
+
+
+def test_hourly_shifts_keep_the_hour_and_monthly_ones_start_with_years():
+    shifts = choose_shifts(dated(744, "h"), 20)
+    assert len(shifts) > 10
+    assert all(shift % 24 == 0 for shift in shifts)
+    assert choose_shifts(dated(60, "M"), 4) == [12, 24, 36, 48]
+
+
+def test_the_dose_and_its_gaps_move_with_the_treatment_by_date():
+    outcome, treatment, dose = noise_panel(steps=60)
+    dose[20, 0, 0] = np.nan
+    kept = np.arange(60) != 30
+    time = np.datetime64("2018-01-01") + np.arange(60)
+    moved = shifted(prepare(outcome[kept], treatment[kept], None, time[kept], dose[kept]), 7)
+    assert moved.step[~moved.usable[0]].tolist() == [20, 27, 37]
+    origin = (moved.step[moved.usable[0]] - 7) % 60
+    assert (moved.treatment[0, moved.usable[0]] == treatment[origin, 0, 0]).all()
+    assert (moved.dose[0, 1, moved.usable[0]] == dose[origin, 0, 0, 1]).all()
+
+
+def test_a_real_link_does_not_survive_the_shift():
+    outcome, treatment, covariates = noise_panel()
+    plant(outcome, treatment, 0, 9, 3.0)
+    placebo = sid_core.placebo(outcome, treatment, covariates, shifts=40)
+    assert placebo.runs.groupby("method").size().to_dict() == {"robust": 40, "birs": 40}
+    assert max(placebo.rates.values()) * 40 <= most_events(40, 0.05)
+
+
+def test_it_exposes_the_papers_test_on_weather():
+    sample = weather_design(np.random.default_rng(0), 6, 6, departures=["time", "season"])
+    placebo = sid_core.placebo(sample.outcome, sample.treatment, sample.covariates, sample.time)
+    assert placebo.rates["birs"] * 20 > most_events(20, 0.05) >= placebo.rates["robust"] * 20
+    assert "placebo_birs" in codes(placebo)
+
+
+def test_a_period_too_short_to_shift_says_so():
+    placebo = sid_core.placebo(*noise_panel(steps=13))
+    assert placebo.rates == {}
+    assert codes(placebo) == {"no_placebo"}
