@@ -19,7 +19,7 @@ def contiguous_folds(steps: int) -> tuple[slice, ...]:
 
 
 def penalty_grid(gradient_noise: np.ndarray) -> np.ndarray:
-    """Centred on the expected operator norm of the gradient's noise, as in the paper's Theorem 1."""
+    """Centred on the operator norm of the gradient's noise, as the paper's Theorem 1 asks."""
     variance = gradient_noise**2
     return _GRID * (np.sqrt(variance.sum(axis=0).max()) + np.sqrt(variance.sum(axis=1).max()))
 

@@ -13,7 +13,6 @@ from scipy import sparse
 from sid_core.execution import Execution
 from sid_core.observations import Observations
 from sid_core.paper import penalties
-from sid_core.paper.blocks import target_blocks
 from sid_core.paper.cross_validation import PenaltySearch, contiguous_folds, penalty_grid
 from sid_core.paper.profiling import Profile
 from sid_core.paper.screening import (
@@ -25,6 +24,7 @@ from sid_core.paper.screening import (
     fitted_steps,
     screen_block,
 )
+from sid_core.paper.sources import target_blocks
 from sid_core.results import Caveat, Model
 
 _TOLERANCE = 1e-7
@@ -36,7 +36,7 @@ def fit_model(
     observations: Observations,
     nuclear_penalty: float | None = None,
     lasso_penalty: ArrayLike | None = None,
-    execution: Execution = Execution(),  # noqa: B008  (frozen)
+    execution: Execution = Execution(),
 ) -> Model:
     """Fit the low-rank and sparse model. A penalty of None is chosen as the paper does."""
     penalty = penalties.checked_nuclear_penalty(nuclear_penalty)

@@ -84,4 +84,5 @@ def _detectable_effect(
     shrinkage = inflation * model.lasso_penalty.ravel() * observations.n_steps / 2 / squares
     steps = np.maximum(observations.usable.sum(axis=1), 1)
     bar = critical_value(draws.maxima, alpha) / np.sqrt(steps)
-    return 2 * (shrinkage + bar + ndtri(_POWER) * model.noise.ravel() / np.sqrt(squares))
+    effect = 2 * (shrinkage + bar + ndtri(_POWER) * model.noise.ravel() / np.sqrt(squares))
+    return np.where(observations.is_target & np.isnan(effect), np.inf, effect)

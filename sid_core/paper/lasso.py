@@ -1,13 +1,15 @@
-"""Many lassos on one shared design: solved on working sets, and checked by one matrix product."""
+"""Many lassos on one shared design: solved on working sets, and checked against every source."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from sid_core.compilation import compiled
 from sid_core.paper.active_set import Scratch, solve_grams
-from sid_core.paper.blocks import Nuisance, Sources
+from sid_core.paper.nuisance import Nuisance
 from sid_core.paper.projection import fill_grams, update_residuals
+from sid_core.paper.sources import Sources
 
 _NEAR = 0.8  # of the threshold: a source this close to entering may join a working set
 _LEAST_GROWTH = 6
@@ -122,7 +124,7 @@ class Lassos:
                 pending = pending[self._ceilings[pending] > self.thresholds[pending]]
                 if not pending.size:
                     break
-                scores = self.residuals[pending] @ self.sources.design.T
+                scores = self.sources.scores(self.residuals, pending)
             pending = self._admit(pending, scores, kept, spares)
             if not pending.size:
                 break
@@ -154,9 +156,10 @@ class Lassos:
             self.sets = self.sets.copy(room + _LEAST_GROWTH)
         violated = np.empty(len(problems), dtype=bool)
         _admit_sources(
-            problems, self.rows, scores, self.sources.allowed, self.thresholds, self.slacks,
+            problems, self.rows, scores, self.sources.rounding, self.residuals,
+            self.sources.design, self.sources.allowed, self.thresholds, self.slacks,
             kept, spares, self.sets.members, self.sets.coefficients, self.sets.sizes,
-            np.empty(room + 1, np.float32), self._ceilings, violated,
+            np.empty(room + 1), self._ceilings, violated,
         )  # fmt: skip
         return problems[violated]
 
@@ -166,6 +169,9 @@ def _admit_sources(
     problems: np.ndarray,
     rows: np.ndarray,
     scores: np.ndarray,
+    rounding: float,
+    residuals: np.ndarray,
+    design: np.ndarray,
     allowed: np.ndarray,
     thresholds: np.ndarray,
     slacks: np.ndarray,
@@ -181,13 +187,16 @@ def _admit_sources(
     """Swap each set's unused members for the outsiders with the highest scores."""
     for index in range(len(problems)):
         problem = problems[index]
-        row, size = rows[problem], 0
+        row, size, square = rows[problem], 0, 0.0
         for place in range(sizes[problem]):
             if place < kept[problem] or coefficients[problem, place] != 0:
                 members[problem, size] = members[problem, place]
                 coefficients[problem, size] = coefficients[problem, place]
-                scores[index, members[problem, size]] = 0.0
+                scores[index, members[problem, size]] = math.nan
                 size += 1
+        for step in range(design.shape[1]):
+            square += residuals[problem, step] * residuals[problem, step]
+        error = rounding * math.sqrt(square)
         room = size - kept[problem]
         room = room if room > _LEAST_GROWTH else _LEAST_GROWTH
         limit = thresholds[problem] + 2 * slacks[problem]
@@ -195,23 +204,28 @@ def _admit_sources(
         violated[index] = False
         for source in range(scores.shape[1]):
             score = abs(scores[index, source])
-            if score <= bar or not allowed[row, source]:
+            if not (score > bar - error and allowed[row, source]):
+                continue
+            if abs(score - limit) <= error:  # too close to call in single precision
+                score = 0.0
+                for step in range(design.shape[1]):
+                    score += residuals[problem, step] * design[source, step]
+                score = abs(score)
+            if score <= bar:
                 continue
             violated[index] |= score > limit
-            # Ranked in single precision: a matrix product's last bits vary with the block's shape.
-            rank = np.float32(score / limit)
             place = found
-            while place > 0 and best[place - 1] < rank:
+            while place > 0 and best[place - 1] < score:
                 best[place] = best[place - 1]
                 members[problem, size + place] = members[problem, size + place - 1]
                 place -= 1
-            best[place], members[problem, size + place] = rank, source
+            best[place], members[problem, size + place] = score, source
             if found < room:
                 found += 1
             else:
-                bar = limit * best[room]
+                bar = best[room]
         if not violated[index] and found > spares:
             found = spares
         for place in range(found):
             coefficients[problem, size + place] = 0.0
-        sizes[problem], ceilings[problem] = size + found, bar * (1 + 1e-6)
+        sizes[problem], ceilings[problem] = size + found, bar + error

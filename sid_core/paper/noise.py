@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from sid_core.paper.blocks import Nuisance, Sources
 from sid_core.paper.lasso import Lassos
+from sid_core.paper.nuisance import Nuisance
+from sid_core.paper.sources import Sources
 
 
 def scaled_lasso(

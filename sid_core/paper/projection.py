@@ -34,26 +34,60 @@ def _remove(vector: np.ndarray, basis: np.ndarray, weight: np.ndarray) -> None:
 
 
 @compiled
-def orthonormalise(terms: np.ndarray, weights: np.ndarray) -> None:
-    """Gram-Schmidt on (targets, k, n) in place. A term that the earlier ones span becomes 0."""
-    for row in range(len(terms)):
-        weight = weights[row, 0]
-        for term in range(terms.shape[1]):
-            vector = terms[row, term]
-            before = _dot(vector, vector, weight)
-            for _ in range(2):  # The second pass removes the first one's rounding.
-                _remove(vector, terms[row, :term], weight)
-            after = _dot(vector, vector, weight)
-            scale = 1 / math.sqrt(after) if after > _COLLINEAR * before else 0.0
-            for step in range(len(vector)):
-                vector[step] *= scale
+def _remove_fully(vector: np.ndarray, basis: np.ndarray, weight: np.ndarray) -> float:
+    """Returns the squared length that is left, or 0 if that is only rounding error."""
+    before = _dot(vector, vector, weight)
+    _remove(vector, basis, weight)
+    after = _dot(vector, vector, weight)
+    if after < 1e-4 * before:  # So much cancelled that the first pass left its own error.
+        _remove(vector, basis, weight)
+        after = _dot(vector, vector, weight)
+    return after if after > _COLLINEAR * before else 0.0
 
 
 @compiled
-def project(vectors: np.ndarray, rows: np.ndarray, basis: np.ndarray, weights: np.ndarray) -> None:
-    """Take the basis of target `rows[i]` out of `vectors[i]`, in place."""
-    for index in range(len(vectors)):
-        _remove(vectors[index], basis[rows[index]], weights[rows[index], 0])
+def orthonormalise(terms: np.ndarray, weights: np.ndarray) -> None:
+    """Gram-Schmidt on (targets, k, n) in place. A term that the earlier ones span becomes 0."""
+    for row in range(len(terms)):
+        for term in range(terms.shape[1]):
+            square = _remove_fully(terms[row, term], terms[row, :term], weights[row, 0])
+            scale = 1 / math.sqrt(square) if square else 0.0
+            for step in range(terms.shape[2]):
+                terms[row, term, step] *= scale
+
+
+@compiled
+def project(vectors: np.ndarray, basis: np.ndarray, weights: np.ndarray) -> None:
+    """Take each target's basis out of its vector, in place."""
+    for row in range(len(vectors)):
+        _remove_fully(vectors[row], basis[row], weights[row, 0])
+
+
+@compiled
+def _fill_gram(columns: np.ndarray, weight: np.ndarray, gram: np.ndarray) -> None:
+    width, begin, end = len(columns), 0, len(weight)
+    while begin < end and weight[begin] == 0:
+        begin += 1
+    while begin < end and weight[end - 1] == 0:
+        end -= 1
+    for one in range(width):
+        for first in range(0, one + 1, 4):  # Four products share each load of the column.
+            second = first + (first < one)
+            third = second + (second < one)
+            fourth = third + (third < one)
+            a = b = c = d = 0.0
+            for step in range(np.uint64(begin), np.uint64(end)):
+                value = columns[one, step] * weight[step]
+                a += value * columns[first, step]
+                b += value * columns[second, step]
+                c += value * columns[third, step]
+                d += value * columns[fourth, step]
+            row = one * width
+            gram[row + fourth], gram[row + third] = d, c
+            gram[row + second], gram[row + first] = b, a
+    for one in range(width):
+        for other in range(one):
+            gram[other * width + one] = gram[one * width + other]
 
 
 @compiled
@@ -90,15 +124,7 @@ def fill_grams(
                 for step in range(steps):
                     vector[step] = 0.0
         for kind in range(weights.shape[1]):
-            for one in range(width):
-                for other in range(one + 1):
-                    total = 0.0
-                    for step in range(steps):
-                        total += (
-                            columns[one, step] * columns[other, step] * weights[row, kind, step]
-                        )
-                    grams[start + one * width + other] = total
-                    grams[start + other * width + one] = total
+            _fill_gram(columns[:width], weights[row, kind], grams[start:])
             start += width * width
 
 
@@ -170,10 +196,9 @@ def condition_noise(
         _remove(vector, basis[row], weight)
         shift = 0.0
         if source >= 0:
-            if index == 0 or row != rows[index - 1] or source != sources[index - 1]:
-                for step in range(len(vector)):
-                    column[step] = design[source, step]
-                _remove(column, basis[row], weight)
+            for step in range(len(vector)):
+                column[step] = design[source, step]
+            _remove(column, basis[row], weight)
             shift = (scores[index] - _dot(vector, column, weight)) / _dot(column, column, weight)
         for step in range(len(vector)):
             vector[step] = (vector[step] + shift * column[step]) * weight[step]

@@ -9,11 +9,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from sid_core.observations import Observations
-from sid_core.paper.blocks import Nuisance, Sources
 from sid_core.paper.lasso import Lassos, WorkingSets, packed_grams, score_slacks
 from sid_core.paper.noise import scaled_lasso
+from sid_core.paper.nuisance import Nuisance
 from sid_core.paper.penalties import recommended_lasso_penalty
 from sid_core.paper.projection import add_sources
+from sid_core.paper.sources import Sources
 
 _SPARES = 3
 

@@ -1,37 +1,11 @@
-"""A block of targets as its regressions see it: the shared sources, and each one's nuisance."""
+"""The unpenalised terms of a block's regressions: intercept, covariates and own treatment."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from sid_core.execution import Execution
 from sid_core.observations import Observations
 from sid_core.paper.projection import orthonormalise, project
-
-_MANY_SOURCES = 2000
-_STEP_VALUES = 2**20  # targets times steps in a block, which bounds its memory
-
-
-def target_blocks(observations: Observations, execution: Execution) -> list[np.ndarray]:
-    """Blocks are larger where a long design matrix has to be read once for each."""
-    size = 192 if observations.n_cells > _MANY_SOURCES else 72
-    size = max(1, min(size, _STEP_VALUES // observations.n_steps))
-    return observations.blocks(execution.block_size or size)
-
-
-@dataclass(frozen=True, eq=False)
-class Sources:
-    ids: np.ndarray  # (m,)
-    design: np.ndarray  # (m, n), their treatments
-    allowed: np.ndarray  # (targets, m)
-
-    @classmethod
-    def of(cls, observations: Observations, targets: np.ndarray) -> "Sources":
-        ids, allowed = observations.sources_for(targets)
-        design = observations.treatment
-        if len(ids) < len(design):
-            design = design[ids]
-        return cls(ids, np.ascontiguousarray(design), np.ascontiguousarray(allowed))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +48,7 @@ class Nuisance:
     @property
     def independent(self) -> np.ndarray:
         """(targets, k): which terms add something to the earlier ones."""
-        return self.basis.any(axis=2)
+        return np.vecdot(self.basis, self.basis) > 0
 
     def without_last_term(self) -> "Nuisance":
         return Nuisance(np.ascontiguousarray(self.basis[:, :-1]), self.weights)
@@ -84,7 +58,6 @@ class Nuisance:
 
     def removed_from(self, vectors: np.ndarray) -> np.ndarray:
         """What the terms leave of one vector a target."""
-        left, rows = np.array(vectors, order="C"), np.arange(len(vectors))
-        for _ in range(2):  # An outcome's mean can dwarf its variation.
-            project(left, rows, self.basis, self.weights)
+        left = np.array(vectors, order="C")
+        project(left, self.basis, self.weights)
         return left
