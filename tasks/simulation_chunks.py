@@ -2,7 +2,7 @@
 
 import ast
 import hashlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import astuple
 from functools import cache
 from importlib.metadata import version
@@ -48,45 +48,34 @@ class Chunks:
         stored = self._store.find(_STAGE, self.key(chunk))
         if stored is None:
             raise RuntimeError("Stored replications vanished during the run. Run it again.")
-        return pd.read_csv(stored.path, float_precision="round_trip").assign(**chunk.labels)
+        return pd.read_csv(stored.path).assign(**chunk.labels)
 
 
 @cache
 def code_hash(module: str) -> str:
     """Changes with the code that `module` imports, but not with comments or with other methods."""
-    code = {name: _code(name) for name in imported_modules(module)}
+    code: dict[str, str] = {}
+    waiting = [module]
+    while waiting:
+        name = waiting.pop()
+        if name not in code and (path := _source(name)):
+            code[name], imports = _parse(path.read_bytes())
+            waiting += [inner if _source(inner) else outer for outer, inner in imports]
     return key_of(code, [version(library) for library in ("numba", "numpy", "scipy")])
 
 
-def imported_modules(module: str) -> set[str]:
-    found, waiting = set(), [module]
-    while waiting:
-        if (name := waiting.pop()) not in found:
-            found.add(name)
-            waiting += _imports(name)
-    return found
-
-
-def _imports(module: str) -> Iterator[str]:
-    for node in ast.walk(_tree(module)):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names if _source(alias.name))
-        elif isinstance(node, ast.ImportFrom) and node.module and _source(node.module):
-            for inner in (f"{node.module}.{alias.name}" for alias in node.names):
-                yield inner if _source(inner) else node.module
-
-
-def _code(module: str) -> str:
-    tree = _tree(module)
+@cache
+def _parse(source: bytes) -> tuple[str, list[tuple[str, str]]]:
+    """The code without its comments, and each import as a module and a name that may be one."""
+    tree, imports = ast.parse(source), []
     for node in ast.walk(tree):
         if isinstance(node, ast.Expr) and isinstance(node.value, ast.Constant):
             node.value.value = ""  # A docstring.
-    return ast.unparse(tree)
-
-
-def _tree(module: str) -> ast.Module:
-    path = _source(module)
-    return ast.parse(path.read_bytes() if path else "")
+        elif isinstance(node, ast.Import):
+            imports += [(alias.name, alias.name) for alias in node.names]
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            imports += [(node.module, f"{node.module}.{alias.name}") for alias in node.names]
+    return ast.unparse(tree), imports
 
 
 def _source(module: str) -> Path | None:
