@@ -6,6 +6,7 @@ PDF whose pages share their fonts, and both the report and the single figures ar
 
 import io
 import re
+from collections.abc import Container
 from pathlib import Path
 
 from matplotlib.backends.backend_pdf import PdfPages
@@ -18,8 +19,15 @@ from reports.typesetting import Page
 _PNG_DPI = 200
 
 
-def bind(pages: list[Page], title: str, pdf_path: Path, figures_dir: Path, stamp: str) -> None:
-    """`stamp` is the version of the layout, for whoever reads the files by program."""
+def bind(
+    pages: list[Page],
+    title: str,
+    pdf_path: Path,
+    figures_dir: Path,
+    stamp: str,
+    pictures: Container[str] | None = None,
+) -> None:
+    """`stamp` is the format's version. `pictures` limits the figures that also get a PNG."""
     figures = {name: drawing for page in pages for name, drawing, _ in page.figures}
     drawn = _draw([*(page.sheet for page in pages), *figures.values()])
     metadata = {"/Title": title, "/Creator": "sid", "/format_version": stamp}
@@ -42,7 +50,8 @@ def bind(pages: list[Page], title: str, pdf_path: Path, figures_dir: Path, stamp
         _add_page(single, drawn[drawing], _content(drawn[drawing]))
         single.add_metadata(metadata)
         single.write(figures_dir / f"{name}.pdf")
-        drawing.figure.savefig(figures_dir / f"{name}.png", dpi=_PNG_DPI)
+        if pictures is None or name in pictures:
+            drawing.figure.savefig(figures_dir / f"{name}.png", dpi=_PNG_DPI)
 
 
 def _draw(sheets: list[Sheet]) -> dict[Sheet, PageObject]:

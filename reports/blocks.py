@@ -75,7 +75,7 @@ def heading(text: str) -> list[Strip]:
 
 
 def subheading(text: str) -> list[Strip]:
-    return [*space(4), *kept(paragraph(text, 10.5, bold=True, after=3))]
+    return kept([*space(4), *paragraph(text, 10.5, bold=True, after=3)])
 
 
 def note(text: str) -> list[Strip]:

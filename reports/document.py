@@ -13,7 +13,7 @@ from reports.underlays import load_underlays
 
 
 def write_report(findings: Findings, pdf_path: Path | str, figures_dir: Path | str) -> list[str]:
-    """Write the report, and each figure singly as PDF and PNG.
+    """Write the report, and each figure singly as a PDF, and the first map as map.png too.
 
     Returns the warnings about the report itself, such as a missing font. It prints them too.
     """
@@ -27,7 +27,8 @@ def write_report(findings: Findings, pdf_path: Path | str, figures_dir: Path | s
         strips = [strip for page in PAGES for strip in page(material)]
         footer = ("Synthetic data  ·  " if findings.is_synthetic else "") + findings.name
         title = "".join(filter(str.isprintable, findings.name))
-        bind(typeset(strips, footer), title, pdf_path, figures_dir, str(FORMAT_VERSION))
+        pages = typeset(strips, footer)
+        bind(pages, title, pdf_path, figures_dir, str(FORMAT_VERSION), pictures={"map"})
     return notes
 
 

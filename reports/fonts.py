@@ -1,5 +1,7 @@
 """The report's typeface, fallbacks for other scripts, and the measuring and wrapping of text."""
 
+import io
+import os
 import re
 import threading
 import unicodedata
@@ -12,6 +14,7 @@ from pathlib import Path
 import font_source_sans_pro
 import matplotlib as mpl
 import matplotlib.style
+from fontTools.ttLib import TTFont
 from matplotlib.font_manager import (
     FontEntry,
     FontProperties,
@@ -87,7 +90,7 @@ def printable(text: str) -> str:
 
 
 def width(text: str, size: float, *, bold: bool = False) -> float:
-    """In points, without kerning."""
+    """In points."""
     families = _families(bold)
     return size * sum(_advance(families, character) or 0 for character in printable(text))
 
@@ -146,12 +149,33 @@ def _advance(families: tuple[str, ...], character: str) -> float | None:
 def _register_own_fonts() -> None:
     # Under private names, so that no installed font of the same name can take their place.
     files = {
-        "sid regular": font_source_sans_pro.font_files_ttf["SourceSansPro"],
-        "sid bold": font_source_sans_pro.font_files_ttf["SourceSansProSemibold"],
+        "sid regular": _without_shaping(font_source_sans_pro.font_files_ttf["SourceSansPro"]),
+        "sid bold": _without_shaping(font_source_sans_pro.font_files_ttf["SourceSansProSemibold"]),
         "sid symbols": str(Path(mpl.get_data_path()) / "fonts" / "ttf" / "DejaVuSans.ttf"),
     }
     for name, file in files.items():
         fontManager.ttflist.append(FontEntry(fname=file, name=name, size="scalable"))
+
+
+def _without_shaping(file: str) -> str:
+    """A cached copy with no ligatures or kerning, or the font itself if none can be written.
+
+    Those tables cost seconds to embed, and ligatures hide "effect" from some readers' searches.
+    """
+    copy = Path(mpl.get_cachedir()) / f"sid-{Path(file).name}"
+    try:
+        plain = io.BytesIO()
+        with TTFont(file, lazy=True, recalcTimestamp=False) as font:
+            for table in {"GSUB", "GPOS", "GDEF", "BASE", "DSIG"} & set(font.keys()):
+                del font[table]
+            font.save(plain)
+        if not copy.exists() or copy.read_bytes() != plain.getvalue():
+            draft = copy.with_suffix(f".{os.getpid()}")
+            draft.write_bytes(plain.getvalue())
+            draft.replace(copy)
+    except OSError:
+        return file
+    return str(copy)
 
 
 def _typeface_for(text: str) -> Typeface:
@@ -194,7 +218,5 @@ def installed_fonts() -> list[FontEntry]:
 
 
 def _has_glyf(file: str) -> bool:
-    from fontTools.ttLib import TTFont
-
     with TTFont(file, fontNumber=0, lazy=True) as font:
         return "glyf" in font

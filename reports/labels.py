@@ -14,8 +14,8 @@ _STEP_WORDS |= {"m": "month", "y": "year", "s": "second"}
 _LONGEST_LABEL = 40
 
 
-def number(value: float, *, signed: bool = False, digits: int = 3) -> str:
-    """To `digits` significant figures, with a true minus sign.
+def number(value: float, *, signed: bool = False, like: float | None = None) -> str:
+    """To three significant figures, or to the decimals of `like`, with a true minus sign.
 
     >>> number(-0.012345), number(12345.6, signed=True), number(2.5e-9), number(9.996)
     ('−0.0123', '+12,346', '2.50e−09', '10.0')
@@ -25,9 +25,8 @@ def number(value: float, *, signed: bool = False, digits: int = 3) -> str:
     if value == 0:
         return "0"
     sign = "+" if signed else ""
-    scientific = f"{value:{sign}.{digits - 1}e}"
-    power = int(scientific.partition("e")[2])
-    text = f"{value:{sign},.{max(digits - 1 - power, 0)}f}" if -4 <= power < 6 else scientific
+    power = int(f"{like if like and math.isfinite(like) else value:.2e}".partition("e")[2])
+    text = f"{value:{sign},.{max(2 - power, 0)}f}" if -4 <= power < 6 else f"{value:{sign}.2e}"
     return text.replace("-", "−")
 
 
@@ -36,10 +35,11 @@ def short_number(value: float, *, signed: bool = False) -> str:
     return re.sub(r"(\.\d*?[1-9])0+(?=e|$)|\.0+(?=e|$)", r"\1", number(value, signed=signed))
 
 
-def interval(low: float, high: float) -> str:
+def interval(low: float, high: float, like: float | None = None) -> str:
     if not (math.isfinite(low) and math.isfinite(high)):
         return MISSING
-    return f"{number(low, signed=True)} to {number(high, signed=True)}"
+    like = like or max(abs(low), abs(high))
+    return " to ".join(number(end, signed=True, like=like) for end in (low, high))
 
 
 def probability(value: float) -> str:

@@ -87,7 +87,7 @@ def _source_set_layer(findings: Findings) -> _Layer:
     method = "robust" if "robust" in findings.detections else findings.method
     table = edge_table(findings, method)
     table = table[["source", "target", "effect", "source_set_size", "source_set", "method"]]
-    uncertain = (table["source_set_size"] > 1).sum()
+    uncertain = table["source_set_size"].between(2, qml.SMALL_SET).sum()
     return _Layer(
         "source_sets",
         _described(findings, "For each edge, the cells that the data cannot tell from its source"),

@@ -7,9 +7,10 @@ import numpy as np
 
 from reports import labels, palette
 
+SMALL_SET = 5
 _QGIS_VERSION = "3.22.0"
 _MULTIPLY = "6"
-_ARROW_MILLIMETRES = (0.35, 0.7, 1.15)
+_ARROW_MILLIMETRES = (0.5, 0.9, 1.4)
 _UNCROWDED_EDGES = 60
 
 Options = dict[str, str | float]
@@ -20,6 +21,7 @@ class _Rule:
     label: str
     condition: str
     symbol: Element
+    shown: bool = True
 
 
 def edge_style(effects: np.ndarray, units: str, *, shown: bool) -> str:
@@ -61,11 +63,11 @@ def unit_style(received: np.ndarray, units: str) -> str:
         for sign, size in ((1, field), (-1, f"-{field}")):
             near, far = (labels.short_number(sign * end, signed=True) for end in (low, high))
             condition = f"{size} >= {low:.6g}" if level else f"{size} > 0"
-            span = f"{near} and beyond"
+            span = f"{near} {units} and beyond"
             if level < middle - 1:
-                condition, span = f"{condition} AND {size} < {high:.6g}", f"{near} to {far}"
+                condition, span = f"{condition} AND {size} < {high:.6g}", f"{near} to {far} {units}"
             symbol = _fill(classes.colours[middle + sign * (level + 1)], outline)
-            rule = _Rule(f"receives {span} {units}", condition, symbol)
+            rule = _Rule(f"receives {span}", condition, symbol)
             rules.insert(0 if sign > 0 else len(rules), rule)
     rules.append(_Rule("left out", "ELSE", _fill(palette.LEFT_OUT, outline)))
     root = _document(rules)
@@ -81,8 +83,13 @@ def source_set_style(*, shown: bool) -> str:
         "outline_style": "dash",
         "outline_width": 0.25,
     }
-    rule = _Rule("could be the source", '"source_set_size" > 1', _symbol("fill", options))
-    return tostring(_document([rule], shown=shown), encoding="unicode")
+    size = '"source_set_size"'
+    small = f"{size} > 1 AND {size} <= {SMALL_SET}"
+    rules = [
+        _Rule(f"2 to {SMALL_SET} possible sources", small, _symbol("fill", options), shown),
+        _Rule("more", f"{size} > {SMALL_SET}", _symbol("fill", options), False),
+    ]
+    return tostring(_document(rules), encoding="unicode")
 
 
 def _document(rules: list[_Rule], *, shown: bool = True) -> Element:
@@ -92,7 +99,9 @@ def _document(rules: list[_Rule], *, shown: bool = True) -> Element:
     for index, rule in enumerate(rules):
         label = "".join(filter(str.isprintable, rule.label))
         attributes = {"key": f"rule{index}", "symbol": str(index), "filter": rule.condition}
-        SubElement(listed, "rule", attributes, label=label, checkstate=str(int(shown)))
+        SubElement(
+            listed, "rule", attributes, label=label, checkstate=str(int(shown and rule.shown))
+        )
         rule.symbol.set("name", str(index))
         for inner in rule.symbol.iterfind("layer/symbol"):
             inner.set("name", f"@{index}@0")

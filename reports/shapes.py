@@ -40,11 +40,6 @@ def edge_lines(grid: Grid, source: np.ndarray, target: np.ndarray) -> np.ndarray
 
 def set_polygons(grid: Grid, sets: Sequence[Sequence[int]]) -> np.ndarray:
     """The union of each set's cells, as a multipolygon."""
-    return _placed(grid, set_outlines(grid, sets))
-
-
-def set_outlines(grid: Grid, sets: Sequence[Sequence[int]]) -> np.ndarray:
-    """As `set_polygons`, in the lattice's own coordinates."""
     if not len(sets):
         return np.empty(0, dtype=object)
     boxes = _boxes(grid)
@@ -57,7 +52,7 @@ def set_outlines(grid: Grid, sets: Sequence[Sequence[int]]) -> np.ndarray:
                 known[key] = shapely.union_all(boxes[list(key)])
             merged[index] = known[key]
     parts, owner = shapely.get_parts(merged, return_index=True)
-    return shapely.multipolygons(parts, indices=owner)
+    return _placed(grid, shapely.multipolygons(parts, indices=owner))
 
 
 def _boxes(grid: Grid) -> np.ndarray:

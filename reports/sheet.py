@@ -49,15 +49,16 @@ class _Lettering(Artist):
 
     def __init__(self) -> None:
         super().__init__()
-        self.lines: list[tuple[float, float, str, FontProperties, str]] = []
+        self.lines: list[tuple[float, float, str, FontProperties, str, float]] = []
 
     def draw(self, renderer: RendererBase) -> None:
         context = renderer.new_gc()
         height = renderer.get_canvas_width_height()[1]
-        for left, baseline, text, font, colour in self.lines:
+        for left, baseline, text, font, colour, angle in self.lines:
             x, y = self.get_transform().transform((left, baseline))
             context.set_foreground(colour)
-            renderer.draw_text(context, x, height - y if renderer.flipy() else y, text, font, 0)
+            y = height - y if renderer.flipy() else y
+            renderer.draw_text(context, x, y, text, font, angle)
         context.restore()
 
 
@@ -89,7 +90,13 @@ class Sheet:
             x -= fonts.width(text, size, bold=bold) / (2 if align == "centre" else 1)
         if text.strip():
             font = fonts.properties(size, bold=bold)
-            self._lettering.lines.append((x, baseline, fonts.printable(text), font, colour))
+            self._lettering.lines.append((x, baseline, fonts.printable(text), font, colour, 0))
+
+    def upward_text(self, baseline: float, middle: float, text: str, size: float) -> None:
+        start, font = middle + fonts.width(text, size) / 2, fonts.properties(size)
+        self._lettering.lines.append(
+            (baseline, start, fonts.printable(text), font, palette.INK, 90)
+        )
 
     def path(self, path: Path, **style: Any) -> None:
         self.add(PathPatch(path, **{"facecolor": "none", "edgecolor": "none", "zorder": 2} | style))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import dropwhile
 
 from reports import fonts, palette
 from reports.blocks import Strip, height_of
@@ -33,7 +34,7 @@ def typeset(strips: Sequence[Strip], footer: str) -> list[Page]:
     pages: list[Page] = []
     is_full = True
     for group in _groups(strips):
-        if not any(strip.draw or strip.figure for strip in group):
+        if all(map(_is_blank, group)):
             if not is_full:
                 pages[-1].filled += height_of(group)
             is_full |= any(strip.ends_page for strip in group)
@@ -41,7 +42,7 @@ def typeset(strips: Sequence[Strip], footer: str) -> list[Page]:
         if is_full or pages[-1].filled + height_of(group) > _BOTTOM + 0.01:
             pages.append(Page())
             is_full = False
-            group = [*group[0].header, *group]
+            group = [*group[0].header, *dropwhile(_is_blank, group)]
         for strip in group:
             pages[-1].put(strip)
     for number, page in enumerate(pages, start=1):
@@ -49,6 +50,10 @@ def typeset(strips: Sequence[Strip], footer: str) -> list[Page]:
         page.sheet.text(MARGIN, baseline, fonts.fitted(footer, 400, 7.5), 7.5, palette.MUTED)
         page.sheet.text(MARGIN + TEXT_WIDTH, baseline, label, 7.5, palette.MUTED, align="right")
     return pages
+
+
+def _is_blank(strip: Strip) -> bool:
+    return not (strip.draw or strip.figure)
 
 
 def _groups(strips: Sequence[Strip]) -> Iterator[list[Strip]]:

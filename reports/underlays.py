@@ -184,10 +184,11 @@ def _backdrop_image(grid: Grid, path: Path) -> np.ndarray | None:
     with _open_backdrop(path) as raster:
         crs = _backdrop_crs(raster, path)
         x, y = _sample_points(grid, crs, *shape)
+        to_pixels = np.reshape(tuple(~raster.transform)[:6], (2, 3))
         with np.errstate(invalid="ignore"):
             if crs.is_geographic:
                 x = wrap(x, (raster.bounds.left + raster.bounds.right) / 2)
-            column, row = ~raster.transform * (x, y)
+            column, row = (a * x + b * y + c for a, b, c in to_pixels)
         inside = (column >= 0) & (column < raster.width) & (row >= 0) & (row < raster.height)
         if not inside.any():
             return None

@@ -6,8 +6,8 @@ from reports import labels
 from reports.findings import Findings
 
 CONFOUNDING = (
-    "These are observational data. Weather that drives both the treatment and the outcome can "
-    "still confound: a front that brings wind to one cell and dust to another looks like an edge. "
+    "Weather that drives both the treatment and the outcome can still confound: a front that "
+    "brings wind to one cell and dust to another looks like an edge. "
     "The tests guard against chance, not against such a common cause."
 )
 
@@ -80,7 +80,36 @@ def certainty(findings: Findings) -> str:
         sentences.append("So some cell probably affects another, but the data do not say which.")
     if findings.method != "robust":
         sentences.append("This holds if the noise is independent, which weather seldom is.")
-    return " ".join(filter(None, [*sentences, placebo(findings)]))
+    return " ".join(filter(None, [*sentences, placebo(findings), _dissent(findings)]))
+
+
+def source_doubt(findings: Findings) -> str:
+    """How well the edges' sources are pinned down, where some are not."""
+    sizes = findings.detection.edges["source_set"].map(len)
+    open_sizes = sizes[sizes > 1]
+    if open_sizes.empty:
+        return ""
+    which = f"{len(open_sizes):,} of the {len(sizes):,} edges" if len(sizes) > 1 else "this edge"
+    return (
+        f"For {which} the data leave a choice of source cells "
+        f"({'typically ' * (len(open_sizes) > 1)}{open_sizes.quantile(0.5, 'higher'):,}), and the "
+        "arrow starts at the likeliest."
+    )
+
+
+def _dissent(findings: Findings) -> str:
+    """What the other methods say, where they find edges and the main one none, or the reverse."""
+    found = len(findings.detection.edges) > 0
+    others = [
+        f"{labels.method_name(method)} finds {labels.count(len(other.edges), 'edge')}"
+        for method in findings.methods[1:]
+        for other in [findings.detections[method]]
+        if other.testable and (len(other.edges) > 0) != found
+    ]
+    if not others:
+        return ""
+    why = ", but on the assumption of independent noise" if findings.method == "robust" else ""
+    return f"{' and '.join(others)}{'' if found else why}."
 
 
 def placebo(findings: Findings) -> str:
@@ -88,7 +117,7 @@ def placebo(findings: Findings) -> str:
     if not runs:
         return ""
     return (
-        f"With the treatment moved in time, so that no link is real, the method still raised the "
+        f"With the treatment moved in time, so that no link is real, the method raised the "
         f"alarm in {alarms} of {labels.count(runs, 'placebo run')}."
     )
 

@@ -9,15 +9,23 @@ from reports.sheet import Box, Sheet
 
 
 def chart(sheet: Sheet, box: Box, x_label: str, y_label: str = "", title: str = "") -> Axes:
+    """Axes at `box`. A y label needs 33 points to its left, or more for long numbers."""
     axes = sheet.axes(box)
-    for axis, length in ((axes.xaxis, box.width / 42), (axes.yaxis, box.height / 26)):
+    for axis, length in ((axes.xaxis, box.width / 36), (axes.yaxis, box.height / 22)):
         axis.set_major_locator(MaxNLocator(max(int(length), 3), steps=[1, 2, 5, 10]))
         axis.set_major_formatter(FuncFormatter(_tick))
+        # The labels are lettered on the sheet, so Matplotlib need not work out where its own go.
+        axis.set_label_coords(0, 0)
+    axes.set_title("", y=1)
     middle = box.left + box.width / 2
     sheet.text(middle, box.bottom + 24, fonts.fitted(x_label, box.width + 12, 8), 8, align="centre")
     if y_label:
-        axes.set_ylabel(fonts.printable(fonts.fitted(y_label, box.height + 10, 8)))
-    sheet.text(box.left, box.top - 7, title, 8, bold=True)
+        baseline = 9 if box.left < 60 else box.left - 24
+        label = fonts.fitted(y_label, box.height + 10, 8)
+        sheet.upward_text(baseline, box.top + box.height / 2, label, 8)
+    sheet.text(
+        box.left, box.top - 7, fonts.fitted(title, box.width + 12, 8, bold=True), 8, bold=True
+    )
     return axes
 
 

@@ -23,7 +23,7 @@ def timeline_figure(material: Material) -> Sheet:
     starts = np.arange(0, steps, -(-steps // _MOST_STEPS))
     sides = np.append(starts, steps) - 0.5
     sheet = material.sheet(108)
-    box = Box(40, 16, 410, 62)
+    box = Box(33, 16, 417, 62)
     axes = chart(sheet, box, "Time of the treatment", "Cells (%)")
     for index, (label, shares, colour) in enumerate(series):
         means = 100 * np.add.reduceat(shares, starts) / np.diff(sides)

@@ -10,7 +10,7 @@ from reports.sheet import TEXT_WIDTH, Box, Sheet
 from sid_core.results import Detection, Placebo
 
 _BARS = "#aeb7c2"
-_FARTHEST = 3  # times the null's range; a statistic beyond would squeeze the histogram flat
+_FARTHEST = 5  # times the null's range; a statistic beyond would squeeze the histogram flat
 
 
 def distinct_tests(findings: Findings) -> dict[str, Detection]:
@@ -29,10 +29,10 @@ def distinct_tests(findings: Findings) -> dict[str, Detection]:
 
 def tests_figure(material: Material) -> Sheet:
     tests = distinct_tests(material.findings)
-    sheet = material.sheet(138)
+    sheet = material.sheet(118)
     slot = TEXT_WIDTH / len(tests)
     for index, (title, detection) in enumerate(tests.items()):
-        box = Box(index * slot + 40, 18, min(slot, 330) - 54, 90)
+        box = Box(index * slot + 33, 18, min(slot, 330) - 47, 74)
         _null_distribution(sheet, box, material.findings, title, detection)
     return sheet
 
@@ -43,18 +43,18 @@ def _null_distribution(
     null = detection.null_maxima[np.isfinite(detection.null_maxima)]
     x_label = "Largest score of any pair (no units)"
     if detection.method != "robust":
-        x_label = labels.axis_label(findings, "Largest coefficient")
+        x_label = labels.axis_label(findings, "√n × largest coefficient")
     title = f"{title}: p = {labels.probability(detection.p_value)}".replace("= <", "<")
     axes = chart(sheet, box, x_label, "Draws (%)", title)
     observed = detection.statistic
     low, high = min(null.min(initial=np.inf), observed), null.max(initial=0)
     span = (high - low) or abs(observed) or 1
-    end = max(high, min(observed, low + _FARTHEST * span), low + span)
+    end = max(high, observed if observed <= low + _FARTHEST * span else low + 2 * span, low + span)
     low, right = low - 0.04 * (end - low), end + 0.06 * (end - low)
     counts, sides = np.histogram(null, bins=48, range=(low, right))
     shares = 100 * counts / max(len(null), 1)
     axes.stairs(shares, sides, fill=True, color=_BARS)
-    axes.set(xlim=(low, right), ylim=(0, 1.38 * max(shares.max(), 1)))
+    axes.set(xlim=(low, right), ylim=(0, 1.45 * max(shares.max(), 1)))
     beyond = " (off the scale)" if observed > end else ""
     marks = (
         (min(observed, end), f"observed {labels.number(observed)}{beyond}", palette.RAISES, "-"),
@@ -76,9 +76,13 @@ def _near(marks: tuple[tuple[float, str, str, str], ...], distance: float) -> bo
 
 def placebo_figure(material: Material, placebo: Placebo) -> Sheet:
     """Each placebo run's p-value. An honest test spreads them evenly."""
-    methods = list(dict.fromkeys(placebo.runs["method"]))
-    sheet = material.sheet(24 * len(methods) + 34)
-    box = Box(62, 4, 345, 24 * len(methods))
+    sharing: dict[tuple[float, ...], list[str]] = {}
+    for method, runs in placebo.runs.groupby("method", sort=False):
+        sharing.setdefault(tuple(runs["p_value"]), []).append(str(method))
+    methods = [names[0] for names in sharing.values()]
+    titles = [" and ".join(map(labels.method_name, names)) for names in sharing.values()]
+    sheet = material.sheet(17 * len(methods) + 24)
+    box = Box(112, 3, 300, 17 * len(methods))
     axes = chart(sheet, box, "p-value of a placebo run")
     axes.axvspan(0, placebo.alpha, color=palette.DIVERGING[5], linewidth=0)
     for row, method in enumerate(methods):
@@ -86,8 +90,8 @@ def placebo_figure(material: Material, placebo: Placebo) -> Sheet:
         heights = row + 0.13 * (np.arange(len(runs)) % 5 - 2)
         colours = np.where(runs["alarm"], palette.RAISES, palette.MUTED)
         axes.scatter(runs["p_value"], heights, 9, colours, linewidths=0, clip_on=False)
-        baseline = box.top + 24 * row + 14.5
-        sheet.text(box.left - 8, baseline, labels.method_name(method), 8, align="right")
+        baseline = box.top + 17 * row + 11
+        sheet.text(box.left - 8, baseline, fonts.fitted(titles[row], 102, 8), 8, align="right")
         alarms = f"{labels.count(int(runs['alarm'].sum()), 'alarm')} in {len(runs)}"
         sheet.text(box.right + 10, baseline, alarms, 8)
     axes.set(xlim=(0, 1), ylim=(len(methods) - 0.5, -0.5), yticks=[])
@@ -105,8 +109,8 @@ def average_effect_figure(material: Material) -> Sheet:
     ]
     rows.append(("Mean field", main.ate_mean_field, unknown))
     rows.append(("No interference", main.ate_no_interference, unknown))
-    sheet = material.sheet(15 * len(rows) + 34)
-    box = Box(112, 4, 240, 15 * len(rows))
+    sheet = material.sheet(12 * len(rows) + 24)
+    box = Box(112, 3, 240, 12 * len(rows))
     axes = chart(sheet, box, labels.axis_label(findings, "Average treatment effect"))
     axes.axvline(0, color=palette.RULE, linewidth=0.6, zorder=0)
     for row, (name, estimate, span) in enumerate(rows):
@@ -114,7 +118,7 @@ def average_effect_figure(material: Material) -> Sheet:
         axes.plot(span, [row, row], color=colour, linewidth=1.6 if row == 0 else 0.9)
         face = colour if row < len(findings.methods) else "white"
         axes.plot(estimate, row, "o", color=colour, markerfacecolor=face, markersize=4.5)
-        baseline, value = box.top + 15 * row + 10, labels.number(estimate, signed=True)
+        baseline, value = box.top + 12 * row + 8.5, labels.number(estimate, signed=True)
         if np.isfinite(span).all():
             value += f"  ({labels.interval(*span)})"
         sheet.text(box.left - 8, baseline, name, 8, colour, bold=row == 0, align="right")

@@ -110,7 +110,7 @@ class MapFrame:
         sheet.fill(box, "none", edgecolor=palette.MUTED, linewidth=0.5, zorder=3)
         if not labelled:
             return
-        marks = graticule(self.grid, self.bounds, box.width / 60, box.height / 45)
+        marks = graticule(self.grid, self.bounds, box.width / 45, box.height / 36)
         self.lines(marks.lines, palette.MUTED, 0.25, alpha=0.55, zorder=2)
         bottom = [(self.points(np.array([x, 0]))[0], label) for x, label in marks.bottom]
         left = [(self.points(np.array([0, y]))[1], label) for y, label in marks.left]

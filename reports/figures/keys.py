@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from matplotlib.path import Path
 
 from reports import fonts, labels, palette
 from reports.figures.arrows import Weights, colours_of, draw_arrows, draw_dots
@@ -115,8 +116,8 @@ def source_symbol(sheet: Sheet, left: float, middle: float) -> None:
 
 
 def set_symbol(sheet: Sheet, left: float, middle: float) -> None:
-    style = {"edgecolor": palette.INK, "linewidth": 0.6, "linestyle": (0, (3, 2))}
-    sheet.fill(Box(left + 1, middle - 3.5, 14, 7), "none", **style)
+    ring = Path.circle((left + 8, middle), 2)
+    sheet.path(ring, facecolor="white", edgecolor=palette.INK, linewidth=0.45)
 
 
 def hairline_symbol(sheet: Sheet, left: float, middle: float) -> None:

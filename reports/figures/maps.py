@@ -1,7 +1,6 @@
 """Maps of the whole lattice: its edges, and a value a cell."""
 
 import numpy as np
-import shapely
 from matplotlib.path import Path
 
 from reports import labels, palette
@@ -10,9 +9,9 @@ from reports.figures.arrows import MOST_ARROWS, MOST_LINES, Weights, draw_edges
 from reports.figures.frame import MapFrame
 from reports.figures.layout import single_map, small_maps
 from reports.material import Material
-from reports.shapes import set_outlines
 from reports.sheet import Box, Sheet
 
+LARGEST_MARKED_SET = 5
 _BADGE = 5.2
 
 
@@ -43,15 +42,16 @@ def ranked_edge_map(material: Material, count: int, height: float) -> Sheet:
     edges = material.edges.head(count)
     effects = edges["effect"].to_numpy()
     weights = Weights.of(effects)
-    sets = [cells.split() for cells in edges["source_set"] if " " in cells]
+    sets = edges["source_set"][edges["source_set_size"] <= LARGEST_MARKED_SET]
+    others = sorted({int(cell) for cells in sets for cell in cells.split()[1:]})
     symbols: list[tuple[keys.Symbol, str]] = [(keys.source_symbol, "source cell")]
-    symbols += [(keys.set_symbol, "could equally be the source")] if sets else []
+    symbols += [(keys.set_symbol, "could be the source instead")] if others else []
     title = labels.axis_label(material.findings, "Effect of an edge")
     frame = single_map(
         material, [keys.arrow_key(title, effects, weights), keys.scale_key(symbols)], height
     )
     frame.shade(np.zeros(frame.grid.size), palette.centred_classes(np.zeros(1)))
-    draw_sets(frame, [[int(cell) for cell in cells] for cells in sets])
+    mark_cells(frame, others)
     draw_edges(frame, edges, weights)
     tail, tip = (frame.points(frame.grid.centres[edges[end]]) for end in ("source", "target"))
     onward = (tip - tail) / np.linalg.norm(tip - tail, axis=1, keepdims=True)
@@ -102,7 +102,7 @@ def method_maps(material: Material) -> Sheet:
         keys.arrow_key(labels.axis_label(findings, "Effect of an edge"), effects, weights),
         keys.scale_key(list(weaker) if max(map(len, found)) > most else []),
     ]
-    frames = small_maps(material, titles, legend, min(len(found), 3), 135)
+    frames = small_maps(material, titles, legend, min(len(found), 3), 105)
     for frame, edges in zip(frames, found, strict=True):
         frame.shade(np.zeros(frame.grid.size), palette.centred_classes(np.zeros(1)))
         draw_edges(frame, edges, weights, most)
@@ -131,11 +131,13 @@ def data_maps(material: Material) -> Sheet:
     return frames[0].sheet
 
 
-def draw_sets(frame: MapFrame, sets: list[list[int]]) -> None:
-    distinct = list({frozenset(cells): cells for cells in sets}.values())
-    rings = shapely.get_rings(shapely.get_parts(set_outlines(frame.grid, distinct)))
-    lines = [shapely.get_coordinates(ring) for ring in rings]
-    frame.lines(lines, palette.INK, 0.6, linestyle=(0, (3, 2)), zorder=3.5)
+def mark_cells(frame: MapFrame, cells: list[int]) -> None:
+    """Rings on the other cells of a source set."""
+    if cells:
+        radius = float(np.clip(frame.cell_points / 5, 0.7, 2))
+        centres = frame.points(frame.grid.centres[cells])
+        rings = Path.make_compound_path(*(Path.circle(tuple(at), radius) for at in centres))
+        frame.path(rings, facecolor="white", edgecolor=palette.INK, linewidth=0.45, zorder=3.5)
 
 
 def _colour_key(title: str, values: np.ndarray, classes: palette.Classes) -> keys.Key:

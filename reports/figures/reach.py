@@ -46,7 +46,7 @@ def detectable_figure(material: Material) -> Sheet:
 def _against_distance(sheet: Sheet, material: Material) -> None:
     edges = material.edges
     y_label = labels.axis_label(material.findings, "Effect")
-    box = Box(46, 18, 250, 148)
+    box = Box(46, 18, 250, 150)
     axes = chart(sheet, box, "Distance from source to target (km)", y_label, "Effect by distance")
     axes.axhline(0, color=palette.RULE, linewidth=0.6, zorder=0)
     is_few = len(edges) <= MOST_INTERVALS
@@ -79,7 +79,7 @@ def _rose(sheet: Sheet, edges: pd.DataFrame, centre: tuple[float, float], radius
         angle = np.radians(bearing)
         return centre + length * np.stack([np.sin(angle), -np.cos(angle)], axis=-1)
 
-    sheet.lines([[centre, at(bearing, radius)] for bearing in range(0, 360, 45)], zorder=1)
+    sheet.lines([[centre, at(bearing, radius)] for bearing in range(0, 360, 90)], zorder=1)
     for bearing, name in zip(range(0, 360, 90), "NESW", strict=True):
         x, y = at(bearing, radius + 7)
         sheet.text(x, y + 2.6, name, 8, bold=True, align="centre")
@@ -93,10 +93,10 @@ def _rose(sheet: Sheet, edges: pd.DataFrame, centre: tuple[float, float], radius
     for ring in {outer, max(int(float(f"{outer / 4:.1g}")), 1)}:
         length = radius * np.sqrt(ring / outer)
         sheet.path(Path.circle(centre, length), edgecolor=palette.RULE, linewidth=0.5, zorder=1)
-        x, y = at(quiet * 360 / SECTORS, length + 8)
+        x, y = at(quiet * 360 / SECTORS, length + (15 if ring == outer else 7))
         label = labels.count(ring, "edge") if ring == outer else f"{ring:,}"
         sheet.text(x, y + 2.4, label, 7, palette.MUTED, align="centre")
     for row, (label, colour) in enumerate((("raise", -2), ("lower", 0))):
-        left, top = centre[0] - radius - 8, 176 + 10 * row
+        left, top = centre[0] - radius - 8 + 36 * row, 190
         sheet.fill(Box(left, top, 7, 7), palette.DIVERGING[colour])
         sheet.text(left + 10, top + 6, label, 7, palette.MUTED)

@@ -8,7 +8,7 @@ from reports.figures import keys
 from reports.figures.arrows import draw_dots
 from reports.figures.frame import Bounds, map_size
 from reports.figures.layout import small_maps
-from reports.figures.maps import draw_sets
+from reports.figures.maps import mark_cells
 from reports.grid import Grid
 from reports.material import Material
 from reports.sheet import Sheet
@@ -30,21 +30,21 @@ def source_panels(material: Material) -> Sheet:
     ]
     sets = [[int(cell) for cell in group["source_set"].iloc[0].split()] for group in groups]
     symbols: list[tuple[keys.Symbol, str]] = [(keys.source_symbol, "source cell")]
-    symbols += [(keys.set_symbol, "could equally be the source")] * (max(map(len, sets)) > 1)
+    symbols += [(keys.set_symbol, "could be the source instead")] * (max(map(len, sets)) > 1)
     legend = [
         keys.colour_key(labels.axis_label(findings, "Effect on a target"), classes),
         keys.scale_key(symbols),
     ]
     width, height = map_size(grid, 1, 1)
     columns = 2 if len(groups) <= 2 or (len(groups) == 4 and width > 1.4 * height) else 3
-    frames = small_maps(material, titles, legend, columns, 140, _windows(grid, groups))
+    frames = small_maps(material, titles, legend, columns, 128, _windows(grid, groups))
     for frame, source, group, cells in zip(frames, sources, groups, sets, strict=True):
         values = np.zeros(grid.size)
         values[group["target"]] = group["effect"]
         frame.shade(values, classes)
         lines, _ = grid.segments(group["source"].to_numpy(), group["target"].to_numpy())
         frame.lines(lines, palette.INK, 0.4, alpha=0.7 if len(group) < 30 else 0.2, zorder=4)
-        draw_sets(frame, [cells] if len(cells) > 1 else [])
+        mark_cells(frame, cells[1:])
         draw_dots(frame.sheet, frame.points(grid.centres[[source]]), 2.4)
         frame.finish(labelled=False)
     return frames[0].sheet

@@ -101,14 +101,15 @@ def _warnings(findings: Findings, room: float) -> list[Strip]:
 
 def _explanation(findings: Findings) -> list[Strip]:
     detection = findings.detection
-    others = sum(not caveat.serious for caveat in findings.caveats)
+    others = any(not caveat.serious for caveat in findings.caveats)
     caution = wording.CONFOUNDING
     if findings.is_synthetic:
         caution = "These data are synthetic, and say nothing about any real place. " + caution
     if others:
-        caution += f" Diagnostics has {labels.count(others, 'lesser warning')}."
+        caution += " Lesser warnings are under Diagnostics."
     parts = [("How sure", wording.certainty(findings))]
     if detection.testable:
+        parts.append(("Where from", wording.source_doubt(findings)))
         parts.append(("How large" if len(detection.edges) else "Ruled out", wording.size(findings)))
         parts.append(("In all", wording.average_effect(findings)))
     parts.append(("Caution", caution))

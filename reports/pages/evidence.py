@@ -49,7 +49,8 @@ def page(material: Material) -> list[Strip]:
         "Average treatment effect (ATE)",
         f"The average cell's outcome with every cell treated, minus that with none, and its {level} "
         "interval. The mean-field estimate assumes that a cell responds only to itself and to the "
-        "mean treatment of its neighbours; the last assumes that it responds only to itself.",
+        "mean treatment of its neighbours; the last assumes that it responds only to itself. "
+        "An interval also allows for sources too weak to detect, so it need not be centred.",
     )
 
 

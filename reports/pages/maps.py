@@ -9,6 +9,16 @@ from reports.figures.sources import source_panels
 from reports.material import Material
 
 _RANKED = 5
+_HEIGHT = 255
+_DIRECT = (
+    "The change in a cell's outcome when that cell itself is treated. These are estimates; no test "
+    "has been applied to them."
+)
+_INFLUENCE = (
+    "A cell's direct effect plus all that it sends to others: what treating that one cell does to "
+    "the outcome, summed over the lattice."
+)
+_BUDGET = "With a limited budget, the numbered cells are where treatment changes most, up or down."
 
 
 def page(material: Material) -> list[Strip]:
@@ -20,27 +30,20 @@ def page(material: Material) -> list[Strip]:
             source_panels(material),
             "The strongest sources and their targets",
             "Each panel shows one source and the cells whose outcome its treatment changes. "
-            "Sources are in order of their summed absolute effects. A dashed outline is the source "
-            "set of the panel's strongest edge: the data cannot tell its cells apart.",
+            "Sources are in order of their summed absolute effects. Rings mark the source set of the "
+            "panel's strongest edge: the cells that the data cannot tell from its source.",
         )
-    strips += blocks.figure(
-        "direct_effect",
-        maps.cell_map(material, "direct_effect", "Direct effect", 290 if has_edges else 235),
-        "Direct effect",
-        "The change in a cell's outcome when that cell itself is treated. These are estimates; no "
-        "test has been applied to them.",
-    )
+        drawing = maps.cell_map(material, "direct_effect", "Direct effect", _HEIGHT)
+        strips += blocks.figure("direct_effect", drawing, "Direct effect", _DIRECT)
     ranks = material.cells("influence_rank")
-    ranked = np.argsort(ranks)[: min(_RANKED, int(np.isfinite(ranks).sum()))]
-    caption = (
-        "A cell's direct effect plus all that it sends to others: what treating that one cell does "
-        "to the outcome, summed over the lattice. With a limited budget, the numbered cells are "
-        "where treatment would do most."
-    )
-    if not has_edges:
-        caption += " With no edges, it equals the direct effect."
-    drawing = maps.cell_map(material, "influence", "Total influence", 235, ranked)
-    strips += blocks.figure("influence", drawing, "Total influence", caption)
+    ranked = np.argsort(ranks, kind="stable")[: min(_RANKED, int(np.isfinite(ranks).sum()))]
+    if has_edges:
+        drawing = maps.cell_map(material, "influence", "Total influence", _HEIGHT, ranked)
+        strips += blocks.figure("influence", drawing, "Total influence", f"{_INFLUENCE} {_BUDGET}")
+    else:
+        drawing = maps.cell_map(material, "direct_effect", "Direct effect", _HEIGHT, ranked)
+        caption = f"{_DIRECT} With no edges, this is also a cell's total influence. {_BUDGET}"
+        strips += blocks.figure("direct_effect", drawing, "Direct effect and influence", caption)
     return strips + (_ranking(material, ranked) if len(ranked) else [])
 
 
@@ -48,13 +51,14 @@ def _ranking(material: Material, ranked: np.ndarray) -> list[Strip]:
     findings = material.findings
     units = f"\n({labels.effect_units(findings)})"
     effects = [material.cells(name) for name in ("direct_effect", "sent_effect", "influence")]
+    like = effects[-1][ranked[0]]
     rows = [
         [
             str(rank),
             labels.place_of(findings, unit),
             str(unit),
             f"{material.cells('out_degree')[unit]:,.0f}",
-            *(labels.number(values[unit], signed=True) for values in effects),
+            *(labels.number(values[unit], signed=True, like=like) for values in effects),
         ]
         for rank, unit in enumerate(ranked, start=1)
     ]

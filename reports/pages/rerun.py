@@ -44,14 +44,16 @@ def page(material: Material) -> list[Strip]:
 
 def _settings(study: dict[str, Any]) -> list[list[str]]:
     plain = json.loads(json.dumps(study, default=str))
-    return [[f"{key}:", _flow(_brief(value))] for key, value in plain.items() if value is not None]
+    return [[f"{key}:", _flow(value)] for key, value in _brief(plain).items()]
 
 
 def _brief(value: Any) -> Any:
     """Without empty settings, and without the middle of a list of many files."""
     if isinstance(value, dict):
-        return {key: _brief(item) for key, item in value.items() if item is not None}
+        return {key: _brief(item) for key, item in value.items() if item not in (None, [], {})}
     if isinstance(value, list):
+        if len(value) == 1 and isinstance(value[0], str):
+            return value[0]
         if len(value) > _MOST_LISTED and all(isinstance(item, str) for item in value):
             return [value[0], f"… {len(value) - 2:,} more …", value[-1]]
         return [_brief(item) for item in value]

@@ -15,22 +15,27 @@ def page(material: Material) -> list[Strip]:
     listed = edges.head(_LISTED)
     level = labels.percent(1 - findings.detection.alpha)
     units = labels.effect_units(findings)
+    like, span = listed["effect"].abs().median(), listed["distance_km"].median()
     columns = [
         ("", "r", [str(rank) for rank in listed["effect_rank"]]),
         ("Source", "l", [labels.place_of(findings, unit) for unit in listed["source"]]),
         ("Target", "l", [labels.place_of(findings, unit) for unit in listed["target"]]),
-        ("Distance\n(km)", "r", [labels.number(km) for km in listed["distance_km"]]),
+        ("Distance\n(km)", "r", [labels.number(km, like=span) for km in listed["distance_km"]]),
         ("Bearing\n(°)", "r", [str(round(bearing) % 360) for bearing in listed["bearing"]]),
-        (f"Effect\n({units})", "r", [labels.number(e, signed=True) for e in listed["effect"]]),
+        (
+            f"Effect\n({units})",
+            "r",
+            [labels.number(effect, signed=True, like=like) for effect in listed["effect"]],
+        ),
         (
             f"{level} interval\n({units})",
             "r",
-            list(map(labels.interval, listed["effect_low"], listed["effect_high"])),
+            [labels.interval(*ends, like) for ends in listed[["effect_low", "effect_high"]].values],
         ),
     ]
     notes = (
         "Places are cell centres. An interval takes its edge as given, so the effects of edges "
-        "that barely passed tend to be overstated. The last column counts the cells that the data "
+        "that barely passed tend to be overstated. The source set counts the cells that the data "
         "cannot tell from the source, itself included."
     )
     if findings.is_log:
@@ -42,11 +47,15 @@ def page(material: Material) -> list[Strip]:
     else:
         notes += f" {labels.method_name(findings.method)} gives no p-value for a single edge."
     columns.append(("Source\nset", "r", [str(size) for size in listed["source_set_size"]]))
+    if listed["source_probability"].notna().any():
+        chances = [f"{chance:.0%}" for chance in listed["source_probability"]]
+        columns.append(("Right\nsource", "r", chances))
+        notes += " Right source is the chance that a real edge starts at the very cell named."
     header, aligns, cells = zip(*columns, strict=True)
     which = f"The {len(listed)} strongest of {len(edges):,} edges" if len(edges) > _LISTED else ""
     caption = (
         f"{which or 'Every edge'}, numbered at the target by absolute effect. The full list is in "
-        "edges.csv."
+        f"edges.csv. Source sets of up to {maps.LARGEST_MARKED_SET} cells are marked."
     )
     *table, gap = blocks.table(header, list(zip(*cells, strict=True)), "".join(aligns))
     return [

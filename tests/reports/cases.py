@@ -1,0 +1,80 @@
+"""Findings that strain the report's layout, each in several ways at once."""
+
+import json
+from dataclasses import replace
+
+import geopandas as gpd
+import numpy as np
+import rasterio
+import shapely
+import xarray as xr
+from scipy.ndimage import gaussian_filter
+
+from sid_core.results import Caveat
+from tests.reports import made_up
+
+NAME = r"=华北平原 $PM_{10}$ \frac 100% " + "a very long study name " * 9 + "END"
+
+
+def three_edges(folder):
+    return made_up.findings(edges=[(1, 7, 12.0), (22, 148, -6.0), (117, 160, 3.0)])
+
+
+def nothing_found(folder):
+    return made_up.findings(made_up.north_china(8, 8, 1.2, synthetic=0), placebo=None)
+
+
+def too_few_data(folder):
+    """Also one column of cells, in a calendar of 360 days."""
+    time = xr.date_range("2001-02-20", periods=15, calendar="360_day", use_cftime=True)
+    caveat = Caveat("too_few", "There are too few steps to say anything.", True)
+    main = {"testable": False, "p_value": 1.0, "caveats": (caveat,), "ate": np.nan}
+    main |= {"ate_interval": (np.nan, np.nan), "detectable_effect": np.nan}
+    return made_up.findings(made_up.north_china(9, 1, time=time), compare=[], main=main)
+
+
+def large(folder):
+    edges = made_up.random_edges((100, 100), 3000)
+    return made_up.findings(made_up.north_china(100, 100, 0.25), edges)
+
+
+def logged_projected_with_underlays(folder):
+    x, y = 4e5 + 2e4 * np.arange(24), 5.4e6 - 2e4 * np.arange(16)
+    data = made_up.panel(x, y, "EPSG:32633", outcome_transform="log")
+    rng = np.random.default_rng(0)
+    terrain = sum(size**2 * gaussian_filter(rng.normal(size=(300, 500)), size) for size in (3, 15))
+    transform = rasterio.Affine(0.02, 0, 12, 0, -0.02, 50)
+    with rasterio.open(
+        folder / "terrain.tif", "w", "GTiff", 500, 300, 1, "EPSG:4326", transform, "float64"
+    ) as file:
+        file.write(terrain, 1)
+    towns = shapely.multipoints(rng.uniform((12, 44), (22, 50), (25, 2)))
+    regions = shapely.get_parts(shapely.voronoi_polygons(towns))
+    gpd.GeoSeries(regions, crs=4326).to_file(folder / "regions.geojson")
+    edges = made_up.random_edges((16, 24), 30, scale=0.03)
+    underlays = {"boundaries": folder / "regions.geojson", "backdrop": folder / "terrain.tif"}
+    return made_up.findings(data, edges, scale=0.03, **underlays)
+
+
+def awkward_text(folder):
+    """Also tiny effects, over the antimeridian, with BiRS as the main method."""
+    data = made_up.panel(
+        np.arange(170, 192, 2),
+        np.arange(-10, -22, -2),
+        name=NAME,
+        units="$kg$ m**-2 of 二氧化硫 in the whole column",
+        long_name="Total column $SO_2$ " * 8,
+        treatment_rule="the $speed$ of u10 and v10 " * 5 + "above 3.5 m/s",
+        warnings=json.dumps([f"File {number} has gaps.\tMany." for number in range(45)]),
+    )
+    findings = made_up.findings(data, made_up.random_edges((6, 11), 12, scale=3e-7), scale=3e-7)
+    caveats = tuple(Caveat("bad", f"Serious {n}: " + "this is bad. " * 14, True) for n in range(9))
+    birs = replace(findings.detections["birs"], caveats=caveats)
+    paths = [f"/数据/{'deep_folder/' * 14}{number}/{'x' * 90}.nc" for number in range(12)]
+    paths += [f"/data/chap/CHAP_PM10_{number:04}.nc" for number in range(2000)]
+    return replace(
+        findings,
+        method="birs",
+        detections=findings.detections | {"birs": birs},
+        inputs=[{"path": path, "size": 10**7, "fingerprint": "f" * 64} for path in paths],
+    )
