@@ -4,8 +4,6 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from scipy.ndimage import gaussian_filter
-from scipy.signal import lfilter
 
 from catalogs.product_files import write_chap, write_cmfd, write_if_changed
 
@@ -24,7 +22,7 @@ _STUDY = f"""\
 # Synthetic data in the layouts of CMFD and CHAP, written by `sid demo`.
 name: synthetic-demo
 lattice: {{west: {WEST}, east: 117.05, south: 35.05, north: {NORTH}, step: {STEP}}}
-period: {{start: 2018-01-01, end: 2018-12-30, step: 1D}}
+period: {{step: 1D}}
 treatment: {{path: cmfd, variable: wind, above: {THRESHOLD} m/s}}
 outcome: {{path: chap, variable: PM10, lag: 1}}
 covariates:
@@ -63,7 +61,7 @@ def write_demo(folder: Path) -> Demo:
     plain = np.exp(-(((np.arange(COLUMNS) - 16) / 6) ** 2)) * (1.2 - north)
     pm10 = 85 + 35 * plain + 22 * winter - 0.4 * (temp - 285 + 14 * winter) - 35 * prec
     pm10 += windy * (7 - 16 * plain)  # wind lifts dust on the plateau and clears the plain
-    pm10 += NOISE * (0.5 * _weather(rng, 2.0, 0.3) + 0.87 * _weather(rng, 0.0, 0.1))
+    pm10 += NOISE * (0.5 * _weather(rng, 2.0, 0.3) + 0.87 * _weather(rng, 0.1, 0.1))
     planted = []
     for (row, column), targets in PLANTED.items():
         for target, effect in targets.items():
@@ -83,6 +81,11 @@ def write_demo(folder: Path) -> Demo:
 
 def _weather(rng: np.random.Generator, reach: float, memory: float) -> np.ndarray:
     """Unit variance, smooth over `reach` cells, with that correlation from day to day."""
-    smooth = gaussian_filter(rng.standard_normal((DAYS, ROWS, COLUMNS)), (0, reach, reach))
-    lasting = lfilter([1], [1, -memory], smooth, axis=0)
-    return lasting / lasting.std(axis=0)
+    down, across = (
+        np.exp(-(((np.arange(n)[:, None] - np.arange(n)) / reach) ** 2) / 2)
+        for n in (ROWS, COLUMNS)
+    )
+    field = down @ rng.standard_normal((DAYS, ROWS, COLUMNS)) @ across
+    for day in range(1, DAYS):
+        field[day] += memory * field[day - 1]
+    return field / field.std(axis=0)

@@ -1,7 +1,6 @@
 """Find the rasters that a path means, going by their first bytes, and fingerprint them."""
 
 import errno
-import gzip
 import hashlib
 import os
 import re
@@ -13,6 +12,8 @@ from dataclasses import dataclass
 from glob import glob
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
+
+from isal import igzip, isal_zlib
 
 from catalogs.limits import MAX_UNPACKED_BYTES
 from catalogs.problems import nearest
@@ -153,7 +154,7 @@ def open_bytes(member: Member) -> Iterator[tuple[IO[bytes], bool]]:
         zipped = stream.read(2) == b"\x1f\x8b"
         stream.seek(0)
         if zipped:
-            stream = cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=stream)))
+            stream = cast(IO[bytes], stack.enter_context(igzip.GzipFile(fileobj=stream)))
         yield stream, zipped or bool(member.entry)
 
 
@@ -172,7 +173,14 @@ def damage_named(subject: object) -> Iterator[None]:
         raise type(error)(f"{subject}: {error}") from None
     except NotImplementedError as error:
         raise InputError(f"{subject}: {error}. Unpack it yourself, and name the folder.") from None
-    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+    except (
+        OSError,
+        EOFError,
+        RuntimeError,
+        zlib.error,
+        isal_zlib.error,
+        zipfile.BadZipFile,
+    ) as error:
         # The NetCDF library's own codes are negative, and GDAL's and gzip's errors have none.
         code = getattr(error, "errno", None) or 0
         if isinstance(error, TimeoutError | ConnectionError) or (

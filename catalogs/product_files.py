@@ -17,6 +17,7 @@ from catalogs.formats.netcdf import LOCK
 _CMFD = {
     "temp": ("Near surface air temperature", "K", 0.01, 273.15),
     "pres": ("Near surface air pressure", "Pa", 2.0, 63500.0),
+    "shum": ("Near surface air specific humidity", "kg kg-1", 1e-6, 0.025),
     "wind": ("Near surface wind speed", "m s-1", 0.002, 60.0),
     "prec": ("Precipitation rate", "mm hr-1", 0.0025, 50.0),
 }

@@ -49,9 +49,9 @@ class Series:
         return f"{self.label} runs from {first} to {last}"
 
     def sample(self, start: float = -np.inf) -> Field:
-        """The header of its first file that reaches `start`."""
+        """The header of its first file that reaches `start`, for its grid and units."""
         stretch = next((s for s in self.stretches if s.instants.max() >= start), self.stretches[0])
-        opened = open_holding(stretch.holdings[0], self.spec).field
+        opened = open_holding(stretch.holdings[0], self.spec, glance=True).field
         assert opened is not None
         return opened
 

@@ -38,10 +38,10 @@ class Contents:
     error: InputError | None = None
 
 
-def open_holding(holding: Holding, spec: Input) -> Holding:
+def open_holding(holding: Holding, spec: Input, glance: bool = False) -> Holding:
     if holding.field is not None:
         return holding
-    with open_member(holding.member) as raw:
+    with open_member(holding.member, glance) as raw:
         source = sources.SOURCES[holding.source]
         if holding.variable not in source.variables(raw, holding.member):
             raise InputError(

@@ -47,6 +47,7 @@ def split_quantity(written: str) -> tuple[float, str]:
     return float(match[1]), match[2] or ""
 
 
+@cache
 def conversion(source: str, target: str, amount_seconds: int | None = None) -> tuple[float, float]:
     """(scale, offset) from one unit to another.
 
@@ -107,6 +108,7 @@ def is_rate_of(amount: str, other: str) -> bool:
     return False
 
 
+@cache
 def plausible_range(units: str, long_name: str) -> tuple[float, float] | None:
     """In those units, or None where they say too little."""
     if not units:
@@ -128,6 +130,7 @@ def plausible_range(units: str, long_name: str) -> tuple[float, float] | None:
     return None
 
 
+@cache
 def _respell(units: str) -> str:
     text = unicodedata.normalize("NFKC", units).strip()
     for pattern, plain in _SPELLINGS.items():

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import IO
 
 from catalogs.files import DamageError, Member, damage_named, open_bytes
-from catalogs.formats.completeness import check_complete
+from catalogs.formats.completeness import check_complete, first_record
 from catalogs.formats.geotiff import open_geotiff
 from catalogs.formats.netcdf import open_netcdf
 from catalogs.formats.raw import Raw
@@ -32,8 +32,11 @@ _REFUSALS = {
 
 
 @contextmanager
-def open_member(member: Member) -> Iterator[Raw]:
-    """Any fault of the file, in the block too, becomes an `InputError` that names it."""
+def open_member(member: Member, glance: bool = False) -> Iterator[Raw]:
+    """Any fault of the file, in the block too, becomes an `InputError` that names it.
+
+    At a `glance`, a packed file may show only its first step, which spares unpacking the rest.
+    """
     with damage_named(member), ExitStack() as stack:
         if member.store:
             yield stack.enter_context(open_zarr(member))
@@ -45,7 +48,10 @@ def open_member(member: Member) -> Iterator[Raw]:
             if opener is None:
                 raise _refusal(head)
             if packed:
-                content = _unpack(head, stream, stack)
+                stream.seek(0)
+                start = first_record(stream) if glance else None
+                stream.seek(0)
+                content = start or _unpack(stream, stack)
         check_complete(content)
         yield stack.enter_context(opener(content))
 
@@ -80,9 +86,9 @@ def _refusal(head: bytes) -> InputError:
     )
 
 
-def _unpack(head: bytes, stream: IO[bytes], stack: ExitStack) -> Path | bytearray:
+def _unpack(stream: IO[bytes], stack: ExitStack) -> Path | bytearray:
     """Into memory, or if large into a scratch file. An entry's own name is never used as a path."""
-    content = bytearray(head)
+    content = bytearray()
     while len(content) <= _IN_MEMORY:
         if not (block := stream.read(2**22)):
             return content

@@ -17,6 +17,7 @@ _HEADER_BYTES = 2**24
 class ClassicHeader:
     dimensions: dict[str, int]
     size: int
+    size_with_one_record: int | None  # None where it has no records
 
 
 def check_complete(content: Path | bytearray) -> None:
@@ -86,11 +87,27 @@ def classic_header(file: IO[bytes]) -> ClassicHeader:
             slabs.append((begin, size))
         else:
             end = max(end, begin + size)
+    first = None
     streamed = records == 2 ** (64 if version == 5 else 32) - 1
     if slabs and records and not streamed:
         stride = sum(_padded(size) for _, size in slabs) if slabs[1:] else slabs[0][1]
-        end = max(end, *(begin + (records - 1) * stride + size for begin, size in slabs))
-    return ClassicHeader({name: length or records for name, length in dimensions}, end)
+        first = max(end, *(begin + size for begin, size in slabs))
+        end = first + (records - 1) * stride
+    return ClassicHeader({name: length or records for name, length in dimensions}, end, first)
+
+
+def first_record(stream: IO[bytes]) -> bytearray | None:
+    """A classic file cut down to its first step, or None where it is not stored by steps."""
+    if stream.read(4) not in (b"CDF\1", b"CDF\2"):
+        return None
+    stream.seek(0)
+    size = classic_header(stream).size_with_one_record
+    if size is None or size > _HEADER_BYTES:
+        return None
+    stream.seek(0)
+    content = bytearray(stream.read(size))
+    content[4:8] = (1).to_bytes(4, "big")
+    return content
 
 
 def _padded(size: int) -> int:
