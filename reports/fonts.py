@@ -37,6 +37,7 @@ _RC = {
     "font.size": 8,
     "text.color": palette.INK,
     "text.parse_math": False,
+    "hatch.linewidth": 0.5,
     "axes.edgecolor": palette.MUTED,
     "axes.labelcolor": palette.INK,
     "axes.linewidth": 0.5,

@@ -59,13 +59,14 @@ def centred_classes(values: np.ndarray, colours: tuple[str, ...] = DIVERGING) ->
     return Classes(np.concatenate([-upper[::-1], upper]), colours, bool((sizes > upper[-1]).any()))
 
 
-def rising_classes(values: np.ndarray) -> Classes:
+def rising_classes(values: np.ndarray, ceiling: float = np.inf) -> Classes:
     finite = values[np.isfinite(values)]
     low, high = np.quantile(finite, [0, 0.98], method="higher") if finite.size else (0, 1)
     count = len(SEQUENTIAL)
     step = round_up(max(high - low, abs(high) / 10) / (count - 1) or 1)
     breaks = step * (np.floor(low / step) + np.arange(count + 1))
-    return Classes(breaks, SEQUENTIAL, bool((finite > breaks[-1]).any()))
+    breaks = np.unique(np.minimum(breaks, ceiling) if breaks[0] < ceiling else [0, ceiling])
+    return Classes(breaks, SEQUENTIAL[: len(breaks) - 1], bool((finite > breaks[-1]).any()))
 
 
 def round_up(value: float) -> float:

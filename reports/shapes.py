@@ -44,13 +44,16 @@ def set_polygons(grid: Grid, sets: Sequence[Sequence[int]]) -> np.ndarray:
         return np.empty(0, dtype=object)
     boxes = _boxes(grid)
     merged = boxes[[cells[0] for cells in sets]]
-    known: dict[frozenset[int], shapely.Geometry] = {}
-    for index, cells in enumerate(sets):
-        if len(cells) > 1:
-            key = frozenset(cells)
-            if key not in known:
-                known[key] = shapely.union_all(boxes[list(key)])
-            merged[index] = known[key]
+    sizes = np.array([len(cells) for cells in sets])
+    for size in np.unique(sizes[sizes > 1]):
+        alike = np.flatnonzero(sizes == size)
+        members = np.sort([sets[index] for index in alike], axis=1)
+        distinct, which = np.unique(members, axis=0, return_inverse=True)
+        union = shapely.coverage_union_all(boxes[distinct], axis=1)
+        # Cells that meet only at a corner can leave a ring that touches itself.
+        invalid = ~shapely.is_valid(union)
+        union[invalid] = shapely.union_all(boxes[distinct[invalid]], axis=1)
+        merged[alike] = union[which.ravel()]
     parts, owner = shapely.get_parts(merged, return_index=True)
     return _placed(grid, shapely.multipolygons(parts, indices=owner))
 

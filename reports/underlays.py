@@ -231,6 +231,6 @@ def _shaded(values: np.ndarray, *, is_photo: bool) -> np.ndarray:
     else:
         facing = np.add(*np.gradient(level))
         relief = np.tanh(facing / (2 * np.quantile(np.abs(facing), 0.9) or 1))
-        grey = 0.95 - 0.2 * level.clip(0, 1) + 0.16 * relief
+        grey = 0.96 - 0.14 * level.clip(0, 1) + 0.11 * relief
     grey = np.where(np.isfinite(values), grey.clip(0, 1), 1)
     return (255 * np.dstack([grey, grey, grey, np.ones_like(grey)])).astype(np.uint8)

@@ -9,9 +9,12 @@ from matplotlib.path import Path
 
 from reports import palette
 from reports.figures.frame import MapFrame
+from reports.material import Material
 from reports.sheet import Sheet
 
-MOST_ARROWS = 150
+_MOST_ARROWS = 150
+_LEAST_ARROWS = 50
+_MOST_INK = 16  # the arrows' summed length, in sides of the map
 MOST_LINES = 3000
 _THINNEST = 0.45
 _CODES = [Path.MOVETO, *[Path.CURVE3] * 2, *[Path.LINETO] * 4, *[Path.CURVE3] * 2, Path.CLOSEPOLY]
@@ -25,21 +28,29 @@ class Weights:
     widest: float
 
     @classmethod
-    def of(cls, effects: np.ndarray, scale: float = 1.0) -> "Weights":
+    def of(cls, effects: np.ndarray) -> "Weights":
         largest = float(np.abs(effects[np.isfinite(effects)]).max(initial=0)) or 1.0
-        return cls(largest, scale * float(np.interp(len(effects), [10, MOST_ARROWS], [3.4, 2.3])))
+        return cls(largest, float(np.interp(len(effects), [10, _MOST_ARROWS], [3.4, 2.3])))
 
     def width(self, effects: np.ndarray) -> np.ndarray:
         return np.fmax(self.widest * np.abs(effects) / self.largest, _THINNEST)
+
+
+def arrow_count(material: Material) -> int:
+    """How many of the strongest edges the main map can show as arrows and stay legible."""
+    if len(material.edges) <= 2 * _LEAST_ARROWS:
+        return len(material.edges)
+    shape, edges = material.findings.grid.shape, material.edges.head(_MOST_ARROWS)
+    source, target = (np.divmod(edges[end].to_numpy(), shape[1]) for end in ("source", "target"))
+    lengths = np.hypot(*np.subtract(source, target)) / max(shape)
+    return max(int(np.searchsorted(np.cumsum(lengths), _MOST_INK)), _LEAST_ARROWS)
 
 
 def colours_of(effects: np.ndarray) -> list[str]:
     return np.where(effects < 0, palette.LOWERS, palette.RAISES).tolist()
 
 
-def draw_edges(
-    frame: MapFrame, edges: pd.DataFrame, weights: Weights, most_arrows: int = MOST_ARROWS
-) -> None:
+def draw_edges(frame: MapFrame, edges: pd.DataFrame, weights: Weights, most_arrows: int) -> None:
     """The strongest as arrows from a dot at the source, and the next as hairlines beneath."""
     effects = edges["effect"].to_numpy()
     order = np.argsort(-np.abs(effects), kind="stable")[:MOST_LINES]

@@ -20,6 +20,8 @@ from reports.sheet import Box, Sheet, polylines, rectangles
 _MOST_VECTOR_CELLS = 12_000
 _SEE_THROUGH = 0.72
 TICK_ROOM = 34.0
+# So that a cell with no estimate does not pass for a grey backdrop.
+HATCHED: dict[str, Any] = {"hatch": "//////", "edgecolor": "white", "linewidth": 0}
 
 Bounds = tuple[float, float, float, float]
 
@@ -94,10 +96,14 @@ class MapFrame:
         index = classes.index(values).reshape(self.grid.shape)
         colours = to_rgba_array([*classes.colours, palette.LEFT_OUT])
         if backdrop is not None:
-            self._image(backdrop, zorder=0)
-            colours[:, 3] = _SEE_THROUGH
+            coarser = 2 if self.box.width < 200 and self.bounds == self.grid.bounds else 1
+            self._image(backdrop[::coarser, ::coarser], zorder=0)
+            colours[:-1, 3] = _SEE_THROUGH
             colours[classes.index(np.zeros(1))[0], 3] *= classes.breaks[0] >= 0
-        if self.grid.size > _MOST_VECTOR_CELLS:
+        west, south, east, north = self.bounds
+        if (east - west) * (
+            north - south
+        ) / self.grid.step_x / self.grid.step_y > _MOST_VECTOR_CELLS:
             self._image((255 * colours[index]).astype(np.uint8), zorder=1)
         else:
             self._fill_runs(index, colours)
@@ -134,11 +140,15 @@ class MapFrame:
         near = self.points(np.column_stack([first, row]) * step + [west, north])
         far = self.points(np.column_stack([first + length, row + 1]) * step + [west, north])
         corners, kinds = np.hstack([near, far]).round(2), index[starts]
+        box = self.box
+        seen = ((far > [box.left, box.top]) & (near < [box.right, box.bottom])).all(axis=1)
+        corners, kinds = corners[seen], kinds[seen]
         for kind in np.unique(kinds):
             colour = tuple(colours[kind])
             # A hairline in the same colour closes the seams that viewers leave between shapes.
             seam = {"edgecolor": colour, "linewidth": 0.15} if colour[3] == 1 else {}
-            self.path(rectangles(corners[kinds == kind]), facecolor=colour, zorder=1, **seam)
+            style = HATCHED if kind < 0 else seam
+            self.path(rectangles(corners[kinds == kind]), facecolor=colour, zorder=1, **style)
 
     def _cell_lines(self) -> None:
         if self.cell_points < 7:

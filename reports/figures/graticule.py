@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 
 from reports.grid import Grid, wrap
 
-_SAMPLES = 25
+_SAMPLES = 60
 
 Marks = list[tuple[float, str]]
 
@@ -28,7 +28,7 @@ def graticule(grid: Grid, bounds: tuple[float, ...], across: float, up: float) -
     if grid.is_lonlat:
         bottom = [(x, _longitude(x)) for x in _round_values(west, east, across)]
         parallels = _round_values(max(south, -90), min(north, 90), up)
-        return Graticule(bottom, [(y, _latitude(y)) for y in parallels], [])
+        return Graticule(bottom, [(y, latitude_label(y)) for y in parallels], [])
 
     x, y = np.linspace(west, east, _SAMPLES), np.linspace(south, north, _SAMPLES)
     lon, lat = grid.to_lonlat(*np.meshgrid(x, y))
@@ -37,9 +37,12 @@ def graticule(grid: Grid, bounds: tuple[float, ...], across: float, up: float) -
     lon = wrap(lon, lon[_SAMPLES // 2, _SAMPLES // 2])
     fields = [(lat, _round_values(lat.min(), lat.max(), up + 1))]
     meridians = _round_values(lon.min(), lon.max(), across + 1)
-    # Around a pole every longitude meets, and contours of it would be false.
     if np.ptp(lon) < 300:
         fields.append((lon, meridians))
+    else:
+        # Around a pole longitude jumps by 360°, but a sine is zero along two opposite meridians.
+        meridians = np.arange(-720, 720, 30)
+        fields += [(np.sin(np.radians(lon - east)), np.zeros(1)) for east in range(0, 180, 30)]
     lines = [
         np.asarray(line)
         for field, levels in fields
@@ -49,7 +52,7 @@ def graticule(grid: Grid, bounds: tuple[float, ...], across: float, up: float) -
     along_bottom = np.unwrap(lon[0], period=360)
     return Graticule(
         [(at, _longitude(value)) for at, value in _crossings(x, along_bottom, meridians)],
-        [(at, _latitude(value)) for at, value in _crossings(y, lat[:, 0], fields[0][1])],
+        [(at, latitude_label(value)) for at, value in _crossings(y, lat[:, 0], fields[0][1])],
         lines,
     )
 
@@ -86,6 +89,6 @@ def _longitude(value: float) -> str:
     return f"{abs(value):.7g}°" + ("" if abs(value) in (0, 180) else "W" if value < 0 else "E")
 
 
-def _latitude(value: float) -> str:
+def latitude_label(value: float) -> str:
     value = round(float(value), 6)
     return f"{abs(value):.7g}°" + ("" if value == 0 else "S" if value < 0 else "N")

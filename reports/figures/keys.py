@@ -8,7 +8,8 @@ from matplotlib.path import Path
 
 from reports import fonts, labels, palette
 from reports.figures.arrows import Weights, colours_of, draw_arrows, draw_dots
-from reports.figures.frame import MapFrame
+from reports.figures.frame import HATCHED, MapFrame
+from reports.figures.graticule import latitude_label
 from reports.palette import Classes
 from reports.sheet import Box, Sheet
 
@@ -36,7 +37,7 @@ def colour_key(title: str, classes: Classes, *, has_gaps: bool = False) -> Key:
         signed = [labels.short_number(value, signed=True) for value in classes.breaks]
         marks = [(at, signed[at]) for at in (0, middle // 2, -1 - middle // 2, -1)]
     elif max(fonts.width(label, 7) for _, label in marks) > 17:
-        marks = marks[::2]
+        marks = marks[::-2][::-1]
     if classes.is_open:
         marks[-1] = marks[-1][0], f"≥{marks[-1][1]}"
         marks[0] = marks[0][0], ("≤" if is_centred else "") + marks[0][1]
@@ -58,7 +59,7 @@ def colour_key(title: str, classes: Classes, *, has_gaps: bool = False) -> Key:
         for x, label in placed:
             sheet.text(x, top + 16.5, label, 7, palette.MUTED, align="centre")
         if has_gaps:
-            sheet.fill(Box(sides[0], top + 22, 10, 7), palette.LEFT_OUT)
+            sheet.fill(Box(sides[0], top + 22, 10, 7), palette.LEFT_OUT, **HATCHED)
             sheet.text(sides[0] + 14, top + 28, "no estimate", 7, palette.MUTED)
 
     return Key(_LINE * len(heading) + 22 + _ROW * has_gaps, draw)
@@ -101,7 +102,7 @@ def scale_key(rows: list[tuple[Symbol, str]] | None = None) -> Key:
         _, south, _, north = frame.bounds
         if frame.grid.is_lonlat and north - south > 3:
             middle = (south + north) / 2
-            label += f" at {abs(middle):.0f}°{'S' if middle < 0 else 'N'}"
+            label += f" at {latitude_label(round(middle))}"
         sheet.text(left + length + 4, top + 7, label, 7, palette.MUTED)
         for number, (symbol, meaning) in enumerate(rows):
             y = top + 17 + _ROW * number

@@ -15,19 +15,22 @@ _TITLE = 13.0
 _FIGURE_EXTRA = 9.0
 
 
-def single_map(material: Material, keys: list[Key], height: float) -> MapFrame:
+def single_map(
+    material: Material, keys: list[Key], height: float, window: Bounds | None = None
+) -> MapFrame:
     """At most `height` tall, with the legend beside or below, whichever leaves the larger map."""
     grid = material.findings.grid
+    window = window or grid.bounds
     room, tall = TEXT_WIDTH - TICK_ROOM - 3, height - _ABOVE - _BELOW_MAP - _FIGURE_EXTRA
     row = max(key.height for key in keys)
     column = sum(key.height + _GAP for key in keys) - _GAP
-    above_keys = map_size(grid, room, tall - row)
-    beside_keys = map_size(grid, room - KEY_WIDTH - _GAP, tall)
+    above_keys = map_size(grid, room, tall - row, window)
+    beside_keys = map_size(grid, room - KEY_WIDTH - _GAP, tall, window)
     if beside_keys[0] > above_keys[0] and column <= tall + _BELOW_MAP:
         width, depth = beside_keys
         sheet = material.sheet(_ABOVE + max(depth + _BELOW_MAP - 4, column))
         box = Box(TICK_ROOM + (room - width - KEY_WIDTH - _GAP) / 2, _ABOVE, width, depth)
-        frame, top = MapFrame(sheet, material, box, grid.bounds), _ABOVE
+        frame, top = MapFrame(sheet, material, box, window), _ABOVE
         for key in keys:
             key.draw(frame, box.right + _GAP, top)
             top += key.height + _GAP
@@ -35,7 +38,7 @@ def single_map(material: Material, keys: list[Key], height: float) -> MapFrame:
     width, depth = above_keys
     sheet = material.sheet(_ABOVE + depth + _BELOW_MAP + row)
     box = Box(TICK_ROOM + (room - width) / 2, _ABOVE, width, depth)
-    frame = MapFrame(sheet, material, box, grid.bounds)
+    frame = MapFrame(sheet, material, box, window)
     _line_up(frame, keys, box.bottom + _BELOW_MAP)
     return frame
 
@@ -52,8 +55,10 @@ def small_maps(
     grid = material.findings.grid
     windows = windows or [grid.bounds] * len(titles)
     slot = (TEXT_WIDTH - 2 + _GAP) / columns - _GAP
+    # One scale bar serves all, so windows at different latitudes get the same height.
+    height = min(map_size(grid, slot, height, window)[1] for window in windows)
     sizes = [map_size(grid, slot, height, window) for window in windows]
-    pitch = _TITLE + max(depth for _, depth in sizes) + 8
+    pitch = _TITLE + height + 8
     below = pitch * ceil(len(titles) / columns)
     sheet = material.sheet(below + max(key.height for key in keys))
     frames = []

@@ -5,9 +5,10 @@ from matplotlib.path import Path
 
 from reports import labels, palette
 from reports.figures import keys
-from reports.figures.arrows import MOST_ARROWS, MOST_LINES, Weights, draw_edges
-from reports.figures.frame import MapFrame
+from reports.figures.arrows import MOST_LINES, Weights, arrow_count, draw_edges
+from reports.figures.frame import Bounds, MapFrame
 from reports.figures.layout import single_map, small_maps
+from reports.grid import Grid
 from reports.material import Material
 from reports.sheet import Box, Sheet
 
@@ -22,8 +23,9 @@ def edge_map(material: Material, height: float) -> Sheet:
     classes = palette.centred_classes(received, palette.PALE_DIVERGING)
     weights = Weights.of(effects)
     symbols: list[tuple[keys.Symbol, str]] = [(keys.source_symbol, "source cell")]
-    if len(edges) > MOST_ARROWS:
-        weaker = min(len(edges), MOST_LINES) - MOST_ARROWS
+    arrows = arrow_count(material)
+    if len(edges) > arrows:
+        weaker = min(len(edges), MOST_LINES) - arrows
         symbols.append((keys.hairline_symbol, labels.count(weaker, "weaker edge")))
     legend = [
         keys.arrow_key(labels.axis_label(findings, "Effect of an edge"), effects, weights),
@@ -32,7 +34,7 @@ def edge_map(material: Material, height: float) -> Sheet:
     ]
     frame = single_map(material, legend, height)
     frame.shade(received, classes)
-    draw_edges(frame, edges, weights)
+    draw_edges(frame, edges, weights, arrows)
     frame.finish()
     return frame.sheet
 
@@ -47,12 +49,12 @@ def ranked_edge_map(material: Material, count: int, height: float) -> Sheet:
     symbols: list[tuple[keys.Symbol, str]] = [(keys.source_symbol, "source cell")]
     symbols += [(keys.set_symbol, "could be the source instead")] if others else []
     title = labels.axis_label(material.findings, "Effect of an edge")
-    frame = single_map(
-        material, [keys.arrow_key(title, effects, weights), keys.scale_key(symbols)], height
-    )
+    legend = [keys.arrow_key(title, effects, weights), keys.scale_key(symbols)]
+    window = _around(material.findings.grid, [*edges["source"], *edges["target"], *others])
+    frame = single_map(material, legend, height, window)
     frame.shade(np.zeros(frame.grid.size), palette.centred_classes(np.zeros(1)))
     mark_cells(frame, others)
-    draw_edges(frame, edges, weights)
+    draw_edges(frame, edges, weights, count)
     tail, tip = (frame.points(frame.grid.centres[edges[end]]) for end in ("source", "target"))
     onward = (tip - tail) / np.linalg.norm(tip - tail, axis=1, keepdims=True)
     _number(frame, tip + onward * (_BADGE + 1))
@@ -78,7 +80,7 @@ def cell_map(
 
 def treated_map(material: Material, height: float) -> Sheet:
     shares = 100 * material.cells("treated_share")
-    classes = palette.rising_classes(shares)
+    classes = palette.rising_classes(shares, ceiling=100)
     key = _colour_key("Steps treated (%)", shares, classes)
     frame = single_map(material, [key, keys.scale_key()], height)
     frame.shade(shares, classes)
@@ -92,7 +94,7 @@ def method_maps(material: Material) -> Sheet:
     found = [findings.detections[method].edges for method in findings.methods]
     effects = np.concatenate([edges["effect"].to_numpy(dtype=float) for edges in found])
     weights = Weights(Weights.of(effects).largest, 1.9)
-    most = MOST_ARROWS // 3
+    most = 40
     titles = [
         f"{labels.method_name(method)}: {labels.count(len(edges), 'edge')}"
         for method, edges in zip(findings.methods, found, strict=True)
@@ -102,7 +104,7 @@ def method_maps(material: Material) -> Sheet:
         keys.arrow_key(labels.axis_label(findings, "Effect of an edge"), effects, weights),
         keys.scale_key(list(weaker) if max(map(len, found)) > most else []),
     ]
-    frames = small_maps(material, titles, legend, min(len(found), 3), 105)
+    frames = small_maps(material, titles, legend, min(len(found), 3), 100)
     for frame, edges in zip(frames, found, strict=True):
         frame.shade(np.zeros(frame.grid.size), palette.centred_classes(np.zeros(1)))
         draw_edges(frame, edges, weights, most)
@@ -118,7 +120,7 @@ def data_maps(material: Material) -> Sheet:
         ("Noise level", labels.axis_label(material.findings, "Noise"), material.cells("noise")),
         ("Coverage", "Complete steps (%)", 100 * steps / material.findings.panel.sizes["time"]),
     ]
-    classes = [palette.rising_classes(values) for _, _, values in fields[:2]]
+    classes = [palette.rising_classes(fields[0][2], 100), palette.rising_classes(fields[1][2])]
     classes.append(palette.Classes(np.array([0, 50, 80, 90, 95, 100]), palette.COVERAGE, False))
     legend = [
         _colour_key(title, values, own)
@@ -138,6 +140,16 @@ def mark_cells(frame: MapFrame, cells: list[int]) -> None:
         centres = frame.points(frame.grid.centres[cells])
         rings = Path.make_compound_path(*(Path.circle(tuple(at), radius) for at in centres))
         frame.path(rings, facecolor="white", edgecolor=palette.INK, linewidth=0.45, zorder=3.5)
+
+
+def _around(grid: Grid, cells: list[int]) -> Bounds:
+    """The part of the lattice that holds these cells, with a margin."""
+    step, centres = np.array([grid.step_x, grid.step_y]), grid.centres[cells]
+    spans = np.ptp(centres, axis=0) / step
+    margin = step * (np.maximum(np.ceil((spans.max() / 2 - spans) / 2), 2) + 0.5)
+    west, south = np.maximum(centres.min(axis=0) - margin, grid.bounds[:2])
+    east, north = np.minimum(centres.max(axis=0) + margin, grid.bounds[2:])
+    return grid.bounds if grid.wraps else (west, south, east, north)
 
 
 def _colour_key(title: str, values: np.ndarray, classes: palette.Classes) -> keys.Key:

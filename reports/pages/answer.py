@@ -7,7 +7,7 @@ import numpy as np
 from reports import blocks, fonts, labels, palette, wording
 from reports.blocks import Strip
 from reports.figures import maps
-from reports.figures.arrows import MOST_ARROWS, MOST_LINES
+from reports.figures.arrows import MOST_LINES, arrow_count
 from reports.findings import Findings
 from reports.material import Material
 from reports.sheet import TEXT_WIDTH
@@ -109,8 +109,8 @@ def _explanation(findings: Findings) -> list[Strip]:
         caution += " Lesser warnings are under Diagnostics."
     parts = [("How sure", wording.certainty(findings))]
     if detection.testable:
-        parts.append(("Where from", wording.source_doubt(findings)))
         parts.append(("How large" if len(detection.edges) else "Ruled out", wording.size(findings)))
+        parts.append(("Where from", wording.source_doubt(findings)))
         parts.append(("In all", wording.average_effect(findings)))
     parts.append(("Caution", caution))
     return [
@@ -136,8 +136,8 @@ def _caption(material: Material) -> str:
         "An edge runs from a source cell to a target cell whose outcome the source's treatment "
         f"changes: red raises it and blue lowers it. {meaning}"
     )
-    if found > MOST_ARROWS:
-        caption += f" The strongest {MOST_ARROWS} edges are arrows."
+    if found > arrow_count(material):
+        caption += f" The strongest {arrow_count(material)} edges are arrows."
     if found > MOST_LINES:
         caption += f" The weakest {found - MOST_LINES:,} show only in the shading."
     return caption

@@ -16,8 +16,8 @@ def page(material: Material) -> list[Strip]:
         strips += blocks.figure(
             "global_test",
             evidence.tests_figure(material),
-            "Is there any interference at all?",
-            "Grey is the bootstrap distribution: the strongest signal among all "
+            "",
+            "The global test. Grey is the bootstrap distribution: the strongest signal among all "
             f"{findings.detection.n_pairs:,} pairs of cells in each random draw with no "
             "interference. The test rejects when the observed signal lies beyond the dashed limit.",
         )
@@ -47,10 +47,9 @@ def page(material: Material) -> list[Strip]:
         "average_effect",
         evidence.average_effect_figure(material),
         "Average treatment effect (ATE)",
-        f"The average cell's outcome with every cell treated, minus that with none, and its {level} "
-        "interval. The mean-field estimate assumes that a cell responds only to itself and to the "
-        "mean treatment of its neighbours; the last assumes that it responds only to itself. "
-        "An interval also allows for sources too weak to detect, so it need not be centred.",
+        f"Every cell treated, minus none. A {level} interval allows for sources too weak to "
+        "detect, so it need not be centred. Mean field assumes that a cell responds only to its "
+        "own treatment and its eight neighbours' mean; no interference, only to its own.",
     )
 
 

@@ -30,13 +30,17 @@ def page(material: Material) -> list[Strip]:
             source_panels(material),
             "The strongest sources and their targets",
             "Each panel shows one source and the cells whose outcome its treatment changes. "
-            "Sources are in order of their summed absolute effects. Rings mark the source set of the "
-            "panel's strongest edge: the cells that the data cannot tell from its source.",
+            "Sources are in order of their summed absolute effects. Rings mark the source set of "
+            "the panel's strongest edge: the cells that the data cannot tell from its source.",
         )
         drawing = maps.cell_map(material, "direct_effect", "Direct effect", _HEIGHT)
         strips += blocks.figure("direct_effect", drawing, "Direct effect", _DIRECT)
     ranks = material.cells("influence_rank")
     ranked = np.argsort(ranks, kind="stable")[: min(_RANKED, int(np.isfinite(ranks).sum()))]
+    if not material.findings.detection.testable:
+        drawing = maps.cell_map(material, "direct_effect", "Direct effect", _HEIGHT)
+        caption = f"{_DIRECT} With so few data, they are too rough to rank."
+        return strips + blocks.figure("direct_effect", drawing, "Direct effect", caption)
     if has_edges:
         drawing = maps.cell_map(material, "influence", "Total influence", _HEIGHT, ranked)
         strips += blocks.figure("influence", drawing, "Total influence", f"{_INFLUENCE} {_BUDGET}")

@@ -70,6 +70,7 @@ def _flow(value: Any) -> str:
 def _data(findings: Findings) -> list[list[str]]:
     grid, panel = findings.grid, findings.panel
     unit = "°" if grid.crs.is_geographic else f" {grid.crs.axis_info[0].unit_name}"
+    unit = {" metre": " m", " kilometre": " km"}.get(unit, unit)
     outcome = f"{labels.outcome_name(findings)} ({labels.outcome_units(findings)})"
     covariates = [
         f"{variable.attrs.get('long_name') or name} ({variable.attrs.get('units') or 'no units'})"
@@ -86,8 +87,8 @@ def _data(findings: Findings) -> list[list[str]]:
         ["Period", f"{labels.period(findings)}, in steps of {labels.duration(findings, 1)}"],
         [
             "Lattice",
-            f"{grid.shape[0]} rows and {grid.shape[1]} columns of {grid.step_x:.6g}{unit} × "
-            f"{grid.step_y:.6g}{unit}, in {crs}",
+            f"{labels.count(grid.shape[0], 'row')} and {labels.count(grid.shape[1], 'column')} of "
+            f"{grid.step_x:,.6g}{unit} × {grid.step_y:,.6g}{unit}, in {crs}",
         ],
     ]
 

@@ -1,3 +1,4 @@
+import io
 import shutil
 import subprocess
 import warnings
@@ -13,7 +14,7 @@ from pypdf import PdfReader
 
 from reports import fonts, palette
 from reports.document import write_report
-from reports.sheet import MARGIN, PAGE_HEIGHT, PAGE_WIDTH
+from reports.sheet import MARGIN, PAGE_HEIGHT, PAGE_WIDTH, Sheet
 from tests.reports import cases, lettering
 
 CASES = [
@@ -72,8 +73,13 @@ def test_no_text_is_clipped_or_overlaps(report, case):
 
 
 def test_the_check_sees_clipped_and_overlapping_text():
-    inks = [lettering.Ink("a", 10, 10, 30, 18), lettering.Ink("b", 25, 15, 101, 23)]
-    assert lettering.faults([((100, 50), inks)]) == ["clipped: 'b'", "overlap: 'a' and 'b'"]
+    with fonts.drawing():
+        sheet = Sheet(40, 100)
+        for x, baseline, text in [(5, 10, "under"), (15, 13, "over"), (90, 25, "outside")]:
+            sheet.text(x, baseline, text)
+        sheet.text(5, 35, "fine")
+        _, sheets = lettering.record(lambda: sheet.figure.savefig(io.BytesIO(), format="pdf"))
+    assert lettering.faults(sheets) == ["clipped: 'outside'", "overlap: 'under' and 'over'"]
 
 
 @pytest.mark.parametrize("case", CASES)

@@ -15,13 +15,15 @@ import pandas as pd
 import pyogrio
 import pytest
 import shapely
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from PIL import Image
 from pyproj import CRS, Transformer
 
 from reports import palette, qml
+from reports.grid import Grid
 from reports.layers import edge_table, write_edges_csv, write_geopackage
+from reports.shapes import set_polygons
 from tests.reports import made_up
 
 # East along the northern row, south down a column, and from a source with a set of two cells.
@@ -132,6 +134,16 @@ def test_a_source_set_covers_its_cells(package):
     assert sets["source_set"].tolist() == ["1", "22", "117 116"]
     np.testing.assert_allclose(sets.geometry[2].bounds, (112.3, 37.3, 113.3, 37.8))
     assert sets.geometry[2].area == pytest.approx(0.5)
+
+
+@given(st.lists(st.lists(st.integers(0, 15), min_size=1, unique=True), min_size=1, max_size=6))
+@example([[0, 1, 2, 4, 6, 8, 9], [0, 5]])
+def test_any_set_of_cells_makes_a_valid_polygon_of_just_those_cells(sets):
+    grid = Grid.of(made_up.north_china(4, 4))
+    for cells, polygon in zip(sets, set_polygons(grid, sets), strict=True):
+        assert polygon.is_valid and polygon.geom_type == "MultiPolygon"
+        assert np.flatnonzero(shapely.contains_xy(polygon, grid.centres)).tolist() == sorted(cells)
+        assert polygon.area == pytest.approx(len(cells) / 4)
 
 
 def test_p_adjusted_is_null_where_the_method_gives_none(package):
