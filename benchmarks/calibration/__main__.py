@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.calibration import plan
+from benchmarks.tables import header, line
 from sid_core.detection import detect_methods
 from sid_core.execution import Execution
 from sid_core.methods import REGISTRY, Analysis
@@ -36,7 +37,7 @@ def false_alarm_line(row, options):
         alarms.append(
             [monte_carlo_p_value(s.statistic, s.null_maxima) <= ALPHA for s in selections]
         )
-    return line(row.label, len(alarms), *map(with_error, np.transpose(alarms)))
+    line(row.label, len(alarms), *map(with_error, np.transpose(alarms)))
 
 
 def detection_lines(row, options):
@@ -49,7 +50,7 @@ def detection_lines(row, options):
     for method, runs in scores.items():
         table = pd.DataFrame(runs)
         columns = [with_error(table[name].dropna()) for name in table if name != "width"]
-        yield line(row.label, method, len(table), *columns, f"{table['width'].mean():.2g}")
+        line(row.label, method, len(table), *columns, f"{table['width'].mean():.2g}")
 
 
 def score(case, found):
@@ -76,14 +77,6 @@ def with_error(values):
     return f"{np.mean(values):.3f} ± {np.std(values, ddof=1) / len(values) ** 0.5:.3f}"
 
 
-def line(*cells):
-    return "| " + " | ".join(map(str, cells)) + " |"
-
-
-def header(*names):
-    print("", line(*names), line(*["---"] * len(names)), sep="\n")
-
-
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--real", help="three years of daily PM10, TEMP, RH and wind_speed")
@@ -95,11 +88,11 @@ def main():
     header("Design", "Method", "Runs", "TPR", "FDR", "FWER", "Sets", "ATE covered", "ATE width")
     for row in plan.detection(options.real):
         if options.only in row.label:
-            print(*detection_lines(row, options), sep="\n", flush=True)
+            detection_lines(row, options)
     header("No interference", "Runs", "robust", "birs, stepdown")
     for row in plan.false_alarms(options.real):
         if options.only in row.label:
-            print(false_alarm_line(row, options), flush=True)
+            false_alarm_line(row, options)
 
 
 if __name__ == "__main__":
