@@ -51,12 +51,12 @@ class Trial:
 class Bench:
     """Runs are forked from a process that has done the imports, which write nothing."""
 
-    def __init__(self, folder: Path, api: str) -> None:
-        self._folder, self._api = folder, api
+    def __init__(self, folder: Path, api: str, with_report: bool = True) -> None:
+        self._folder, self._api, self._with_report = folder, api, with_report
         self._forks = multiprocessing.get_context("forkserver")
-        self._forks.set_forkserver_preload(["benchmarks.kills", "flows.study"])
+        self._forks.set_forkserver_preload(["benchmarks.kills", "tests.flows.preloaded"])
         studies.write_inputs(folder, months=3)
-        self._study = studies.write_study(folder, {"placebo": True}, keep=1)
+        self._study = studies.write_study(folder, {"placebo": with_report}, keep=1)
         assert self._run(folder / "previous") == 0
         self._previous = checksums(folder / "previous" / "latest")
         studies.write_month(folder, 4)
@@ -101,7 +101,7 @@ class Bench:
         return ["run", str(self._study), "--out", str(out)]
 
     def _run(self, out: Path, seconds: float | None = None, operation: int | None = None) -> int:
-        arguments = (self._arguments(out), self._api, operation)
+        arguments = (self._arguments(out), self._api, self._with_report, operation)
         process = self._forks.Process(target=_sid, args=arguments)
         process.start()
         process.join(seconds)
@@ -127,9 +127,13 @@ class Bench:
         return code, 0
 
 
-def _sid(arguments: list[str], api: str, fatal_operation: int | None) -> None:
+def _sid(arguments: list[str], api: str, with_report: bool, fatal_operation: int | None) -> None:
     from prefect.settings import temporary_settings
 
+    from tasks import render
+
+    if not with_report:
+        render.write_report = studies.blank_report
     operations, is_publishing = count(), False
 
     def kill_in_time(event: str, details: tuple) -> None:

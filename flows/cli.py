@@ -1,7 +1,8 @@
 """The `sid` command's arguments and exit codes. Each command imports what it needs when it runs."""
 
 import argparse
-import logging
+import atexit
+import gc
 import math
 import signal
 from collections.abc import Sequence
@@ -22,6 +23,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # A served run is another process, and Prefect's log is all that it shows.
     configure_console(verbose, prefect_log=verbose or command is commands.serve)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    # Prefect and the scientific libraries make millions of lasting objects. Searching them for
+    # garbage would add seconds to the imports, and more to the exit.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     try:
         command(**options)
     except KeyboardInterrupt:
@@ -39,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _fail(message: str, code: int) -> int:
-    TERMINAL.log(logging.ERROR, "sid: %s", message)
+    TERMINAL.error("sid: %s", message)
     return code
 
 

@@ -5,6 +5,7 @@ from contextlib import ExitStack
 from pathlib import Path
 
 from flows.console import print_findings
+from flows.processes import child_process
 from flows.server import Session, prefect_session
 from tasks.terminal import TERMINAL
 
@@ -28,6 +29,7 @@ def check(study: Path) -> None:
 def run(
     study: Path, out: Path | None, scheduler: str | None, session: Session | None = None
 ) -> None:
+    from tasks.cluster import check_address
     from tasks.job import open_job
     from tasks.summary import read_summary
 
@@ -37,6 +39,7 @@ def run(
         if equal := job.equal_run():
             job.settle_on(equal)
         else:
+            check_address(scheduler)
             TERMINAL.info("Starting Prefect")
             session = session or stack.enter_context(prefect_session())
             from flows.study import study_flow
@@ -52,7 +55,7 @@ def demo(out: Path) -> None:
     from tasks.results_folder import ResultsFolder
 
     ResultsFolder(out).create()
-    with prefect_session() as session:
+    with prefect_session() as session, child_process("flows.warm_up"):
         from flows.demo import count_found, install_demo
 
         TERMINAL.info("Writing synthetic CMFD and CHAP files with planted sources")

@@ -1,15 +1,12 @@
 """Reach the user's Prefect server, or start one that lasts as long as the command."""
 
-import logging
 import os
 import subprocess
-import sys
-import urllib.request
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
-from tasks.terminal import TERMINAL
+from flows.processes import child_process, stop
 
 _STARTUP_SECONDS = 600
 
@@ -27,7 +24,8 @@ class Session:
         # Only Prefect can tell whether a profile names a server, and importing it takes seconds.
         # So ours starts now, and is stopped if it proves needless.
         if not os.environ.get("PREFECT_API_URL"):
-            self._process = stack.enter_context(_server_process(folder, port))
+            arguments = [f"--port={port}", *([f"--folder={folder}"] if folder else [])]
+            self._process = stack.enter_context(child_process("flows.server_process", *arguments))
         self.is_ours = False
 
     def connect(self) -> None:
@@ -37,7 +35,7 @@ class Session:
         configured = get_current_settings().api.url
         if configured or self._process is None:
             if self._process is not None:
-                _stop(self._process)
+                stop(self._process)
             _check_reachable(str(configured))
             return
         address = _wait_until_ready(self._process)
@@ -60,35 +58,9 @@ def prefect_session(folder: Path | None = None, port: int = 0) -> Iterator[Sessi
         yield Session(stack, folder, port)
 
 
-@contextmanager
-def _server_process(folder: Path | None, port: int) -> Iterator[subprocess.Popen[bytes]]:
-    # -P keeps the script's folder, with its own server.py, off the import path.
-    command = [sys.executable, "-P", str(Path(__file__).with_name("server_process.py"))]
-    command += ["--port", str(port), *(["--folder", str(folder)] if folder else [])]
-    with subprocess.Popen(
-        command,
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=None if TERMINAL.isEnabledFor(logging.DEBUG) else subprocess.DEVNULL,
-        start_new_session=True,  # On Ctrl-C it must outlast the run, which reports to it.
-    ) as process:
-        try:
-            yield process
-        finally:
-            _stop(process)
-
-
-def _stop(process: subprocess.Popen[bytes]) -> None:
-    assert process.stdin is not None
-    process.stdin.close()
-    try:
-        process.wait(timeout=10)
-    except subprocess.TimeoutExpired:
-        process.kill()
-        process.wait()
-
-
 def _wait_until_ready(process: subprocess.Popen[bytes]) -> str:
+    import urllib.request
+
     assert process.stdout is not None
     try:
         address = f"http://127.0.0.1:{int(process.stdout.readline())}"

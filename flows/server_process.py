@@ -1,6 +1,6 @@
 """A Prefect server on loopback that ends when its parent does, even if the parent is killed.
 
-Run as a script by `flows.server`. It prints its port before importing Prefect. With a folder it
+Run by `flows.server`. It prints its port before importing Prefect. With a folder it
 is a full server, with the UI and the scheduler, that keeps its history there. Without one it is
 the bare API on a throwaway database.
 """
@@ -13,8 +13,9 @@ import signal
 import socket
 import sys
 import tempfile
-import threading
 from pathlib import Path
+
+from flows.processes import end_with_parent
 
 _UNNEEDED_WHEN_BARE = (
     "DATABASE_MIGRATE_ON_START",
@@ -35,17 +36,13 @@ def main() -> None:
     bare = options.folder is None
     folder = Path(tempfile.mkdtemp(prefix="sid-prefect-")) if bare else options.folder
 
-    def end(*_: object) -> None:
+    def tidy() -> None:
         if bare:
             shutil.rmtree(folder, ignore_errors=True)
-        os._exit(0)
 
-    def end_with_parent() -> None:
-        os.read(sys.stdin.fileno(), 1)  # Returns when the parent's end of the pipe closes.
-        end()
-
-    signal.signal(signal.SIGTERM, end)
-    threading.Thread(target=end_with_parent, daemon=True).start()
+    end_with_parent(tidy)
+    # Else uvicorn, having shut down, would let SIGTERM end the process untidily.
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         listener = socket.create_server(("127.0.0.1", options.port))
     except OSError:
@@ -57,16 +54,20 @@ def main() -> None:
         _configure(folder, port, bare)
         _serve(listener, bare)
     finally:
-        if bare:
-            shutil.rmtree(folder, ignore_errors=True)
+        tidy()
 
 
 def _configure(folder: Path, port: int, bare: bool) -> None:
-    folder.mkdir(parents=True, exist_ok=True)
+    if not bare:
+        folder.mkdir(parents=True, exist_ok=True)
     os.chdir(folder)  # Prefect reads settings from files in the working folder.
-    for name in [name for name in os.environ if name.upper().startswith("PREFECT_")]:
-        if name != "PREFECT_SERVER_ANALYTICS_ENABLED":
-            del os.environ[name]
+    # The user's other settings, such as their database, are meant for their own server.
+    kept = {
+        "PREFECT_SERVER_ANALYTICS_ENABLED",
+        *([] if bare else ["PREFECT_SERVER_API_AUTH_STRING"]),
+    }
+    for name in {name for name in os.environ if name.upper().startswith("PREFECT_")} - kept:
+        del os.environ[name]
     os.environ["PREFECT_HOME"] = str(folder)
     os.environ["PREFECT_UI_STATIC_DIRECTORY"] = str(folder / "ui")
     os.environ["PREFECT_SERVER_API_PORT"] = str(port)

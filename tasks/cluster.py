@@ -5,12 +5,16 @@ to Prefect, so a worker that dies, or outlives its run, can damage nothing.
 """
 
 import operator
+import socket
+import time
 import warnings
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from typing import TYPE_CHECKING, Any
+from urllib.parse import urlsplit
 
 from sid_core import InputError
 from tasks.terminal import TERMINAL
@@ -19,7 +23,7 @@ from tasks.versions import source_hash
 if TYPE_CHECKING:
     from distributed import Client
 
-_CONNECT_SECONDS = 15
+_CONNECT_SECONDS = 10
 _PACKAGES_ON_WORKERS = ("catalogs", "sid_core", "tasks")
 
 
@@ -33,6 +37,9 @@ class Cluster:
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         """Yield `function(item)` in order. The function, with all that it binds, is sent once."""
+        from distributed import KilledWorker
+        from distributed.comm import CommClosedError
+
         with warnings.catch_warnings():
             # Dask suggests scattering large data, but scattered data dies with its worker. What
             # is part of the graph stays with the scheduler, which can hand it out again.
@@ -44,8 +51,13 @@ class Cluster:
         try:
             while futures:
                 yield futures.popleft().result()
+        except (KilledWorker, CancelledError, CommClosedError) as error:
+            raise OSError(
+                f"The Dask cluster could not finish its work ({error}). Check its log and its "
+                "workers' memory, then run again to resume."
+            ) from error
         finally:
-            if futures:
+            if futures and self._client.status == "running":
                 self._client.cancel(list(futures))
 
     def map_blocks(
@@ -68,12 +80,39 @@ def open_cluster(address: str | None) -> Iterator[Cluster | None]:
         try:
             client = stack.enter_context(runner).client
         except (OSError, ValueError) as error:
-            raise InputError(
-                f"No Dask scheduler answers at {address!r} ({error}). Give the address that `dask "
-                "scheduler` prints, such as tcp://127.0.0.1:8786, or leave --scheduler out."
-            ) from error
+            raise _no_scheduler(address, error) from error
         _check_workers(client, address)
         yield Cluster(client)
+
+
+def check_address(address: str | None) -> None:
+    """A quick look at whether anything listens there, for before Prefect starts."""
+    if not address:
+        return
+    try:
+        parts = urlsplit(address if "://" in address else f"tcp://{address}")
+        if parts.scheme not in ("tcp", "tls"):
+            return
+        if not parts.hostname or not parts.port:
+            raise ValueError("it needs a host and a port")
+        deadline = time.monotonic() + _CONNECT_SECONDS
+        while True:
+            try:
+                socket.create_connection((parts.hostname, parts.port), _CONNECT_SECONDS).close()
+                return
+            except ConnectionRefusedError:  # The scheduler may still be starting.
+                if time.monotonic() > deadline:
+                    raise
+                time.sleep(0.2)
+    except (OSError, ValueError) as error:
+        raise _no_scheduler(address, error) from error
+
+
+def _no_scheduler(address: str, error: Exception) -> InputError:
+    return InputError(
+        f"No Dask scheduler answers at {address!r} ({error}). Give the address that `dask "
+        "scheduler` prints, such as tcp://127.0.0.1:8786, or leave --scheduler out."
+    )
 
 
 def _check_workers(client: "Client", address: str) -> None:

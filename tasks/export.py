@@ -1,13 +1,11 @@
 """Write the layers, tables and stores of a run that is not yet published."""
 
 import shutil
-from dataclasses import dataclass
 from pathlib import Path
 
 from reports.findings import Findings
 from reports.layers import write_edges_csv, write_geopackage
 from reports.wording import headline
-
 from tasks import codec
 from tasks.cache import Stored
 from tasks.changes import changes_since
@@ -21,15 +19,17 @@ from tasks.summary import write_summary
 from tasks.versions import versions
 
 
-@dataclass(frozen=True)
 class Draft:
-    """A run's folder before it is published, and the stores that it is made from."""
+    """A run's folder before it is published, and the stores that it is made from.
 
-    folder: Path
-    panel: Stored
-    model: Stored
-    detections: Stored
-    placebo: Stored | None
+    Not a dataclass: Prefect would search it, and draw every store's arrow again to each later task.
+    """
+
+    def __init__(
+        self, folder: Path, panel: Stored, model: Stored, detections: Stored, placebo: Stored | None
+    ) -> None:
+        self.folder, self.panel, self.model = folder, panel, model
+        self.detections, self.placebo = detections, placebo
 
     def findings(self, job: Job) -> Findings:
         return Findings(

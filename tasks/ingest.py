@@ -10,6 +10,7 @@ from prefect.client.schemas.objects import State
 
 from catalogs.ingest import assemble_panel, read_pieces
 from catalogs.reads import Piece, Read
+from sid_core import InputError
 from sid_core.execution import Execution, Progress
 from tasks import codec
 from tasks.cache import Stored
@@ -50,8 +51,15 @@ def _write_panel(job: Job, path: Path, execution: Execution) -> None:
 
 def _read(reads: Sequence[Read], cluster: Cluster | None) -> Iterator[Piece]:
     if cluster is None:
-        return read_pieces(reads)
+        yield from read_pieces(reads)
+        return
     # A batch shares its regridding weights and its open archive.
     size = max(1, min(len(reads) // (4 * cluster.threads), _MOST_READS_A_BATCH))
     batches = [reads[start : start + size] for start in range(0, len(reads), size)]
-    return chain.from_iterable(cluster.map(partial(listed, read_pieces), batches))
+    try:
+        yield from chain.from_iterable(cluster.map(partial(listed, read_pieces), batches))
+    except InputError as error:
+        raise InputError(
+            f"{error} This happened on a Dask worker; each must see the inputs at the same paths "
+            "as this machine."
+        ) from error

@@ -1,7 +1,7 @@
 """Draw the report and its figures."""
 
 import logging
-from dataclasses import replace
+from copy import copy
 
 from reports.document import write_report
 from tasks.export import Draft
@@ -16,4 +16,4 @@ def render(job: Job, draft: Draft) -> Draft:
     pdf, figures = draft.folder / "report.pdf", draft.folder / "figures"
     for note in write_report(draft.findings(job), pdf, figures):
         announce(note, logging.WARNING)
-    return replace(draft)  # Prefect traces dependencies by a result's identity.
+    return copy(draft)  # Prefect traces dependencies by a result's identity.

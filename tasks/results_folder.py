@@ -52,8 +52,9 @@ class ResultsFolder:
         try:
             self.check()
             self.private.mkdir(parents=True, exist_ok=True)
-            with (self.private / _MARKER).open("w") as marker:
-                marker.write("sid's working files. Safe to delete while sid is not running.\n")
+            with (self.private / _MARKER).open("a") as marker:  # Also proves that we may write.
+                if not marker.tell():
+                    marker.write("sid's working files. Safe to delete while sid is not running.\n")
         except OSError as error:
             unusable = (errno.EACCES, errno.EPERM, errno.EROFS, errno.ENOTDIR, errno.EEXIST)
             if error.errno not in (*unusable, errno.ENOENT, errno.ENAMETOOLONG, errno.ELOOP):

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 import yaml
+from PIL import Image
 
 LONGITUDES, LATITUDES = [110.0, 110.5, 111.0, 111.5], [35.0, 35.5, 36.0]
 SOURCE, TARGET = (110.0, 35.0), (111.5, 36.0)  # the south-west and north-east corners
@@ -60,3 +61,11 @@ def write_rival_modules(folder):
     (folder / "flows").mkdir()
     for name in ("flows/__init__.py", "flows/study.py", "tasks.py", "reports.py"):
         (folder / name).write_text("raise SystemExit('the working folder was imported')")
+
+
+def blank_report(_, pdf, figures):
+    """Stands in for the real report, which takes most of a tiny study's time."""
+    pdf.write_bytes(b"%PDF")
+    figures.mkdir()
+    Image.new("RGB", (2, 2)).save(figures / "map.png")
+    return []

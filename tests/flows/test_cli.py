@@ -1,8 +1,10 @@
 """The `sid` command, with no Prefect server configured."""
 
+import gc
 import os
 import re
 import signal
+import socket
 import subprocess
 import sys
 
@@ -11,6 +13,7 @@ import yaml
 
 from flows import cli, commands, demo
 from sid_core import InputError
+from tasks import cluster
 from tasks.terminal import TERMINAL
 from tests.flows import servers, studies
 
@@ -27,6 +30,7 @@ def sid(capsys, monkeypatch, tmp_path):
 
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(os, "environ", os.environ.copy())
+    monkeypatch.setattr(gc, "set_threshold", lambda *_: None)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     monkeypatch.setattr(TERMINAL, "handlers", [])
     monkeypatch.setattr(subprocess, "Popen", lambda *_, **__: pytest.fail("a server was started"))
@@ -94,6 +98,16 @@ def test_bad_input_exits_2_by_name_before_prefect_starts(sid, tmp_path, keys, ar
 def test_bad_arguments_exit_2(sid, arguments):
     with pytest.raises(SystemExit, match="2"):
         sid(*arguments.split())
+
+
+@pytest.mark.parametrize("address", ["127.0.0.1", "tcp://127.0.0.1:port", "127.0.0.1:{}"])
+def test_a_scheduler_that_is_not_there_exits_2(sid, monkeypatch, address):
+    monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.1)
+    with socket.socket() as deaf:
+        deaf.bind(("127.0.0.1", 0))
+        address = address.format(deaf.getsockname()[1])
+        code, _, error = sid("run", "study.yaml", "--scheduler", address)
+    assert (code, f"No Dask scheduler answers at {address!r}" in error) == (2, True)
 
 
 def test_a_full_disk_exits_1_in_one_line(sid, monkeypatch):

@@ -13,7 +13,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from PIL import Image
 from prefect.settings import temporary_settings
 
 import catalogs
@@ -68,14 +67,8 @@ class Desk:
                 self.read.append(key)
             return store(cache, stage, key, write)
 
-        def blank_report(_, pdf, figures):
-            pdf.write_bytes(b"%PDF")
-            figures.mkdir()
-            Image.new("RGB", (2, 2)).save(figures / "map.png")
-            return []
-
         monkeypatch.setattr(Cache, "store", spy)
-        monkeypatch.setattr(render, "write_report", blank_report)
+        monkeypatch.setattr(render, "write_report", studies.blank_report)
         studies.write_inputs(folder)
 
     def run(self, detect=None, scheduler=None, **keys):
@@ -343,7 +336,7 @@ def test_a_cluster_gives_the_local_edges_though_a_worker_is_killed(desk, monkeyp
 
 
 def test_a_few_kills(api, tmp_path):
-    bench, draw = kills.Bench(tmp_path, api), random.Random(0)
+    bench, draw = kills.Bench(tmp_path, api, with_report=False), random.Random(0)
     for kind in (kills.ANYWHERE, kills.PUBLISHING):
         assert bench.trial(kind, draw).passed
 
