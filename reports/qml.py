@@ -12,6 +12,7 @@ _QGIS_VERSION = "3.22.0"
 _MULTIPLY = "6"
 _ARROW_MILLIMETRES = (0.5, 0.9, 1.4)
 _UNCROWDED_EDGES = 60
+_DRAWN_AS = {"fill": "SimpleFill", "line": "ArrowLine", "marker": "SimpleMarker"}
 
 Options = dict[str, str | float]
 
@@ -38,8 +39,11 @@ def edge_style(effects: np.ndarray, units: str, *, shown: bool) -> str:
             is_last = level == len(_ARROW_MILLIMETRES) - 1
             condition = f"{size} > {low:.6g}" + ("" if is_last else f" AND {size} <= {high:.6g}")
             span = " to ".join(labels.short_number(sign * end, signed=True) for end in (low, high))
-            opacity = 1 if len(sizes) <= _UNCROWDED_EDGES else (0.35, 0.7, 1)[level]
-            symbol = _arrow(colour, width * thinning, opacity)
+            # In a crowd the weak edges fade and thin, so that the strong ones still stand out.
+            weakness = len(_ARROW_MILLIMETRES) - 1 - level
+            symbol = _arrow(
+                colour, width * thinning ** (0.5 + weakness / 4), thinning ** (0.8 * weakness)
+            )
             rules.append(_Rule(f"{span} {units}", condition, symbol))
     rules = rules[: len(_ARROW_MILLIMETRES)][::-1] + rules[len(_ARROW_MILLIMETRES) :]
     rules.append(_Rule("no estimate", "ELSE", _arrow(palette.MUTED, 0.3, 1)))
@@ -103,8 +107,8 @@ def _document(rules: list[_Rule], *, shown: bool = True) -> Element:
             listed, "rule", attributes, label=label, checkstate=str(int(shown and rule.shown))
         )
         rule.symbol.set("name", str(index))
-        for inner in rule.symbol.iterfind("layer/symbol"):
-            inner.set("name", f"@{index}@0")
+        for place, inner in enumerate(rule.symbol.iterfind("layer/symbol")):
+            inner.set("name", f"@{index}@{place}")
         symbols.append(rule.symbol)
     return root
 
@@ -126,6 +130,16 @@ def _arrow(colour: str, width: float, opacity: float) -> Element:
         "outline_width": 0.1,
     }
     symbol[0].append(_symbol("fill", body))
+    if opacity == 1:
+        dot: Options = {
+            "name": "circle",
+            "color": _rgba(palette.INK, 1),
+            "size": 1.5,
+            "outline_style": "no",
+        }
+        at_source = _layer("MarkerLine", {"placement": "firstvertex"})
+        at_source.append(_symbol("marker", dot))
+        symbol.append(at_source)
     return symbol
 
 
@@ -141,12 +155,16 @@ def _fill(colour: str, outline: float) -> Element:
 
 def _symbol(kind: str, options: Options) -> Element:
     symbol = Element("symbol", type=kind, alpha="1", clip_to_extent="1" if kind == "fill" else "0")
-    drawn_as = "SimpleFill" if kind == "fill" else "ArrowLine"
-    layer = SubElement(symbol, "layer", {"class": drawn_as, "enabled": "1", "pass": "0"})
+    symbol.append(_layer(_DRAWN_AS[kind], options))
+    return symbol
+
+
+def _layer(drawn_as: str, options: Options) -> Element:
+    layer = Element("layer", {"class": drawn_as, "enabled": "1", "pass": "0"})
     listed = SubElement(layer, "Option", type="Map")
     for name, value in options.items():
         SubElement(listed, "Option", type="QString", name=name, value=str(value))
-    return symbol
+    return layer
 
 
 def _rgba(colour: str, opacity: float) -> str:

@@ -69,6 +69,10 @@ class MapFrame:
         return kilometres_per_unit(self.grid, self.bounds)[0] / self._scale[0]
 
     @property
+    def _is_ruled(self) -> bool:
+        return self.cell_points >= 7
+
+    @property
     def _scale(self) -> np.ndarray:
         west, south, east, north = self.bounds
         return np.array([self.box.width / (east - west), self.box.height / (south - north)])
@@ -146,12 +150,16 @@ class MapFrame:
         for kind in np.unique(kinds):
             colour = tuple(colours[kind])
             # A hairline in the same colour closes the seams that viewers leave between shapes.
-            seam = {"edgecolor": colour, "linewidth": 0.15} if colour[3] == 1 else {}
+            seam = (
+                {"edgecolor": colour, "linewidth": 0.15}
+                if colour[3] == 1 and not self._is_ruled
+                else {}
+            )
             style = HATCHED if kind < 0 else seam
             self.path(rectangles(corners[kinds == kind]), facecolor=colour, zorder=1, **style)
 
     def _cell_lines(self) -> None:
-        if self.cell_points < 7:
+        if not self._is_ruled:
             return
         west, south, east, north = self.grid.bounds
         lines = [[(x, south), (x, north)] for x in self.grid.x[1:] - self.grid.step_x / 2]

@@ -134,7 +134,7 @@ def _caption(material: Material) -> str:
         return "There are no edges to draw. Each cell is shaded by how often it is treated."
     caption = (
         "An edge runs from a source cell to a target cell whose outcome the source's treatment "
-        f"changes: red raises it and blue lowers it. {meaning}"
+        f"changes: red raises it and blue lowers it. Arrows bend only to stay apart. {meaning}"
     )
     if found > arrow_count(material):
         caption += f" The strongest {arrow_count(material)} edges are arrows."

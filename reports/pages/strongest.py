@@ -35,8 +35,7 @@ def page(material: Material) -> list[Strip]:
     ]
     notes = (
         "Places are cell centres. An interval takes its edge as given, so the effects of edges "
-        "that barely passed tend to be overstated. The source set counts the cells that the data "
-        "cannot tell from the source, itself included."
+        "that barely passed tend to be overstated."
     )
     if findings.is_log:
         columns.append(("Change", "r", [labels.percent_change(e) for e in listed["effect"]]))
@@ -46,9 +45,14 @@ def page(material: Material) -> list[Strip]:
         )
     else:
         notes += f" {labels.method_name(findings.method)} gives no p-value for a single edge."
-    columns.append(("Source\nset", "r", [str(size) for size in listed["source_set_size"]]))
+    # The paper's methods list only identical treatments, so a set of one would claim too much.
+    if findings.method == "robust":
+        columns.append(("Source\nset", "r", [f"{size:,}" for size in listed["source_set_size"]]))
+        notes += " The source set counts the cells that could be the source, itself included."
     if listed["source_probability"].notna().any():
-        chances = [f"{chance:.0%}" for chance in listed["source_probability"]]
+        chances = [
+            "> 99%" if chance > 0.99 else f"{chance:.0%}" for chance in listed["source_probability"]
+        ]
         columns.append(("Right\nsource", "r", chances))
         notes += " Right source is the chance that a real edge starts at the very cell named."
     header, aligns, cells = zip(*columns, strict=True)

@@ -1,0 +1,15 @@
+import re
+from pathlib import Path
+
+from reports.tables import edge_table, provenance_table, unit_table
+from sid_core.diagnostics import LABELS
+from tests.reports import made_up
+
+MANUAL = Path(__file__).parents[2] / "docs" / "outputs.md"
+
+
+def test_the_manual_names_every_field_and_diagnostic():
+    findings = made_up.findings(made_up.north_china(outcome_transform="log"))
+    fields = {*edge_table(findings), *unit_table(findings), *provenance_table(findings)["key"]}
+    named = set(re.findall(r"`(\w+)`", MANUAL.read_text(encoding="utf-8")))
+    assert (fields | set(LABELS)) - named == set()
