@@ -1,9 +1,12 @@
 """The nuclear penalty by 5-fold cross-validation over contiguous stretches of time."""
 
+import time
+from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
+from sid_core.execution import Progress
 from sid_core.paper.profiling import Profile
 
 FOLDS = 5
@@ -25,24 +28,35 @@ def penalty_grid(gradient_noise: np.ndarray) -> np.ndarray:
 
 
 class PenaltySearch:
-    """Walks the grid each way from the best penalty so far, until two in a row do no better."""
+    """Walks the grid downhill, until the two penalties on each side of the best do no better."""
 
-    def __init__(self, grid: np.ndarray) -> None:
-        self._grid, self._best = grid, _FIRST
+    def __init__(self, grid: np.ndarray, progress: Callable[[Progress], None] | None) -> None:
+        self._grid, self._progress, self._best = grid, progress, _FIRST
         self._fits: dict[int, np.ndarray] = {}
 
     def run(self, profile: Profile) -> tuple[float, np.ndarray]:
         """The penalty with the least held-out loss, and each fold's direct effects under it."""
-        first = self._best
-        least = self._loss(profile, first, profile.start)
-        for direction in (1, -1):
-            index = first + direction
-            while 0 <= index < len(self._grid) and abs(index - self._best) <= _PATIENCE:
-                loss = self._loss(profile, index, self._fits[index - direction])
-                if loss < least - 1e-12 * abs(least):
-                    self._best, least = index, loss
-                index += direction
+        first, started = self._best, time.monotonic()
+        least, tried = self._loss(profile, first, profile.start), {first}
+        while untried := [index for index in self._near_best() if index not in tried]:
+            self._report(len(tried), len(untried), started)
+            index = min(untried, key=lambda index: (abs(index - self._best), -index))
+            loss = self._loss(profile, index, self._fits[index + (1 if index < first else -1)])
+            tried.add(index)
+            if loss < least - 1e-12 * abs(least):
+                self._best, least = index, loss
+        self._report(len(tried), 0, started)
         return float(self._grid[self._best]), self._fits[self._best]
+
+    def _near_best(self) -> range:
+        return range(
+            max(self._best - _PATIENCE, 0), min(self._best + _PATIENCE + 1, len(self._grid))
+        )
+
+    def _report(self, done: int, left: int, started: float) -> None:
+        if self._progress is not None:
+            seconds = (time.monotonic() - started) * left / done
+            self._progress(Progress("cross-validation", done, done + left, seconds))
 
     def _loss(self, profile: Profile, index: int, start: np.ndarray) -> float:
         start = self._fits.get(index, start)

@@ -45,7 +45,8 @@ def fit_model(
     problem = _ReducedProblem(observations, given, (None, *folds), execution)
     whole = problem.profile(slice(1))
     observed, direct = whole.observed[0], whole.start
-    search = PenaltySearch(penalty_grid(whole.gradient_noise.reshape(observations.shape)))
+    grid = penalty_grid(whole.gradient_noise.reshape(observations.shape))
+    search = PenaltySearch(grid, execution.progress)
 
     iterations, searching = 0, penalty is None
     for check in range(1, _MAX_CHECKS + 1):
@@ -93,7 +94,7 @@ class _ReducedProblem:
         self._observations, self._folds, self._execution = observations, folds, execution
         self._blocks = target_blocks(observations, execution)
         task = Screening(observations, penalties.log_dimension(observations), lasso_penalty, folds)
-        screened = list(execution.run("Screening sources", screen_block, task, self._blocks))
+        screened = list(execution.run("screening sources", screen_block, task, self._blocks))
         self._reduced = [block.reduced for block in screened]
         self.noise = self.by_cell([block.noise for block in screened])
         self.lasso_penalty = self.by_cell([block.lasso_penalty for block in screened])
@@ -117,7 +118,7 @@ class _ReducedProblem:
             for block, reduced in zip(self._blocks, self._reduced, strict=True)
         }
         task = Checking(self._observations, self._folds[:count], direct, self.lasso_penalty, sets)
-        results = self._execution.run("Checking the fit", check_block, task, self._blocks)
+        results = self._execution.run("checking the fit", check_block, task, self._blocks)
         checked, grew = [], np.zeros(count, dtype=bool)
         for index, block in enumerate(results):
             checked.append(block)

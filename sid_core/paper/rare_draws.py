@@ -27,10 +27,8 @@ class Draws:
     source: np.ndarray
     value: np.ndarray
     maxima: np.ndarray  # (draws,)
-    source_squares: (
-        np.ndarray
-    )  # (p, 2): the median and largest sum of squares of a target's sources
-    converged: bool = True
+    source_squares: np.ndarray  # (p, 2): sums of squares of a typical source, and of a long one
+    converged: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +58,7 @@ def bootstrap(
     keys = np.random.PCG64([seed, _STREAM]).random_raw((observations.n_cells, 2, 4))
     task = _Task(observations, model.noise.ravel(), model.lasso_penalty.ravel(), draws, keys)
     blocks = target_blocks(observations, execution)
-    drawn = list(execution.run("Bootstrap", _draw_block, task, blocks))
+    drawn = list(execution.run("bootstrap", _draw_block, task, blocks))
     nothing = (*np.empty((3, 0), np.int64), np.empty(0))
     entries = zip(nothing, *(entry for block in drawn for entry in block.entries), strict=True)
     draw, target, source, value = map(np.concatenate, entries)

@@ -209,3 +209,11 @@ def test_a_models_own_penalties_reproduce_it():
 def test_bad_penalties_are_refused_by_name(name, value):
     with pytest.raises(InputError, match=name):
         fit_model(plain.observe(*plain.arrays(0)), **{name: value})
+
+
+def test_every_stage_reports_progress_to_its_end():
+    seen = []
+    fit_model(plain.observe(*plain.arrays(0)), execution=Execution(progress=seen.append))
+    last = {report.stage: report for report in seen}
+    assert len(last) == 3
+    assert all(report.done == report.total for report in last.values())
