@@ -83,7 +83,8 @@ def _minimise(
     Steps to the optimum for the current signs, or as far as the first coefficient that reaches 0,
     and admits the worst violator once there. The active columns stay linearly independent.
     """
-    count = factored = np.int64(0)
+    # A literal 0 would make numba compile the helpers a second time, for that one value.
+    count = factored = width - width
     for column in range(width - size, width):
         if vectors[_COEFFICIENT, column] != 0:
             active[count] = column

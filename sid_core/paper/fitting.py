@@ -39,19 +39,20 @@ def fit_model(
     execution: Execution = Execution(),
 ) -> Model:
     """Fit the low-rank and sparse model. A penalty of None is chosen as the paper does."""
-    penalty = penalties.checked_nuclear_penalty(nuclear_penalty)
+    nuclear_penalty = penalties.checked_nuclear_penalty(nuclear_penalty)
+    penalty, searching = nuclear_penalty or 0.0, nuclear_penalty is None
     given = penalties.checked_lasso_penalty(lasso_penalty, observations)
-    folds = contiguous_folds(observations.n_steps) if penalty is None else ()
+    folds = contiguous_folds(observations.n_steps) if searching else ()
     problem = _ReducedProblem(observations, given, (None, *folds), execution)
     whole = problem.profile(slice(1))
     observed, direct = whole.observed[0], whole.start
     grid = penalty_grid(whole.gradient_noise.reshape(observations.shape))
     search = PenaltySearch(grid, execution.progress)
 
-    iterations, searching = 0, penalty is None
+    iterations = 0
     for check in range(1, _MAX_CHECKS + 1):
         in_folds = direct[:0]
-        if searching or penalty is None:
+        if searching:
             penalty, in_folds = search.run(problem.profile(slice(1, None)))
         solution = whole.minimise(penalty, direct, _TOLERANCE)
         direct, iterations = solution.direct, iterations + solution.iterations
@@ -60,7 +61,7 @@ def fit_model(
         )
         if not grew.any():
             break
-        searching = grew[1:].any()
+        searching = bool(grew[1:].any())
         whole = problem.profile(slice(1))
 
     converged = solution.converged and problem.converged and not grew.any()

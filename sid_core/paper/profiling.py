@@ -64,7 +64,7 @@ class Profile:
         self._step = self._pull_to_step / to_gradient
 
         # Rows and columns with no observed cell are 0 at the optimum.
-        seen = self.observed.any(axis=0).reshape(shape)
+        seen: np.ndarray = np.reshape(self.observed.any(axis=0), shape)
         window = np.arange(cells).reshape(shape)[np.ix_(seen.any(axis=1), seen.any(axis=0))]
         self._window = window if window.shape[0] <= window.shape[1] else window.T
 

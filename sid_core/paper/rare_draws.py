@@ -1,5 +1,6 @@
 """The conditional bootstrap, solving only the draws that can give a non-zero lasso."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -42,7 +43,7 @@ class _Task:
 
 @dataclass(frozen=True, eq=False)
 class _Drawn:
-    entries: list[tuple[np.ndarray, ...]]  # draw, target, source, value
+    entries: Sequence[tuple[np.ndarray, ...]]  # draw, target, source, value
     source_squares: np.ndarray
     converged: bool
 
