@@ -8,6 +8,7 @@ import io
 import re
 from collections.abc import Container
 from pathlib import Path
+from typing import cast
 
 from matplotlib.backends.backend_pdf import PdfPages
 from pypdf import PageObject, PdfReader, PdfWriter
@@ -70,9 +71,9 @@ def _content(page: PageObject) -> bytes:
 def _add_page(writer: PdfWriter, like: PageObject, content: bytes) -> None:
     """A page of the size of `like`, with only the images and markers that `content` uses."""
     page = writer.add_blank_page(like.mediabox.width, like.mediabox.height)
-    shared = DictionaryObject(like["/Resources"])  # type: ignore[call-overload]
+    shared = DictionaryObject(cast(DictionaryObject, like["/Resources"]))
     used = {name.decode() for name in re.findall(rb"(/\w+)\s+Do\b", content)}
-    objects = DictionaryObject(shared["/XObject"])  # type: ignore[call-overload]
+    objects = cast(DictionaryObject, shared["/XObject"])
     shared[NameObject("/XObject")] = DictionaryObject(
         {name: value for name, value in objects.items() if name in used}
     )

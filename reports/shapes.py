@@ -47,7 +47,7 @@ def set_polygons(grid: Grid, sets: Sequence[Sequence[int]]) -> np.ndarray:
     sizes = np.array([len(cells) for cells in sets])
     for size in np.unique(sizes[sizes > 1]):
         alike = np.flatnonzero(sizes == size)
-        members = np.sort([sets[index] for index in alike], axis=1)
+        members = np.sort([sets[index] for index in alike.tolist()], axis=1)
         distinct, which = np.unique(members, axis=0, return_inverse=True)
         union = shapely.coverage_union_all(boxes[distinct], axis=1)
         # Cells that meet only at a corner can leave a ring that touches itself.

@@ -12,6 +12,7 @@ from reports.sheet import Box, Sheet
 SECTORS = 16
 MOST_POINTS = 3000
 MOST_INTERVALS = 80
+_RAISING, _LOWERING = palette.DIVERGING[-2], palette.DIVERGING[0]
 _SIGNS = ((1, palette.RAISES, "o"), (-1, palette.LOWERS, "v"))
 
 
@@ -57,8 +58,8 @@ def _against_distance(sheet: Sheet, material: Material) -> None:
             ends = own["distance_km"], own["effect_low"], own["effect_high"]
             axes.vlines(*ends, color=colour, linewidth=0.6, alpha=0.5)
         size, opacity = (3.8, 1) if is_few else (2.4, max(0.25, (80 / len(shown)) ** 0.4))
-        style = {"color": colour, "markersize": size, "markeredgewidth": 0, "alpha": opacity}
-        axes.plot(own["distance_km"], own["effect"], marker, **style)
+        (points,) = axes.plot(own["distance_km"], own["effect"], marker, color=colour)
+        points.set(markersize=size, markeredgewidth=0, alpha=opacity)
         every = edges[sign * edges["effect"] > 0]
         if len(every) > MOST_INTERVALS:
             bins = every["distance_km"].rank(method="first") * 8 // (len(every) + 1)
@@ -83,7 +84,7 @@ def _rose(sheet: Sheet, edges: pd.DataFrame, centre: tuple[float, float], radius
     for bearing, name in zip(range(0, 360, 90), "NESW", strict=True):
         x, y = at(bearing, radius + 7)
         sheet.text(x, y + 2.6, name, 8, bold=True, align="centre")
-    for counts, colour in ((total, palette.DIVERGING[-2]), (lowering, palette.DIVERGING[0])):
+    for counts, colour in ((total, _RAISING), (lowering, _LOWERING)):
         for index in np.flatnonzero(counts):
             arc = (index + np.linspace(-0.5, 0.5, 7)) * 360 / SECTORS
             petal = np.array([centre, *at(arc, radius * np.sqrt(counts[index] / outer)), centre])
@@ -96,7 +97,7 @@ def _rose(sheet: Sheet, edges: pd.DataFrame, centre: tuple[float, float], radius
         x, y = at(quiet * 360 / SECTORS, length + (15 if ring == outer else 7))
         label = labels.count(ring, "edge") if ring == outer else f"{ring:,}"
         sheet.text(x, y + 2.4, label, 7, palette.MUTED, align="centre")
-    for row, (label, colour) in enumerate((("raise", -2), ("lower", 0))):
+    for row, (label, colour) in enumerate((("raise", _RAISING), ("lower", _LOWERING))):
         left, top = centre[0] - radius - 8 + 36 * row, 190
-        sheet.fill(Box(left, top, 7, 7), palette.DIVERGING[colour])
+        sheet.fill(Box(left, top, 7, 7), colour)
         sheet.text(left + 10, top + 6, label, 7, palette.MUTED)

@@ -30,7 +30,7 @@ def page(material: Material) -> list[Strip]:
         (
             f"{level} interval\n({units})",
             "r",
-            [labels.interval(*ends, like) for ends in listed[["effect_low", "effect_high"]].values],
+            [labels.interval(row.effect_low, row.effect_high, like) for row in listed.itertuples()],
         ),
     ]
     notes = (

@@ -27,7 +27,7 @@ CASES = [
 ]
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Report:
     folder: Path
     notes: list[str]
@@ -39,9 +39,6 @@ class Report:
         if page is None:
             return " ".join(self.text(number) for number in range(len(self.pdf.pages)))
         return " ".join(self.pdf.pages[page].extract_text().split())
-
-    def __hash__(self):
-        return hash(self.folder)
 
 
 @pytest.fixture(scope="module")
