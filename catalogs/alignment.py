@@ -28,6 +28,11 @@ def gap_notes(series: Series, steps: Steps, lags: range) -> Iterator[str]:
             f"{series.label} is missing for {counted(absent.size, 'step')}: "
             f"{listed(timeline.spans(absent), 12)}." + (f" {series.extent()}." if beyond else "")
         )
+    if series.step == timeline.step and (crowded := indices[counts > 1]).size:
+        yield (
+            f"{series.label} is not evenly spaced: it has several values, which are averaged, at "
+            f"{counted(crowded.size, 'step')} ({listed(timeline.spans(crowded))})."
+        )
     enough = counts >= steps.needed(indices, series.step)
     partial = counts < steps.expected(indices, series.step)
     for chosen, fate in (

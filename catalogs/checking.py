@@ -20,7 +20,7 @@ from sid_core.preparation import SPARE_STEPS
 
 _READ_ALL_SECONDS = 7.0  # below this estimate, every value is read
 # Otherwise so much of the treatment is read, and an eighth of it for each other input.
-_SAMPLE_STEPS, _SAMPLE_VALUES, _SAMPLE_BYTES = 40, 4e7, 2e8
+_SAMPLE_STEPS, _SAMPLE_VALUES, _SAMPLE_BYTES = 40, 4e7, 1.2e8
 
 
 def describe_study(path: str | os.PathLike[str]) -> str:
@@ -126,7 +126,8 @@ def _sample(plan: Plan, variable: Variable) -> tuple[np.ndarray, np.ndarray, lis
     indices = [plan.steps.timeline.index(at) - variable.spec.lag for at in variable.instants]
     usable = np.arange(len(indices))
     members = [plan.reads[n].parts[0].member for n in variable.reads]
-    if members[0].name.endswith(".gz") or members[0].entry:  # each is unpacked whole
+    # A packed file is unpacked whole, and much of a compressed map must be.
+    if members[0].name.endswith(".gz") or members[0].entry or _a_file_a_step(plan, variable):
         usable = _spread(usable, max(int(_SAMPLE_BYTES * share / max(members[0].size, 1)), 1))
     steps = np.unique(np.concatenate([indices[n] for n in usable]))
     steps = steps[(steps >= 0) & (steps < plan.steps.count)]
@@ -145,6 +146,10 @@ def _sample(plan: Plan, variable: Variable) -> tuple[np.ndarray, np.ndarray, lis
         averager.add(read, at, piece)
     means = averager.means()
     return means[steps], steps, list(averager.notes(means))
+
+
+def _a_file_a_step(plan: Plan, variable: Variable) -> bool:
+    return variable.step == plan.steps.timeline.step and variable.instants[0].size == 1
 
 
 def _spread(values: np.ndarray, most: int) -> np.ndarray:

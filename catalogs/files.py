@@ -29,6 +29,14 @@ _NOT_DATA = re.compile(
     r"|xlsx|docx|pptx|kmz|npz|mat)$",
     re.IGNORECASE,
 )
+_UNPACKING: tuple[type[Exception], ...] = (zlib.error, isal_zlib.error, zipfile.BadZipFile)
+_FAULTS: tuple[type[Exception], ...] = (
+    OSError,
+    EOFError,
+    RuntimeError,
+    UnicodeDecodeError,
+    *_UNPACKING,
+)
 _PERMANENT = {errno.EACCES, errno.EPERM, errno.ENOENT, errno.EISDIR, errno.ENOTDIR, errno.EINVAL}
 
 
@@ -173,14 +181,7 @@ def damage_named(subject: object) -> Iterator[None]:
         raise type(error)(f"{subject}: {error}") from None
     except NotImplementedError as error:
         raise InputError(f"{subject}: {error}. Unpack it yourself, and name the folder.") from None
-    except (
-        OSError,
-        EOFError,
-        RuntimeError,
-        zlib.error,
-        isal_zlib.error,
-        zipfile.BadZipFile,
-    ) as error:
+    except _FAULTS as error:
         # The NetCDF library's own codes are negative, and GDAL's and gzip's errors have none.
         code = getattr(error, "errno", None) or 0
         if isinstance(error, TimeoutError | ConnectionError) or (

@@ -143,8 +143,10 @@ def _edges(centres: np.ndarray, bounds: np.ndarray | None, other_axis: np.ndarra
         gaps = np.diff(unique)
         beside = np.pad(gaps, 1, mode="reflect" if gaps.size > 1 else "edge")
         widest = np.maximum(beside[:-2], beside[2:])
-        # A gap far wider than its neighbours is a hole in the grid, and belongs to no cell.
-        halves = np.pad(np.where(gaps > 1.9 * widest, widest, gaps) / 2, 1, mode="edge")
+        # In an even grid, a gap of several cells is a hole, and belongs to none of them.
+        even = np.isclose(gaps, np.median(gaps), rtol=0.05).mean() > 0.5
+        holes = gaps > widest * (1.9 if even else 10)
+        halves = np.pad(np.where(holes, widest, gaps) / 2, 1, mode="edge")
         low, high = unique - halves[:-1], unique + halves[1:]
     # A repeated centre, such as both 0 and 360, gets no width the second time.
     edges = np.column_stack([centres, centres])

@@ -150,4 +150,7 @@ def _first_of_last(timeline: Timeline, last: int, length: Step) -> int:
         back = np.append(np.maximum(month - length.months, -1969 * 12), month)
         then, now = calendars.month_starts(back, timeline.calendar)
         start = int(stop - now + then)
-    return min(int(timeline.index(max(start, -62_000_000_000) - 1)[0]) + 1, last)
+    return min(
+        int(timeline.index(max(start, calendars.instant((1,), timeline.calendar) + 1) - 1)[0]) + 1,
+        last,
+    )

@@ -33,8 +33,8 @@ def screen(
 ) -> list[Finding]:
     """Turn undeclared codes for missing data into NaN, and count what else is out of range.
 
-    A customary code counts as one when the quantity cannot take that value, or when it lies
-    further from all other values than they spread.
+    A customary code counts as one when the quantity cannot take that value, when it alone is far
+    below zero, or when it lies further from all other values than they spread.
     """
     findings = []
     least, most = _extremes(values)
@@ -55,6 +55,7 @@ def screen(
             continue
         rest_least, rest_most = _extremes(values[~found])
         distance = max(rest_least - code, code - rest_most)
+        impossible |= code <= -999 and rest_least >= 0
         alone = rest_least > rest_most and plausible is not None and code > 0
         if impossible or (not alone and distance > max(rest_most - rest_least, abs(code) / 2)):
             findings.append(_mask(values, found, f"the value {code:g}"))
@@ -69,7 +70,7 @@ def _codes(packing: Packing) -> Iterator[tuple[float, float, bool]]:
     for code in (*_CONVENTIONAL, *_NEGATIVE, *_POSITIVE):
         yield code, abs(code) * 1e-7, False
     if (packing.scale, packing.offset) != (1, 0):
-        for code in (-32768, -9999, -999):
+        for code in (-32768, -32767, -9999, -999):
             yield code * packing.scale + packing.offset, abs(packing.scale) / 4, True
 
 

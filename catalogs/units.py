@@ -1,5 +1,6 @@
 """Units as files and people spell them, converted through pint with CF's registry."""
 
+import logging
 import math
 import re
 import threading
@@ -33,6 +34,10 @@ _SPELLINGS = {
 _WATER = "1000 kg/m**3"
 # The values that the lower atmosphere can hold, wide enough for anomalies and components.
 _PLAUSIBLE = {"m/s": (-150.0, 150.0), "kg/m**3": (-1e-8, 2e3), "Pa": (-2e4, 1.2e5)}
+_UNSIGNED = re.compile(r"^wind$|wind.speed", re.IGNORECASE)
+_SIGNED = re.compile(
+    r"ward|component|direction|zonal|meridional|vertical|anom|\b[uvxy]\b", re.IGNORECASE
+)
 
 
 def split_quantity(written: str) -> tuple[float, str]:
@@ -79,7 +84,7 @@ def conversion(source: str, target: str, amount_seconds: int | None = None) -> t
                 return float(f"{float((form / wanted).to('').magnitude):.12g}"), 0.0
     raise InputError(
         f"'{source}' cannot be converted to '{target}': they measure different things. Correct the "
-        "units, or give file_units if the file's are wrong."
+        "units, or give file_units if the file's are wrong or incomplete (mm that are mm/day)."
     )
 
 
@@ -126,6 +131,12 @@ def plausible_range(units: str, long_name: str) -> tuple[float, float] | None:
         for reference, (low, high) in _PLAUSIBLE.items():
             if given.dimensionality == _quantity(reference).dimensionality:
                 scale, _ = conversion(reference, units)
+                if (
+                    reference == "m/s"
+                    and _UNSIGNED.search(long_name)
+                    and not _SIGNED.search(long_name)
+                ):
+                    low = -0.01
                 return low * scale, high * scale
     return None
 
@@ -139,10 +150,20 @@ def _respell(units: str) -> str:
 
 
 @cache
-def _quantity(units: str) -> Any:
-    from cf_xarray.units import units as registry
+def _registry() -> Any:
+    log = logging.getLogger("pint.util")
+    level = log.level
+    log.setLevel(logging.ERROR)  # cf-xarray redefines some units, and pint logs each
+    try:
+        from cf_xarray.units import units
+    finally:
+        log.setLevel(level)
+    return units
 
-    text = _respell(units)
+
+@cache
+def _quantity(units: str) -> Any:
+    registry, text = _registry(), _respell(units)
     try:
         if len(text) > 80 or re.search(r"(\*\*|\^)[^A-Za-z]*(\*\*|\^)", text):
             raise ValueError(text)

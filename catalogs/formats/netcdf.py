@@ -1,5 +1,6 @@
 """NetCDF, classic and 4."""
 
+import math
 import mmap
 import threading
 from collections.abc import Iterator
@@ -11,6 +12,7 @@ from typing import Any
 import netCDF4
 import numpy as np
 
+from catalogs.formats import chunks
 from catalogs.formats.raw import Array, Index, Raw, decode
 
 # The NetCDF and HDF5 libraries crash when two threads are inside them at once.
@@ -26,7 +28,7 @@ def open_netcdf(content: Path | bytearray) -> Iterator[Raw]:
             dataset.set_auto_maskandscale(False)
             dataset.set_auto_chartostring(False)
             arrays: dict[str, Array] = {}
-            _collect(dataset, arrays)
+            _collect(dataset, arrays, content if isinstance(content, Path) else None)
             attrs = _attributes(dataset)
         yield Raw("netcdf", arrays, attrs)
 
@@ -49,16 +51,16 @@ def _close(dataset: netCDF4.Dataset) -> None:
         dataset.close()
 
 
-def _collect(group: Any, arrays: dict[str, Array]) -> None:
+def _collect(group: Any, arrays: dict[str, Array], path: Path | None) -> None:
     for name, variable in group.variables.items():
         key = f"{group.path.strip('/')}/{name}" if name in arrays else name
         dtype = variable.dtype if isinstance(variable.dtype, np.dtype) else np.dtype(object)
-        read = partial(_read, variable)
+        read = partial(_read, variable, path)
         arrays[key] = Array(
             key, variable.dimensions, variable.shape, dtype, _attributes(variable), read
         )
     for child in group.groups.values():
-        _collect(child, arrays)
+        _collect(child, arrays, path)
 
 
 def _attributes(owner: Any) -> dict[str, Any]:
@@ -69,6 +71,11 @@ def _attributes(owner: Any) -> dict[str, Any]:
     }
 
 
-def _read(variable: Any, index: Index) -> np.ndarray:
+def _read(variable: Any, path: Path | None, index: Index) -> np.ndarray:
     with LOCK:
+        shape = variable.chunking() if path and variable.ndim > 1 else None
+        if path and isinstance(shape, list) and math.prod(shape) >= chunks.SMALLEST:
+            name = f"{variable.group().path}/{variable.name}"
+            if (values := chunks.read_chunks(path, name, index)) is not None:
+                return values
         return np.asarray(variable[index or ...])

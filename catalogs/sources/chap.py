@@ -42,7 +42,7 @@ class Chap(Source):
         field, listing = super().field(raw, member, variable, spec), self.listing(member)
         if listing and field.length == 1:
             field = replace(field, times=listing.times)
-        # Older files may say neither their units nor that -999 is a gap.
-        packing = replace(field.packing, gaps=(*field.packing.gaps, 65535), codes=(-999,))
+        # Older files may give neither their units nor their fill value.
+        packing = replace(field.packing, gaps=(*field.packing.gaps, 65535))
         units = field.units or ("mg/m3" if variable.upper() == "CO" else "µg/m3")
         return as_product(replace(field, packing=packing, units=units), listing, _BEIJING)

@@ -97,4 +97,7 @@ def _daily_totals(field: Field, times: Times) -> Field:
     totals = Times(times.instants[midnight] - DAY, midnight, times.calendar, DAILY, utc_offset=0)
     if times.preliminary is not None:
         totals = replace(totals, preliminary=times.preliminary[midnight])
-    return replace(field, times=totals, amount_seconds=DAY)
+    note = (
+        "accumulates through the day, as ERA5-Land does; 00:00 is read as the day before's total."
+    )
+    return replace(field, times=totals, amount_seconds=DAY, notes=(*field.notes, note))

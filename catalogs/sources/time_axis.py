@@ -13,7 +13,19 @@ from catalogs.fields import Times
 from catalogs.formats.raw import Array, Raw
 from sid_core.errors import InputError
 
-_NAMES = ("valid_time", "time", "t", "date", "dates", "times", "datetime", "day", "时间", "日期")
+_NAMES = (
+    "valid_time",
+    "time",
+    "t",
+    "date",
+    "dates",
+    "times",
+    "datetime",
+    "day",
+    "year",
+    "时间",
+    "日期",
+)
 _UNITS = {"n": 1e-9, "micro": 1e-6, "us": 1e-6, "milli": 1e-3, "ms": 1e-3, "s": 1, "min": MINUTE}
 _UNITS |= {"h": HOUR, "d": DAY, "w": 7 * DAY}
 _SINCE = re.compile(
@@ -113,7 +125,7 @@ def decode_times(numbers: np.ndarray, units: str, axis: Array | None = None) -> 
 
 
 def _dated(seconds: np.ndarray, axis: Array | None) -> Times:
-    if not ((seconds > -6.2e10) & (seconds < 2.5e11)).all():
+    if not ((seconds > -6.23e10) & (seconds < 2.5e11)).all():
         raise InputError(
             f"its {axis.name if axis else 'time'} has gaps, or dates outside the years 1 to 9999; "
             "it may be only partly written. Download it again."
@@ -128,8 +140,8 @@ def _written_date(text: str) -> tuple[int, ...]:
 
 
 def _digits(values: np.ndarray, axis: Array) -> Times | None:
-    """Times written as 20180131, with a fraction of the day, or as 2018013106 or 201801."""
-    if not values.size or not np.isfinite(values).all() or values.min() < 180001:
+    """Times written as 20180131, with a fraction of the day, or as 2018013106, 201801 or 2018."""
+    if not values.size or not np.isfinite(values).all() or values.min() < 1800:
         return None
     whole = np.floor(values).astype(np.int64)
     found = [date_in_name(str(number)) for number in whole.tolist()]

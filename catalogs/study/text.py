@@ -80,7 +80,10 @@ def _decode(data: bytes, path: Path) -> str:
 
 def _tidy(text: str) -> str:
     text = re.sub(r"\r+\n?", "\n", text.replace("\ufeff", "").rstrip("\0\x1a"))
-    text = re.sub("[\xa0\u202f]", " ", text).replace("\u200b", "").expandtabs(4)
+    text = re.sub("[\xa0\u202f]", " ", text).replace("\u200b", "")
+    text = re.sub(r"^```\w* *$", "", text, flags=re.M)  # left from copying an example
+    indent = min(map(len, re.findall(r"^( +)[^\s#]", text, flags=re.M)), default=2)
+    text = text.expandtabs(indent)
     text = re.sub(
         r"(?<=[:,\[\-] )[“‘]([^\"'\n]*?)[”’](?= *(?:[,}\]#]|$))", r"'\1'", text, flags=re.M
     )

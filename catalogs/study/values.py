@@ -1,6 +1,7 @@
 """The types of a study's values, each with the spellings that it takes."""
 
 import os
+import unicodedata
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -15,7 +16,7 @@ from sid_core.errors import InputError
 
 def choice(*choices: str) -> BeforeValidator:
     def choose(value: Any) -> str:
-        word = str(value).lower()
+        word = unicodedata.normalize("NFKC", str(value)).lower()
         if word not in choices:
             raise InputError(f"'{value}' is not known. {suggestion(word, choices)}")
         return word

@@ -192,7 +192,7 @@ def test_entries_never_land_where_their_names_point(tmp_path, monkeypatch):
 def test_archives_past_the_limit_are_refused(tmp_path, monkeypatch):
     for module in (files, formats):
         monkeypatch.setattr(module, "MAX_UNPACKED_BYTES", 1000)
-    monkeypatch.setattr(formats, "_IN_MEMORY", 0)
+    monkeypatch.setattr(formats, "_IN_MEMORY", -1)
     cube().to_netcdf(tmp_path / "data.nc")
     (tmp_path / "data.nc.gz").write_bytes(gzip.compress((tmp_path / "data.nc").read_bytes()))
     pack(tmp_path / "data.zip", [tmp_path / "data.nc"])
@@ -229,4 +229,12 @@ def test_a_huge_axis_in_a_small_file_is_refused_unread(tmp_path):
         file.createVariable("lon", "f8", ("lon",), chunksizes=(1000,))
         file.createVariable("wind", "f4", ("lat", "lon"), chunksizes=(1, 1000))
     with pytest.raises(InputError, match="2,000,000,000 values, and the limit"):
+        load(tmp_path)
+
+
+def test_a_garbled_name_in_a_header_is_damage(tmp_path):
+    path = tmp_path / "data.nc"
+    cube().to_netcdf(path, format="NETCDF3_CLASSIC")
+    path.write_bytes(path.read_bytes().replace(b"wind", b"w\xe0nd"))
+    with pytest.raises(InputError, match=r"data\.nc is damaged"):
         load(tmp_path)

@@ -7,10 +7,12 @@ import pytest
 import rasterio
 import xarray as xr
 
-from catalogs import load_panel
+from catalogs import load_panel, load_study
 from catalogs.checking import describe_study
 from catalogs.drafting import draft_study
 from catalogs.panel import centres
+from catalogs.planning import plan_ingest
+from catalogs.study.schema import Study
 from sid_core import InputError
 from tests.catalogs.files import load
 
@@ -74,6 +76,8 @@ def test_values_match_xarrays(real_data, tmp_path, name, variable, first, keys, 
     maps = maps.sortby(x).sortby(y, ascending=False)
     panel = both_roles(tmp_path, path, variable, keys)
     assert str(panel.time.values[0])[:10] == first
+    plan = plan_ingest(load_study(tmp_path / "study.yaml"))
+    assert plan_ingest(Study.model_validate(plan.resolved)).key == plan.key
     np.testing.assert_allclose(panel.x, maps[x], atol=1e-4)
     np.testing.assert_allclose(panel.y, maps[y], atol=1e-4)
     np.testing.assert_allclose(panel.outcome, maps, rtol=1e-6, atol=1e-6 * abs(maps).max().item())

@@ -193,3 +193,8 @@ def test_only_the_window_is_read():
     grid = Grid(73.005 + 0.01 * np.arange(6000), 53.995 - 0.01 * np.arange(3600))
     weights = regridder(grid, Lattice(107.05, 117.05, 35.05, 40.05, 0.5, 0.5))
     assert (weights.rows.size, weights.columns.size) == (550, 1050)
+
+
+def test_a_stretched_grid_has_no_holes():
+    grid = Grid(np.array([0.0, 1.0]), np.array([30.0, 31, 33, 37]))
+    assert grid.edges()[1].tolist() == [[29.5, 30.5], [30.5, 32], [32, 35], [35, 39]]

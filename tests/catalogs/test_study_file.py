@@ -47,6 +47,8 @@ def test_a_western_code_page_is_not_taken_for_chinese(tmp_path):
         ("数据/temp", r"'.\数据\temp'"),
         ("数据/temp", "“数据/temp”"),
         ("\n  ", "\n\t"),
+        ("\n  path", "\n\tpath"),
+        ("name:", "```yaml\nname:"),
         (": ", ":\xa0"),
         ("3.5 m/s", "35e-1m/s"),
         *(

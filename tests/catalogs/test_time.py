@@ -200,3 +200,28 @@ def test_a_repeated_day_must_agree(tmp_path):
 
 def test_a_late_daily_stamp_is_pointed_out(tmp_path):
     assert "stamps its days at 16:00" in warnings_of(load(tmp_path, cube(DAYS + 16 * HOUR)))
+
+
+@pytest.mark.parametrize(
+    ("values", "attrs", "step", "first"),
+    [
+        (np.arange(2000, 2012), {}, "1Y", "2000-01-01"),
+        (np.arange(12) + 0.5, {"units": "months since 1960-03-01"}, "1M", "1960-03-01"),
+        (
+            np.arange(12),
+            {"units": "days since 0001-01-01", "calendar": "noleap"},
+            "1D",
+            "0001-01-01",
+        ),
+        (np.float32(np.arange(12) / 24), {"units": "days since 2018-1-1"}, "1h", "2018-01-01"),
+    ],
+)
+def test_other_time_axes(tmp_path, values, attrs, step, first):
+    panel = load(tmp_path, cube().assign_coords(time=("time", values, attrs)))
+    assert (panel.attrs["time_step"], dates_of(panel)[0]) == (step, first)
+    close(panel.outcome, cube().PM10)
+
+
+def test_uneven_stamps_that_share_a_step_are_pointed_out(tmp_path):
+    time = np.sort(np.append(hours(6, 3), DAYS[1] + HOUR))
+    assert "not evenly spaced" in warnings_of(load(tmp_path, cube(time)))

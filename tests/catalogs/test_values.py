@@ -123,6 +123,14 @@ def test_a_true_value_that_looks_like_a_code_is_kept(tmp_path):
     assert not warnings_of(panel)
 
 
+def test_a_negative_speed_is_reported_and_a_negative_component_is_not(tmp_path):
+    data = cube()
+    data.wind[0, 0, 0] = -5
+    assert "wind holds implausible values below" in warnings_of(load(tmp_path, data))
+    data.wind.attrs["long_name"] = "wind speed in eastward direction"
+    assert not warnings_of(load(tmp_path, data))
+
+
 def test_an_impossible_value_is_reported_until_it_is_declared(tmp_path):
     data = cube()
     data.PM10[1, 1, 1] = -500
@@ -152,6 +160,7 @@ def test_old_chap_marks_gaps_with_an_undeclared_999(tmp_path):
     panel = load(tmp_path, data, lattice=LATTICE, outcome={"path": "CHAP*"})
     np.testing.assert_allclose(panel.outcome, data.PM10.where(data.PM10 > 0), rtol=1e-6)
     assert panel.outcome.units == "µg/m3"
+    assert "-999 (1 value in CHAP_PM10_D1K_20180101_V1.nc)" in warnings_of(panel)
 
 
 def test_a_blank_day_and_a_masked_cell_are_reported(tmp_path):
