@@ -54,7 +54,7 @@ class Bench:
     def __init__(self, folder: Path, api: str, with_report: bool = True) -> None:
         self._folder, self._api, self._with_report = folder, api, with_report
         self._forks = multiprocessing.get_context("forkserver")
-        self._forks.set_forkserver_preload(["benchmarks.kills", "tests.flows.preloaded"])
+        self._forks.set_forkserver_preload(["tests.flows.preloaded"])
         studies.write_inputs(folder, months=3)
         self._study = studies.write_study(folder, {"placebo": with_report}, keep=1)
         assert self._run(folder / "previous") == 0
@@ -76,7 +76,9 @@ class Bench:
             elif kind == PUBLISHING:
                 code = self._run(out, operation=int(_MOST_OPERATIONS**share) - 1)
             else:
-                code = self._run(out, seconds=share * self._seconds)
+                started = time.monotonic()
+                if (code := self._run(out, seconds=share * self._seconds)) == 0:
+                    self._seconds = time.monotonic() - started
             if code != 0:
                 break
         assert code == -signal.SIGKILL, f"the run failed by itself, with exit code {code}"
@@ -123,7 +125,8 @@ class Bench:
                 process.kill()
                 psutil.wait_procs(children, timeout=10)
                 return process.wait(), len(servers.alive(children))
-        self._embedded_seconds = max(self._embedded_seconds, time.monotonic() - started)
+        if share is not None:
+            self._embedded_seconds = time.monotonic() - started
         return code, 0
 
 
@@ -146,7 +149,7 @@ def _sid(arguments: list[str], api: str, with_report: bool, fatal_operation: int
     if fatal_operation is not None:
         sys.addaudithook(kill_in_time)
     sys.stdout = sys.stderr = open(os.devnull, "w")  # noqa: SIM115
-    logging.disable(logging.INFO)
+    logging.disable(logging.WARNING)
     os.environ["PREFECT_API_URL"] = api
     with temporary_settings({"PREFECT_API_URL": api}):
         os._exit(cli.main(arguments))

@@ -37,7 +37,7 @@ def show_run(folder: Path, summary: dict[str, Any], *, is_new: bool) -> None:
     rows = [
         {name: _short(value) for name, value in row.items()} for row in strongest.to_dict("records")
     ]
-    description = f"The strongest {len(rows):,} of {len(edges):,} edges" if rows else "No edges"
+    description = f"Edges, strongest first: {len(rows):,} of {len(edges):,}"
     create_table_artifact(strict(rows), key=f"{key}-edges", description=description)
     create_image_artifact(_inline(folder / "figures" / "map.png"), f"{key}-map", "Map of the edges")
 

@@ -78,13 +78,9 @@ def prefect_server(home):
         yield api
 
 
-def post(api, path, **body):
-    response = httpx.post(f"{api}/{path}", json=body, trust_env=False, timeout=60)
-    return response.raise_for_status().json()
-
-
 def query(api, kind, **filters):
-    return post(api, f"{kind}/filter", **filters)
+    response = httpx.post(f"{api}/{kind}/filter", json=filters, trust_env=False, timeout=60)
+    return response.raise_for_status().json()
 
 
 @contextmanager

@@ -11,7 +11,7 @@ import sys
 import pytest
 import yaml
 
-from flows import cli, commands, demo
+from flows import cli, commands, demo, server
 from sid_core import InputError
 from tasks import cluster
 from tasks.terminal import TERMINAL
@@ -33,7 +33,7 @@ def sid(capsys, monkeypatch, tmp_path):
     monkeypatch.setattr(gc, "set_threshold", lambda *_: None)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     monkeypatch.setattr(TERMINAL, "handlers", [])
-    monkeypatch.setattr(subprocess, "Popen", lambda *_, **__: pytest.fail("a server was started"))
+    monkeypatch.setattr(server, "child_process", lambda *_: pytest.fail("a server was started"))
     studies.write_inputs(tmp_path)
     studies.write_study(tmp_path)
     return call

@@ -344,21 +344,20 @@ def test_a_few_kills(api, tmp_path):
 def test_a_served_study_runs_on_schedule_from_a_folder_with_its_own_modules(api, home, first):
     folder = first[0]
     studies.write_rival_modules(folder)
-    command = [*servers.SID, "serve", "study.yaml", "--out", "out", "--interval", "3600"]
+    command = [*servers.SID, "serve", "study.yaml", "--out", "out", "--interval", "5"]
     env = servers.environment(home, PREFECT_API_URL=api, PREFECT_RUNNER_POLL_FREQUENCY="1")
     output = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
     with servers.started(command, cwd=folder, env=env, **output) as process:
         (deployment,) = servers.eventually(lambda: servers.query(api, "deployments"))
-        assert deployment["schedules"][0]["schedule"]["interval"] == 3600
+        assert deployment["schedules"][0]["schedule"]["interval"] == 5
         form = deployment["parameter_openapi_schema"]["properties"]
         assert all(form[name]["description"] for name in ("study", "out", "scheduler"))
         assert form["study"]["type"] == "string"
-        servers.post(api, f"deployments/{deployment['id']}/create_flow_run")
         ended = {
             "deployment_id": {"any_": [deployment["id"]]},
             "state": {"type": {"any_": ["COMPLETED", "FAILED", "CRASHED"]}},
         }
-        (run,) = servers.eventually(lambda: servers.query(api, "flow_runs", flow_runs=ended))
+        run, *_ = servers.eventually(lambda: servers.query(api, "flow_runs", flow_runs=ended))
         children = process.children(recursive=True)
         os.killpg(process.pid, signal.SIGINT)
         text = process.communicate(timeout=120)[0]
