@@ -24,6 +24,7 @@ class Analysis:
     settings: Settings
     execution: Execution
     given_model: Model | None = None
+    given_adjustment: robust.Adjustment | None = None
     test_only: bool = False  # a detector may then skip its search for edges
 
     @cached_property
@@ -38,7 +39,7 @@ class Analysis:
 
     @cached_property
     def adjustment(self) -> robust.Adjustment:
-        return robust.Adjustment.estimate(self.observations)
+        return self.given_adjustment or robust.Adjustment.estimate(self.observations)
 
 
 @dataclass(frozen=True)

@@ -44,8 +44,9 @@ class Observations:
 
     def blocks(self, size: int | None = None) -> list[np.ndarray]:
         """The target ids in compact tiles, so that a block's targets share their candidates."""
-        size = size or _BLOCK_SIZE
         targets = np.flatnonzero(self.is_target)
+        # Even a small lattice makes two blocks, so that a second core has work.
+        size = size or int(np.clip(-(-len(targets) // 2), _BLOCK_SIZE // 4, _BLOCK_SIZE))
         row, column = np.divmod(targets, self.shape[1])
         band = row // max(1, round(size**0.5))
         snake = np.where(band % 2, -column, column)

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import bdtrc
 
-from sid_core import paper
+from sid_core import paper, robust
 from sid_core.errors import InputError
 from sid_core.execution import Execution, Progress
 from sid_core.methods import REGISTRY, Analysis
@@ -43,17 +43,20 @@ def run_placebo(
     draws = min(settings.draws, round(_DRAWS_AT_ONE_IN_TWENTY * 0.05 / settings.alpha) - 1)
     quiet = replace(execution, progress=None, map_blocks=None)
     planned = choose_shifts(observations, shifts)
-    rows, nuclear_penalty, started = [], None, monotonic()
+    # The first shift sets these for all: they describe the outcome, which does not move.
+    nuclear_penalty = adjustment = None
+    rows, started = [], monotonic()
     for index, shift in enumerate(planned):
         moved = shifted(sample, shift)
         if moved.is_target.any():
             model = None
             if any(REGISTRY[name].follows_paper for name in methods):
-                # Cross-validated once: it sets the direct effects, which every shift lacks alike.
                 model = paper.fit_model(moved, nuclear_penalty, execution=quiet)
                 nuclear_penalty = model.nuclear_penalty
+            if "robust" in methods:
+                adjustment = adjustment or robust.Adjustment.estimate(moved)
             fresh = replace(settings, draws=draws, seed=settings.seed + 1 + index)
-            analysis = Analysis(moved, fresh, quiet, model, test_only=True)
+            analysis = Analysis(moved, fresh, quiet, model, adjustment, test_only=True)
             for name in methods:
                 selection = REGISTRY[name].select(analysis)
                 if selection.testable:

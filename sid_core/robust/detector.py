@@ -91,11 +91,16 @@ def _merge(parts: list[Scanned]) -> Scanned:
 
 
 def _detectable_effect(sensitivity: np.ndarray, critical: float) -> np.ndarray:
-    """Solve z² = b² signal / (1 + b² saturation) for b; infinite where z cannot get that high."""
-    scale, signal, saturation = sensitivity.T
-    needed = critical + ndtri(_POWER)
-    room = signal - needed**2 * saturation
-    return np.where(room > 0, 2 * scale * needed / np.sqrt(np.where(room > 0, room, 1)), np.inf)
+    """Solve 1 / z² = 1 / (b slope)² + 1 / ceiling² for b; infinite where z cannot get that high."""
+    scale, slope, ceiling = sensitivity.T
+    reachable = ceiling > critical
+    scale, slope, ceiling = scale[reachable], slope[reachable], ceiling[reachable]
+    # Near its ceiling z hardly varies, so less is needed beyond the critical value.
+    needed = critical + ndtri(_POWER) * (1 - (critical / ceiling) ** 2)
+    room = np.sqrt(np.maximum(1 - (needed / ceiling) ** 2, 1e-6))
+    effect = np.full(len(reachable), np.inf)
+    effect[reachable] = 2 * scale * needed / (slope * room)
+    return effect
 
 
 def _untested_caveats(observations: Observations, tested: int) -> tuple[Caveat, ...]:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from sid_core.observations import Observations
+from sid_core.regression import ratio
 from sid_core.robust import flips
 from sid_core.robust.adjustment import Adjustment
 from sid_core.robust.scores import Scored
@@ -43,7 +44,7 @@ class Scanned:
     statistic: float = 0.0
     pairs: int = 0
     tested: list[int] = field(default_factory=list)
-    # A tested target's scale, and the signal and saturation of z for its typical source.
+    # A tested target's scale, and the first slope and the ceiling of z as a typical source grows.
     sensitivity: list[tuple[float, float, float]] = field(default_factory=list)
     candidates: list[Candidate] = field(default_factory=list)
 
@@ -151,7 +152,8 @@ def _sensitivity(
     scored: Scored, design: np.ndarray, starts: np.ndarray
 ) -> tuple[float, float, float]:
     typical = design[np.vecdot(design, design).argsort()[len(design) // 2]]
-    by_block = np.add.reduceat(typical * typical, starts)
-    length = float(by_block.sum())
-    saturation = float(by_block @ by_block) / length if length else 0.0
-    return scored.scale, length * scored.freedom / scored.steps, saturation
+    # Ranks undo the weights once an effect is large, so the ceiling is that of the plain source.
+    by_block = np.add.reduceat(ratio(typical, scored.current) ** 2, starts)
+    share = (scored.freedom / scored.steps) ** 0.5
+    ceiling = by_block.sum() / np.linalg.norm(by_block) if typical.any() else 0.0
+    return scored.scale, share * float(np.linalg.norm(typical)), share * float(ceiling)
