@@ -1,4 +1,4 @@
-"""python -m benchmarks.calibration [--real CAQRA.nc] [--seed N] [--share 0.1] [--only TEXT]"""
+"""python -m benchmarks.calibration [--real CAQRA.nc] [--seed N] [--share 0.1] [--table edges]"""
 
 import argparse
 import zlib
@@ -37,7 +37,8 @@ def false_alarm_line(row, options):
         alarms.append(
             [monte_carlo_p_value(s.statistic, s.null_maxima) <= ALPHA for s in selections]
         )
-    line(row.label, len(alarms), *map(with_error, np.transpose(alarms)))
+    robust, papers = (*map(with_error, np.transpose(alarms)), "")[:2]
+    line(row.label, len(alarms), robust, papers)
 
 
 def detection_lines(row, options):
@@ -82,16 +83,16 @@ def main():
     parser.add_argument("--real", help="three years of daily PM10, TEMP, RH and wind_speed")
     parser.add_argument("--seed", type=int, default=np.random.SeedSequence().entropy % 10**6)
     parser.add_argument("--share", type=float, default=1.0, help="of each row's runs")
-    parser.add_argument("--only", default="", help="run the rows whose label holds this text")
+    parser.add_argument("--table", choices=["edges", "alarms"], help="make only this one")
     options = parser.parse_args()
     print(f"Seed {options.seed}; ± is one Monte Carlo standard error.")
-    header("Design", "Method", "Runs", "TPR", "FDR", "FWER", "Sets", "ATE covered", "ATE width")
-    for row in plan.detection(options.real):
-        if options.only in row.label:
+    if options.table != "alarms":
+        header("Design", "Method", "Runs", "TPR", "FDR", "FWER", "Sets", "ATE covered", "ATE width")
+        for row in plan.detection(options.real):
             detection_lines(row, options)
-    header("No interference", "Runs", "robust", "birs, stepdown")
-    for row in plan.false_alarms(options.real):
-        if options.only in row.label:
+    if options.table != "edges":
+        header("No interference", "Runs", "robust", "birs, stepdown")
+        for row in plan.false_alarms(options.real):
             false_alarm_line(row, options)
 
 

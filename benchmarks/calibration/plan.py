@@ -7,6 +7,8 @@ from functools import partial
 from benchmarks.calibration import cases
 from sid_core.simulation.weather import DEPARTURES
 
+ROBUST = ("robust",)
+
 
 @dataclass(frozen=True)
 class Row:
@@ -20,23 +22,24 @@ class Row:
 def false_alarms(real_path):
     small = partial(cases.weather, rows=8, columns=8)
     rows = [
-        Row("Paper's null, independent treatments", cases.paper, 400),
-        Row("Paper's null, correlated", partial(cases.paper, treatments="correlated"), 400),
+        Row("Paper's null, independent treatments", cases.paper, 400, ROBUST),
+        Row("Paper's null, correlated", partial(cases.paper, treatments="correlated"), 400, ROBUST),
         *(Row(f"Departure: {name}", partial(small, departures=[name]), 400) for name in DEPARTURES),
-        Row("All five, 11 x 21", cases.weather, 400),
-        *_variations("All five", small, 400),
+        Row("All five", small, 400),
+        Row("All five, 11 x 21", cases.weather, 100),
+        *_variations("All five", small, 200),
     ]
     if real_path:
         real = partial(cases.real, path=real_path)
         for speed in (3.5, 6):
             placebo = partial(real, threshold=speed)
-            rows.append(Row(f"Real, {speed} m/s", placebo, 400))
-            rows.append(Row(f"Real, {speed} m/s, local effect", partial(placebo, local=0.5), 400))
-        rows += _variations("Real, 3.5 m/s", real, 200)
-        rows.append(Row("Real, exactly whole years apart", partial(real, slip=0), 200))
+            rows.append(Row(f"Real, {speed} m/s", placebo, 250))
+            rows.append(Row(f"Real, {speed} m/s, local effect", partial(placebo, local=0.5), 250))
+        rows += _variations("Real, 3.5 m/s", real, 150)
+        rows.append(Row("Real, exactly whole years apart", partial(real, slip=0), 150, ROBUST))
         scaled = partial(_then, cases.with_scaling_wind, real)
-        rows.append(Row("Real, local wind multiplies the outcome", scaled, 200))
-        rows.append(Row("The same, logged", partial(_then, cases.logged, scaled), 200))
+        rows.append(Row("Real, local wind multiplies the outcome", scaled, 100, ROBUST))
+        rows.append(Row("The same, logged", partial(_then, cases.logged, scaled), 100, ROBUST))
     return rows
 
 
@@ -46,35 +49,34 @@ def detection(real_path):
     for treatments in ("independent", "correlated"):
         for delta, runs in ((0, 100), (0.002, 100), (0.004, 100), (0.01, 100)):
             design = partial(cases.paper, delta=delta, treatments=treatments)
-            methods = everything if delta == 0.002 else ("robust",)
+            methods = everything if delta == 0.002 else ROBUST
             rows.append(Row(f"Paper's, δ = {delta}, {treatments}", design, runs, methods))
     weak, clear = partial(cases.paper, delta=0.002), partial(cases.paper, delta=0.004)
-    only = ("robust",)
     rows += [
-        Row("Paper's, δ = 0.002, `error: fwer`", weak, 100, only, {"error": "fwer"}),
-        Row("Paper's, δ = 0.002, 20% missing", partial(_then, cases.with_gaps, weak), 50, only),
-        Row("Paper's, δ = 0.004, 20% missing", partial(_then, cases.with_gaps, clear), 50, only),
+        Row("Paper's, δ = 0.002, `error: fwer`", weak, 100, ROBUST, {"error": "fwer"}),
+        Row("Paper's, δ = 0.002, 20% missing", partial(_then, cases.with_gaps, weak), 50, ROBUST),
+        Row("Paper's, δ = 0.004, 20% missing", partial(_then, cases.with_gaps, clear), 50, ROBUST),
     ]
     if real_path:
         planted = partial(cases.real, path=real_path, planted=20)
         rows += [
             Row("Real, 0.25 sd", planted, 200, everything),
             Row("Real, 0.5 sd", partial(planted, effect=0.5), 100, everything),
-            Row("Real, 0.25 sd, `error: fwer`", planted, 100, only, {"error": "fwer"}),
-            Row("Real, 0.25 sd, 6 m/s", partial(planted, threshold=6), 100, only),
-            *_variations("Real, 0.25 sd", planted, 100, only),
-            Row("Real, 0.5 sd, 100 steps", partial(planted, effect=0.5, steps=100), 100, only),
+            Row("Real, 0.25 sd, `error: fwer`", planted, 100, ROBUST, {"error": "fwer"}),
+            Row("Real, 0.25 sd, 6 m/s", partial(planted, threshold=6), 100, ROBUST),
+            *_variations("Real, 0.25 sd", planted, 100),
+            Row("Real, 0.5 sd, 100 steps", partial(planted, effect=0.5, steps=100), 100, ROBUST),
         ]
     return rows
 
 
-def _variations(label, make, runs, methods=("robust", "birs")):
+def _variations(label, make, runs):
     return [
-        Row(f"{label}, 20% missing", partial(_then, cases.with_gaps, make), runs, methods),
+        Row(f"{label}, 20% missing", partial(_then, cases.with_gaps, make), runs, ROBUST),
         Row(
-            f"{label}, no covariates", partial(_then, cases.without_covariates, make), runs, methods
+            f"{label}, no covariates", partial(_then, cases.without_covariates, make), runs, ROBUST
         ),
-        Row(f"{label}, 100 steps", partial(make, steps=100), runs, methods),
+        Row(f"{label}, 100 steps", partial(make, steps=100), runs, ROBUST),
     ]
 
 
