@@ -26,23 +26,20 @@ def main() -> None:
             "a wheel": str(next(scratch.glob("*.whl"))),
             "a git URL": f"git+{clone.as_uri()}",
         }
+        timed(["uv", "venv", "--python", sys.executable, str(venv := scratch / "venv")])
+        # Bytecode is compiled at installation, as pip does.
+        install = ["uv", "pip", "install", "--python", str(venv), "--compile-bytecode"]
+        install += ["--constraint", str(clone / "constraints.txt"), "--reinstall-package", "sid"]
         for index, (label, source) in enumerate(sources.items()):
+            timed([*install, source])
             (folder := scratch / f"work-{index}").mkdir()
-            sid = _install(source, scratch / f"venv-{index}", clone / "constraints.txt")
             studies.write_rival_modules(folder)
-            env = servers.environment(scratch / "prefect-home")
-            for which in ("first", "second"):
-                wall, cpu, text = timed([sid, "demo", "--out", which], cwd=folder, env=env)
+            env = servers.environment(folder / "prefect", NUMBA_CACHE_DIR=str(folder / "numba"))
+            for which in ("first", "second") if index == 0 else ("first",):
+                demo = [str(venv / "bin" / "sid"), "demo", "--out", which]
+                wall, cpu, text = timed(demo, cwd=folder, env=env)
                 found = " of ".join(re.findall(r"Found (\d+) of the (\d+)", text)[0])
                 print(f"| {label} | {which} | {wall:.0f} | {cpu:.0f} | {found} |", flush=True)
-
-
-def _install(source: str, venv: Path, constraints: Path) -> str:
-    timed(["uv", "venv", "--python", sys.executable, str(venv)])
-    # Bytecode is compiled at installation, as pip does.
-    options = ["--python", str(venv), "--constraint", str(constraints), "--compile-bytecode"]
-    timed(["uv", "pip", "install", *options, source])
-    return str(venv / "bin" / "sid")
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The flow against one real server. Most tests swap the slow PDF for a blank one."""
+"""The flow against one real server. Most tests leave the slow PDF and GeoPackage blank."""
 
 import errno
 import json
@@ -69,6 +69,7 @@ class Desk:
 
         monkeypatch.setattr(Cache, "store", spy)
         monkeypatch.setattr(render, "write_report", studies.blank_report)
+        monkeypatch.setattr(export, "write_geopackage", lambda _, path: path.touch())
         studies.write_inputs(folder)
 
     def run(self, detect=None, scheduler=None, **keys):
