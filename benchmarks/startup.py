@@ -1,7 +1,6 @@
 """How long an empty flow takes on sid's embedded server and on Prefect's own, and `sid --help`."""
 
 import resource
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -10,7 +9,6 @@ from pathlib import Path
 
 from tests.flows import servers
 
-_REPEATS = 3
 _PREFECTS = "from prefect import flow; flow(lambda: None)()"
 _OURS = """
 from flows.server import prefect_session
@@ -39,19 +37,15 @@ def main() -> None:
         "Empty flow, sid's embedded server, any use": [*python, _OURS],
         "`sid --help`": [*servers.SID, "--help"],
     }
-    times: dict[str, list[tuple[float, float]]] = {name: [] for name in work}
-    for _ in range(_REPEATS):
-        with tempfile.TemporaryDirectory() as home:
-            # Prefect's own limit of 20 s is too short for a first use on a slow machine.
-            env = servers.environment(
-                Path(home), PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS="600"
-            )
-            for name, command in work.items():
-                times[name].append(timed(command, env=env)[:2])
-    print(f"| Median of {_REPEATS} | Wall seconds | CPU seconds |\n|---|---|---|")
-    for name, pairs in times.items():
-        wall, cpu = map(statistics.median, zip(*pairs, strict=True))
-        print(f"| {name} | {wall:.2f} | {cpu:.2f} |")
+    print("| Work | Wall seconds | CPU seconds |\n|---|---|---|")
+    with tempfile.TemporaryDirectory() as home:
+        # Prefect's own limit of 20 s is too short for a first use on a slow machine.
+        env = servers.environment(
+            Path(home), PREFECT_SERVER_EPHEMERAL_STARTUP_TIMEOUT_SECONDS="600"
+        )
+        for name, command in work.items():
+            wall, cpu, _ = timed(command, env=env)
+            print(f"| {name} | {wall:.2f} | {cpu:.2f} |", flush=True)
 
 
 if __name__ == "__main__":

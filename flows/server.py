@@ -30,7 +30,12 @@ class Session:
 
     def connect(self) -> None:
         """Wait for the server, and point Prefect at it until the session ends."""
-        from prefect.settings import get_current_settings, temporary_settings
+        from prefect.settings import (
+            PREFECT_API_URL,
+            PREFECT_UI_URL,
+            get_current_settings,
+            temporary_settings,
+        )
 
         configured = get_current_settings().api.url
         if configured or self._process is None:
@@ -43,7 +48,7 @@ class Session:
         bypassed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
         os.environ["no_proxy"] = f"{bypassed},127.0.0.1" if bypassed else "127.0.0.1"
         self._stack.enter_context(
-            temporary_settings({"PREFECT_API_URL": f"{address}/api", "PREFECT_UI_URL": address})
+            temporary_settings({PREFECT_API_URL: f"{address}/api", PREFECT_UI_URL: address})
         )
         self._stack.callback(flush)
 

@@ -45,7 +45,7 @@ def _edges(results: xr.Dataset) -> dict[_Ends, dict[str, Any]]:
     columns = (
         results[f"edge_{name}"].to_numpy().tolist() for name in ("source", "target", "effect")
     )
-    edges = {}
+    edges: dict[_Ends, dict[str, Any]] = {}
     for source, target, effect in zip(*columns, strict=True):
         ends = (x[source % len(x)], y[source // len(x)], x[target % len(x)], y[target // len(x)])
         places = dict(zip(("source_x", "source_y", "target_x", "target_y"), ends, strict=True))

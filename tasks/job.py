@@ -7,9 +7,8 @@ from contextvars import ContextVar
 from datetime import UTC, datetime
 from pathlib import Path
 
-from catalogs.planning import Plan, plan_ingest
-
 from catalogs import load_study
+from catalogs.planning import Plan, plan_ingest
 from sid_core.settings import Settings
 from tasks.cache import Stored
 from tasks.cluster import Cluster
@@ -46,7 +45,7 @@ class Job:
     def equal_run(self, panel: Stored | None = None) -> Run | None:
         """The newest run, if it is whole and this job would only repeat it."""
         newest = self.folder.newest()
-        panel = newest and (panel or self.folder.cache.find("panel", self.panel_key))
+        panel = panel or self.folder.cache.find("panel", self.panel_key)
         if newest and panel and newest.key == self.run_key(panel) and newest.is_intact():
             return newest
         return None

@@ -47,7 +47,7 @@ def cached(
     announce(title)
     cache.keep_only(name, cache.recent(name, _ENTRIES_A_STAGE - 1))
     with ProgressBar(title) as bar:
-        execution = Execution(progress=bar, map_blocks=job.cluster and job.cluster.map_blocks)
+        execution = Execution(bar, map_blocks=job.cluster.map_blocks if job.cluster else None)
         return cache.store(name, key, lambda path: write(path, execution))
 
 
@@ -60,7 +60,7 @@ def computed(
 
 
 def stored(outcome: Stored | State) -> Stored:
-    return outcome.result() if isinstance(outcome, State) else outcome  # type: ignore[return-value]
+    return outcome.result() if isinstance(outcome, State) else outcome
 
 
 def _should_retry(_task: Task[..., Any], _run: TaskRun, state: State) -> bool:
