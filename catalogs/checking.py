@@ -15,7 +15,7 @@ from catalogs.loading import load_study
 from catalogs.planning import Plan, Variable, plan_ingest
 from catalogs.problems import Problems, counted, listed
 from catalogs.reads import read_pieces
-from catalogs.treatment import treat
+from catalogs.treatment import treat, varying_cells
 from sid_core.preparation import SPARE_STEPS
 
 _READ_ALL_SECONDS = 7.0  # below this estimate, every value is read
@@ -33,6 +33,11 @@ def describe_study(path: str | os.PathLike[str]) -> str:
             panel = assemble_panel(plan, read_pieces(plan.reads))
             signs, rule = panel["treatment"].values, panel.attrs["treatment_rule"]
             notes, basis = json.loads(panel.attrs["warnings"]), "every value was read"
+            if plan.steps.count > 1 and not varying_cells(signs > 0, ~np.isnan(signs)):
+                problems.add(
+                    f"treatment: under '{rule}' each cell is always treated or never, so none can "
+                    "be a source. Choose a threshold that cells cross over time."
+                )
         else:
             signs, rule, notes, basis = _sampled(plan)
     problems.raise_any()

@@ -18,6 +18,7 @@ from catalogs.planning import plan_ingest
 from catalogs.reads import read_pieces
 from catalogs.regridding import regridder
 from catalogs.study.schema import LatticeSpec, Period, Study
+from catalogs.treatment import varying_cells
 from catalogs.units import is_speed, threshold_in
 from sid_core.errors import InputError
 from sid_core.preparation import SPARE_STEPS
@@ -166,7 +167,11 @@ def _threshold(content: dict[str, Any]) -> dict[str, Any]:
         return {"above": _WINDY}
     if np.median(values) == values.max() > values.min():
         return {"below": float(f"{(values.max() + values[values < values.max()].mean()) / 2:.6g}")}
-    return {"above_quantile": 0.5}
+    # Where cells differ more than steps do, the median may be a level that no cell crosses.
+    known, shares = ~np.isnan(piece.values), (0.5, 0.75, 0.25, 0.9, 0.1)
+    crossing = [varying_cells(piece.values > level, known) for level in np.quantile(values, shares)]
+    enough = (share for share, n in zip(shares, crossing, strict=True) if 2 * n >= max(crossing))
+    return {"above_quantile": next(enough)}
 
 
 def _write(

@@ -11,7 +11,7 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from glob import glob
 from pathlib import Path, PurePosixPath
-from typing import IO, cast
+from typing import IO, Any, cast
 
 from isal import igzip, isal_zlib
 
@@ -29,7 +29,7 @@ _NOT_DATA = re.compile(
     r"|xlsx|docx|pptx|kmz|npz|mat)$",
     re.IGNORECASE,
 )
-_UNPACKING: tuple[type[Exception], ...] = (zlib.error, isal_zlib.error, zipfile.BadZipFile)
+_UNPACKING: tuple[Any, ...] = (zlib.error, isal_zlib.error, zipfile.BadZipFile)
 _FAULTS: tuple[type[Exception], ...] = (
     OSError,
     EOFError,

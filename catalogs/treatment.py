@@ -53,6 +53,11 @@ def treat(values: np.ndarray, variable: Variable, must_vary: bool = True) -> tup
     return signs, rule
 
 
+def varying_cells(treated: np.ndarray, known: np.ndarray) -> int:
+    """How many cells are treated at some steps and not at others, and so can be sources."""
+    return int(((treated & known).any(axis=0) & (~treated & known).any(axis=0)).sum())
+
+
 def logarithm(values: np.ndarray, variable: Variable, notes: list[str]) -> np.ndarray:
     count, known = int(np.count_nonzero(values <= 0)), np.count_nonzero(~np.isnan(values))
     found = f"{variable.label} has {counted(count, 'value')} of zero or less ({count / known:.1%})"

@@ -64,7 +64,7 @@ def _window(stored: Any, spans: list[tuple[int, int]], shuffled: bool) -> np.nda
             here.append(slice(low - first, high - first))
             there.append(slice(low - start, high - start))
         for byte, plane in enumerate(planes):
-            window[*there, byte] = plane[*here]
+            window[..., byte][tuple(there)] = plane[tuple(here)]
 
     with ThreadPoolExecutor(min(os.cpu_count() or 1, _THREADS)) as pool:
         list(pool.map(place, corners))

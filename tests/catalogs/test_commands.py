@@ -102,3 +102,13 @@ def test_check_refuses_what_could_not_run(tmp_path):
     cube(DAYS[:3]).to_netcdf(tmp_path / "data.nc")
     with pytest.raises(InputError, match=r"(?s)3 steps of 1D is too few.*treats nobody"):
         describe_study(write_study(tmp_path, treatment={"above": 30}))
+
+
+def test_a_threshold_that_no_cell_crosses_is_refused_and_never_drafted(tmp_path):
+    data = cube()
+    data.wind[:, :2] += 50
+    data.to_netcdf(tmp_path / "data.nc")
+    with pytest.raises(InputError, match="always treated or never"):
+        describe_study(write_study(tmp_path, treatment={"above": 30}))
+    data.assign(wind=data.wind.assign_attrs(units="1")).to_netcdf(tmp_path / "data.nc")
+    assert load_study(drafted(tmp_path, "data.nc")).treatment.above_quantile == 0.75

@@ -10,10 +10,11 @@ import xarray as xr
 from catalogs import load_panel, load_study
 from catalogs.checking import describe_study
 from catalogs.drafting import draft_study
-from catalogs.panel import centres
+from catalogs.panel import arrays, centres
 from catalogs.planning import plan_ingest
 from catalogs.study.schema import Study
 from sid_core import InputError
+from sid_core.preparation import prepare
 from tests.catalogs.files import load
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -123,4 +124,4 @@ def test_each_draft_runs_or_says_why_not(real_data, tmp_path, name):
         with pytest.raises(InputError, match=r"1 step of .* is too few"):
             describe_study(study)
     else:
-        assert 0.1 < (load_panel(study).treatment == 1).mean() < 0.9
+        assert prepare(**arrays(load_panel(study))).is_source.sum() >= 2
