@@ -8,7 +8,7 @@ demo: $(VENV)/.installed
 	$(BIN)/sid demo
 
 test: lint
-	$(BIN)/pytest -n 2 --dist loadfile
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
 lint: $(VENV)/.installed
 	$(BIN)/ruff check .
@@ -17,8 +17,9 @@ lint: $(VENV)/.installed
 	$(BIN)/lint-imports
 
 benchmarks: $(VENV)/.installed
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[benchmarks]"
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.ingest
+	$(BIN)/python -m benchmarks.startup
 
 $(VENV)/.installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv $(VENV)
