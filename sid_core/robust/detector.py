@@ -1,5 +1,7 @@
 """Gather the blocks' scans into one global test and one list of edges."""
 
+from collections import Counter
+
 import numpy as np
 from scipy.special import ndtri
 
@@ -8,7 +10,7 @@ from sid_core.observations import Observations
 from sid_core.results import Caveat
 from sid_core.robust import flips
 from sid_core.robust.adjustment import Adjustment
-from sid_core.robust.scan import LEAST_FREEDOM, Scan, Scanned, scan_block
+from sid_core.robust.scan import LEAST_FREEDOM, TOO_FEW_STEPS, Scan, Scanned, scan_block
 from sid_core.selection import Selection, critical_value, monte_carlo_p_value
 from sid_core.settings import Settings
 
@@ -57,7 +59,7 @@ def select(
         source_sets=tuple(edge.source_set for edge in edges),
         source_probability=sure[found],
         testable=bool(total.tested),
-        caveats=(*_untested_caveats(observations, len(total.tested)), *_doubt_caveats(sure[found])),
+        caveats=(*_untested_caveats(observations, total), *_doubt_caveats(sure[found])),
     )
 
 
@@ -85,6 +87,7 @@ def _merge(parts: list[Scanned]) -> Scanned:
         statistic=max(part.statistic for part in parts),
         pairs=sum(part.pairs for part in parts),
         tested=[target for part in parts for target in part.tested],
+        untested=sum((part.untested for part in parts), Counter()),
         sensitivity=[row for part in parts for row in part.sensitivity],
         candidates=[candidate for part in parts for candidate in part.candidates],
     )
@@ -103,24 +106,26 @@ def _detectable_effect(sensitivity: np.ndarray, critical: float) -> np.ndarray:
     return effect
 
 
-def _untested_caveats(observations: Observations, tested: int) -> tuple[Caveat, ...]:
-    targets = int(observations.is_target.sum())
-    rule = f"needs {LEAST_FREEDOM} steps beyond one for each term that it adjusts for"
-    if not tested:
-        most = observations.usable.sum(axis=1).max()
+def _untested_caveats(observations: Observations, total: Scanned) -> tuple[Caveat, ...]:
+    if not total.untested:
+        return ()
+    why = ", ".join(f"{reason}: {count:,}" for reason, count in sorted(total.untested.items()))
+    if total.tested:
+        return (Caveat("untested_targets", f"Some targets were not tested ({why})."),)
+    if total.untested.keys() == {TOO_FEW_STEPS}:
         message = (
-            f"Too few steps to say anything: the robust method {rule}, and the best cell has "
-            f"{most} in all. This result is no evidence that interference is absent. Use a longer "
-            "period or a finer time step."
+            f"Too few steps to say anything: the robust method needs {LEAST_FREEDOM} beyond one "
+            "for each term that it adjusts for, and the best cell has "
+            f"{observations.usable.sum(axis=1).max()} in all. This result is no evidence that "
+            "interference is absent. Use a longer period or a finer time step."
         )
         return (Caveat("too_few_steps", message, serious=True),)
-    if tested < targets:
-        message = (
-            f"{targets - tested:,} of {targets:,} targets were not tested: they have no candidate "
-            f"source, no noise left, or too few steps (the robust method {rule})."
-        )
-        return (Caveat("untested_targets", message),)
-    return ()
+    message = (
+        f"No target could be tested ({why}). This result is no evidence that interference is "
+        "absent. Check that the outcome is not the treatment or a covariate over again, and that "
+        "treatments differ between cells."
+    )
+    return (Caveat("no_testable_target", message, serious=True),)
 
 
 def _doubt_caveats(source_probability: np.ndarray) -> tuple[Caveat, ...]:

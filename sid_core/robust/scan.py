@@ -1,5 +1,6 @@
 """One pass over a block of targets: every pair's z, its sign flips, and the likely sources."""
 
+from collections import Counter
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -12,6 +13,7 @@ from sid_core.robust.scores import Scored
 from sid_core.robust.stepwise import Choice, choose
 
 LEAST_FREEDOM = 20
+TOO_FEW_STEPS = "too few steps"
 SET_CONFIDENCE = 0.95
 _CHUNK = 256
 _REFRESHES = 3
@@ -44,6 +46,7 @@ class Scanned:
     statistic: float = 0.0
     pairs: int = 0
     tested: list[int] = field(default_factory=list)
+    untested: Counter[str] = field(default_factory=Counter)
     # A tested target's scale, and the first slope and the ceiling of z as a typical source grows.
     sensitivity: list[tuple[float, float, float]] = field(default_factory=list)
     candidates: list[Candidate] = field(default_factory=list)
@@ -57,7 +60,8 @@ def scan_block(scan: Scan, targets: np.ndarray) -> Scanned:
     sources, allowed = observations.sources_for(targets)
     for index, scored in enumerate(scan.adjustment.scored(observations, targets)):
         ids = sources[allowed[index]]
-        if not ids.size or scored.freedom < LEAST_FREEDOM or not scored.scores.any():
+        if reason := _untestable(scored, ids):
+            result.untested[reason] += 1
             continue
         z = np.empty(len(ids), dtype=np.float32)
         sums = np.empty((len(ids), flips.BLOCKS), dtype=np.int16)
@@ -77,6 +81,14 @@ def scan_block(scan: Scan, targets: np.ndarray) -> Scanned:
             result.sensitivity.append(_sensitivity(scored, design, starts))
             result.candidates += _candidates(scan, scored, int(targets[index]), ids, z, whole)
     return result
+
+
+def _untestable(scored: Scored, ids: np.ndarray) -> str:
+    if scored.freedom < LEAST_FREEDOM:
+        return TOO_FEW_STEPS
+    if not ids.size:
+        return "no candidate source"
+    return "" if scored.scores.any() else "an outcome that its own treatment and covariates fix"
 
 
 def _candidates(

@@ -95,3 +95,10 @@ def test_an_outcome_with_no_noise_gives_its_source_and_no_other():
     found = sid_core.detect(outcome, treatment)
     assert pairs(found) == {(4, 10)}
     assert found.edges["effect"][0] == pytest.approx(1.0)
+
+
+def test_an_outcome_that_repeats_the_dose_is_not_blamed_on_the_steps():
+    wind, _, _ = noise_panel()
+    found = sid_core.detect(wind, wind > 5, dose=wind[..., None])
+    assert not found.testable
+    assert [caveat.code for caveat in found.caveats if caveat.serious] == ["no_testable_target"]
