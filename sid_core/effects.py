@@ -132,8 +132,8 @@ def _refit_block(refit: _Refit, targets: np.ndarray) -> Effects:
     errors = [own_weights * (local - direct * own) - leaked * residual]
     errors += [received * residual, remainder * residual]
 
-    has_direct = own.any(axis=2)[:, 0]
-    is_estimated = sources.any(axis=2)[owner, slot] & (freedom[owner, 0, 0] > 0)
+    has_direct = np.any(own[:, 0], axis=1)
+    is_estimated = np.any(sources[owner, slot], axis=1) & (freedom[owner, 0, 0] > 0)
     return Effects(
         targets=targets,
         direct=np.where(has_direct, direct.ravel(), np.nan),

@@ -27,7 +27,8 @@ def distance_order(rows: int, columns: int) -> np.ndarray:
     units = np.arange(rows * columns)
     order = np.empty((units.size, units.size - 1), dtype=np.int32)
     for unit in units:
-        order[unit] = np.argsort(squared_distance(unit, units, columns), kind="stable")[1:]
+        distances = squared_distance(np.asarray(unit), units, columns)
+        order[unit] = np.argsort(distances, kind="stable")[1:]
     return order
 
 

@@ -65,8 +65,7 @@ def block_sums(
             sums[source, block] = np.int16(np.rint(unscaled[block] * inverse * np.float32(UNIT)))
 
 
-@intrinsic
-def _add_lanes(typing: Any, table: Any, new: Any, known: Any, change: Any) -> Any:
+def _type_add_lanes(typing: Any, table: Any, new: Any, known: Any, change: Any) -> Any:
     """table[new:][:32] = table[known:][:32] + change; as a loop it would not be vectorised."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -82,6 +81,9 @@ def _add_lanes(typing: Any, table: Any, new: Any, known: Any, change: Any) -> An
         builder.store(builder.add(first, second), lanes(0, arguments[1]), align=2)
 
     return types.void(table, types.int64, types.int64, change), generate
+
+
+_add_lanes: Any = intrinsic(_type_add_lanes)
 
 
 @compiled

@@ -86,8 +86,8 @@ def _detection(full: bool) -> Iterator[Batch]:
     # truth: (sides, replications of our methods, replications of the rivals)
     grid = {
         "rings": (SIDES, 500, 100) if full else (SIDES[:1], 10, 5),
-        "scattered": (SIDES[:1], 50, 100) if full else (SIDES[:1], 5, 5),
-        "mean_field": (SIDES, 50, 0) if full else (SIDES[:1], 5, 0),
+        "scattered": (SIDES[:1], 25, 100) if full else (SIDES[:1], 5, 5),
+        "mean_field": (SIDES, 25, 0) if full else (SIDES[:1], 5, 0),
     }
     for truth, (sides, ours, theirs) in grid.items():
         for side, treatments in product(sides, TREATMENTS):
@@ -104,10 +104,10 @@ def _weather(full: bool) -> Iterator[Batch]:
         scenario = Scenario(11, 21, "wind", "scattered", 365, departures)
         effects = (0.0, WEATHER_EFFECT) if departures in ("none", "all") else _NULL
         for family in ("paper", "robust"):
-            yield Batch("weather", family, scenario, effects, 100 if full else 10)
+            yield Batch("weather", family, scenario, effects, 50 if full else 10)
 
 
 def _estimation(full: bool) -> Iterator[Batch]:
     for steps in (100, 200, 400, 800, 1600):
         scenario = Scenario(12, 12, "independent", steps=steps)
-        yield Batch("estimation", "estimation", scenario, (0.0, 0.006), 50 if full else 5)
+        yield Batch("estimation", "estimation", scenario, (0.0, 0.006), 25 if full else 5)

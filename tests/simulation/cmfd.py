@@ -1,7 +1,5 @@
 """Four months of synthetic weather over Hebei, in CMFD's layout."""
 
-from unittest import mock
-
 import numpy as np
 
 from catalogs.product_files import write_cmfd
@@ -21,7 +19,6 @@ def weather(latitude, longitude):
     }
 
 
-@mock.patch.dict("catalogs.product_files._CMFD", shum=("Humidity", "kg kg-1", 1e-6, 0.025))
 def write_weather(folder, version=2, start="2018-03-01", gaps=0):
     latitude, longitude = 37.25 + 0.1 * np.arange(36), 114.25 + 0.1 * np.arange(36)
     time = np.datetime64(start) + np.arange(DAYS)
