@@ -19,6 +19,7 @@ from typing import Any
 import numpy as np
 
 from benchmarks.ingest_files import LATTICE, chap_days, cmfd_years
+from benchmarks.memory import peak_mebibytes
 from catalogs import load_panel
 from catalogs.checking import describe_study
 
@@ -70,16 +71,7 @@ def _measured(work: Callable[[Path, str], Any], folder: Path, variable: str) -> 
     wall, cpu = time.perf_counter(), time.process_time()
     values = work(folder, variable)
     wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
-    return {"wall": wall, "cpu": cpu, "peak": _peak_mebibytes(), "values": values}
-
-
-def _peak_mebibytes() -> float:
-    status = Path("/proc/self/status")
-    if status.exists():  # Linux's rusage would count the parent's peak too
-        return int(status.read_text().split("VmHWM:")[1].split()[0]) / 1024
-    import resource
-
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
+    return {"wall": wall, "cpu": cpu, "peak": peak_mebibytes(), "values": values}
 
 
 def measure(work: Callable[[Path, str], Any], folder: Path, variable: str) -> dict[str, Any]:

@@ -73,7 +73,8 @@ def lattices(cases):
                 f"{rows} x {columns} x {steps:,}" + (f", within {km} km" if km else ""),
                 f"`{method}`",
                 f"{run['pairs']:,}",
-                *(f"{run[name]:.1f}" for name in ("seconds", "cpu", "gib")),
+                *(f"{run[name]:.1f}" for name in ("seconds", "cpu")),
+                f"{run['gib']:.2f}",
                 f"{run['found']} of {lattice.PLANTED}",
                 run["false"],
             )

@@ -1,12 +1,11 @@
 """One large run in a process of its own, so that the peak memory is that run's."""
 
-import resource
-import sys
 import time
 
 import numpy as np
 
 import sid_core
+from benchmarks.memory import peak_mebibytes
 
 STEP_DEGREES = 0.1
 PLANTED = 20
@@ -52,11 +51,10 @@ def measure(rows, columns, steps, method, km, threads):
     execution = sid_core.Execution(threads=threads)
     found = sid_core.detect(**arrays, method=method, candidates=candidates, execution=execution)
     edges = set(zip(found.edges["source"], found.edges["target"], strict=True))
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     return {
         "seconds": time.perf_counter() - started,
         "cpu": time.process_time() - used,
-        "gib": peak / 2 ** (30 if sys.platform == "darwin" else 20),
+        "gib": peak_mebibytes() / 1024,
         "pairs": found.n_pairs,
         "found": len(edges & planted),
         "false": len(edges - planted),
