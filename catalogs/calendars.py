@@ -61,6 +61,7 @@ DAILY, MONTHLY, YEARLY = Step(seconds=DAY), Step(months=1), Step(months=12)
 
 def calendar_named(name: str) -> str:
     same = {"standard": STANDARD, "gregorian": STANDARD, "365_day": "noleap", "366_day": "all_leap"}
+    same |= {"no_leap": "noleap", "360": "360_day"}
     calendar = same.get(name.lower(), name.lower())
     if calendar not in YEAR_DAYS:
         raise InputError(f"its calendar is '{name}'; sid reads {', '.join(YEAR_DAYS)}.")

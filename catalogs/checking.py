@@ -11,11 +11,13 @@ from catalogs.averaging import Averager
 from catalogs.costs import estimate
 from catalogs.grids import crs_of
 from catalogs.ingest import assemble_panel
-from catalogs.loading import load_study
+from catalogs.loading import load_study, usable_parts
 from catalogs.planning import Plan, Variable, plan_ingest
-from catalogs.problems import Problems, counted, listed
+from catalogs.problems import Problems, StudyError, counted, listed
 from catalogs.reads import read_pieces
+from catalogs.study.schema import Input, Outcome, Study, Treatment
 from catalogs.treatment import treat, varying_cells
+from sid_core.errors import InputError
 from sid_core.preparation import SPARE_STEPS
 
 _READ_ALL_SECONDS = 7.0  # below this estimate, every value is read
@@ -25,8 +27,15 @@ _SAMPLE_STEPS, _SAMPLE_VALUES, _SAMPLE_BYTES = 40, 4e7, 1.2e8
 
 def describe_study(path: str | os.PathLike[str]) -> str:
     """The text of `sid check`. A study that cannot run raises an `InputError`."""
-    plan = plan_ingest(load_study(path))
-    cost, problems = estimate(plan), Problems()
+    problems = Problems()
+    try:
+        plan = plan_ingest(load_study(path))
+    except StudyError as error:
+        problems.messages += error.messages
+        _check_threshold_alone(path, problems)
+        problems.raise_any(error.subject)
+        raise
+    cost = estimate(plan)
     _check_size(plan, problems)
     with problems.under():
         if cost.ingest_seconds <= _READ_ALL_SECONDS:
@@ -76,6 +85,23 @@ def describe_study(path: str | os.PathLike[str]) -> str:
         *(("Warning", note) for note in notes),
     ]
     return "\n".join(f"{title:<11}{text}" for title, text in rows)
+
+
+def _check_threshold_alone(path: str | os.PathLike[str], problems: Problems) -> None:
+    """A fault elsewhere in the study need not hide a threshold that treats nobody."""
+    inputs, lattice, period = usable_parts(path)
+    treatment = inputs.get("treatment")
+    if not isinstance(treatment, Treatment) or not treatment.rules:
+        return
+    stand_in = Outcome(**treatment.model_dump(include=set(Input.model_fields)))
+    try:
+        study = Study(lattice=lattice, period=period, treatment=treatment, outcome=stand_in)
+        plan = plan_ingest(study)
+        means, steps, _ = _sample(plan, plan.variables[0])
+    except InputError:  # those faults are among the problems already
+        return
+    with problems.under():
+        treat(means, plan.variables[0], must_vary=steps.size == plan.steps.count)
 
 
 def _check_size(plan: Plan, problems: Problems) -> None:

@@ -15,16 +15,27 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _YEAR, _MONTH, _DAY = r"(?<!\d)((?:1[89]|2[012])\d\d)", r"(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
-_DATE = rf"{_YEAR}[-_.]?{_MONTH}[-_.]?{_DAY}"
+_DATE = rf"{_YEAR}[-_./]?{_MONTH}[-_./]?{_DAY}"
 _TIME = r"[-_.T ]?([01]\d|2[0-3])(?:[-_:h]?([0-5]\d)(?:[-_:]?\d\d)?)?(?![A-GI-Ya-gi-y])"
-_UNPADDED = rf"{_YEAR}[-_.年](1[0-2]|0?[1-9])[-_.月]([12]\d|3[01]|0?[1-9])"
+_UNPADDED = rf"{_YEAR}[-_./年](1[0-2]|0?[1-9])[-_./月]([12]\d|3[01]|0?[1-9])"
 _IN_NAME = [re.compile(pattern + r"(?!\d)") for pattern in (_DATE + _TIME, _DATE, _UNPADDED)]
 _FILLER = re.compile(
     r"(?<=\d)(st|nd|rd|th)\b|\b(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b"
 )
 _DAY_OF_YEAR = re.compile(rf"{_YEAR}[-_.]?([0-3]\d\d)(?![\dA-Za-z])")
 _YEAR_LAST = re.compile(r"(?<!\d)\d\d[-_.]\d\d[-_.](?:19|20)\d\d(?!\d)")
-_COARSE = [re.compile(rf"{_YEAR}[-_.年]?{_MONTH}(?!\d)"), re.compile(rf"{_YEAR}(?![\dA-Za-z])")]
+_MONTH_WORD = "|".join(f"{name}|{name[:3]}" for name in _MONTHS.split())
+_IN_WORDS = re.compile(
+    rf"(?<!\d)\d\d?[-_. ]?({_MONTH_WORD})[-_. ]?(19|20)\d\d(?!\d)"
+    rf"|{_YEAR}[-_. ]?({_MONTH_WORD})(?![a-z])([-_. ]?\d\d?(?![\da-z]))?"
+    rf"|(?<![a-z])({_MONTH_WORD})[-_. ]?(\d\d?[-_., ]+)?(19|20)\d\d(?!\d)",
+    re.IGNORECASE,
+)
+_COARSE = [
+    re.compile(rf"{_YEAR}[-_.年]?{_MONTH}(?!\d)"),
+    re.compile(rf"{_YEAR}[-_年]([1-9])(?:月|(?=(?:\.[A-Za-z]\w*)*$))"),
+    re.compile(rf"{_YEAR}(?![\dA-Za-z])"),
+]
 
 
 def parse_date(written: str) -> tuple[int, ...]:
@@ -88,7 +99,9 @@ def date_in_name(name: str) -> tuple[tuple[int, ...], str] | None:
         return (day.year, day.month, day.day), _without(ordinal)
     if match is None and (last := _YEAR_LAST.search(name)):
         return parse_date(last[0]), _without(last)
-    match = match or _COARSE[0].search(name) or _COARSE[1].search(name)
+    if match is None and (words := _IN_WORDS.search(name)):
+        return parse_date(words[0]), _without(words)
+    match = match or next(filter(None, (pattern.search(name) for pattern in _COARSE)), None)
     if match is None:
         return None
     return tuple(int(part) for part in match.groups() if part), _without(match)

@@ -60,6 +60,8 @@ class Field:
     notes: tuple[str, ...] = ()  # each completes a sentence that starts with the file's name
     usual_units: str = ""  # that all versions of the product are converted to
     amount_seconds: int | None = None  # the time over which an amount, such as rain, gathered
+    counts: np.ndarray | None = None  # the number of each step, where the file gives no dates
+    levels: dict[str, str] = field(default_factory=dict)  # on vertical axes that have only one
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,6 +58,12 @@ class Member:
     def name(self) -> str:
         return PurePosixPath(self.entry.replace("\\", "/")).name if self.entry else self.path.name
 
+    @property
+    def folders(self) -> tuple[str, ...]:
+        """The names above its own, nearest first, an archive's among them."""
+        inside = PurePosixPath((self.entry or "").replace("\\", "/")).parts
+        return (*self.path.parts, *inside)[-2::-1]
+
     def __str__(self) -> str:
         return f"{self.path} (entry {self.entry})" if self.entry else str(self.path)
 

@@ -8,9 +8,10 @@ from pathlib import Path
 
 from catalogs.fields import Field
 from catalogs.files import find_members
+from catalogs.formats.geotiff import UNNAMED
 from catalogs.problems import listed
 from catalogs.series import Series, build_series
-from catalogs.sources.cf import ExtraAxisError
+from catalogs.sources.levels import ExtraAxisError
 from catalogs.study.schema import Input, Period
 from catalogs.survey import Contents, inspect, named_contents, survey
 from sid_core.errors import InputError
@@ -43,7 +44,7 @@ def take_inventory(paths: list[Path]) -> tuple[list[Offer], list[str]]:
     offers = []
     for name, places in list(homes.items())[:_MOST_VARIABLES]:
         try:
-            offers.append(_offer(Input(path=tuple(dict.fromkeys(places)), variable=(name,))))
+            offers += _offers(name, tuple(dict.fromkeys(places)))
         except InputError as error:
             faults.append(str(error))
     if not offers:
@@ -64,7 +65,25 @@ def _variable_names(entries: list[Contents], spec: Input) -> list[str]:
             inspect(entry, spec)
             if entry.variables:
                 seen.add(pattern)
-    return list(dict.fromkeys(name for entry in entries for name in entry.variables))
+    return list(dict.fromkeys(_name(e, name) for e in entries for name in e.variables))
+
+
+def _name(entry: Contents, variable: str) -> str:
+    """A GeoTIFF that has only its date for a name goes by its folder's."""
+    if entry.source != "geotiff" or variable != UNNAMED:
+        return variable
+    return next((f for f in entry.member.folders[:3] if re.search(r"[^\W\d_]", f)), variable)
+
+
+def _offers(name: str, places: tuple[Path, ...]) -> list[Offer]:
+    """One, unless the places use one name, such as Band1, for the same cells and steps."""
+    whole = _offer(Input(path=places, variable=(name,)))
+    held = sum(stretch.instants.size for stretch in whole.series.stretches)
+    if len(places) > 1 and held > 1.5 * whole.series.instants.size:
+        apart = [_offer(Input(path=(place,), variable=(name,))) for place in places]
+        if len({offer.sample.grid for offer in apart}) == 1:
+            return apart
+    return [whole]
 
 
 def _offer(spec: Input) -> Offer:

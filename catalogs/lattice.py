@@ -110,6 +110,11 @@ def _span(
     inset = (step - own_step) / 2  # so that the outer edges of both grids meet
     low = own[0] + inset if given[0] is None else given[0]
     high = max(own[1] - inset, low) if given[1] is None else given[1]
+    if low > high and given[0] is None:
+        raise InputError(
+            f"{names[1]} ({high:g}) is outside the data, which span {names[0]} {own[0]:g} to "
+            f"{names[1]} {own[1]:g}."
+        )
     if low > high:
         raise InputError(f"{names[0]} ({low:g}) is beyond {names[1]} ({high:g}). Swap them.")
     steps = (high - low) / step

@@ -13,6 +13,8 @@ from catalogs.study.schema import FORMAT_VERSION, Study
 from catalogs.study.text import Document, Location, read_document
 from sid_core.errors import InputError
 
+Parts = tuple[dict[str, schema.Input], schema.LatticeSpec, schema.Period]
+
 _SECTIONS: dict[str | int, type[schema.Section]] = {
     "lattice": schema.LatticeSpec,
     "period": schema.Period,
@@ -51,7 +53,9 @@ def load_study(path: str | os.PathLike[str]) -> Study:
             return study
     except ValidationError as error:
         _describe(error, (), document, problems)
-    _look_further(content, path.parent, document, problems)
+    from catalogs.planning import lay_out
+
+    lay_out(*_salvage(content, path.parent, document, problems), problems)
     problems.raise_any(str(path))
     raise AssertionError("an invalid study gave no message")
 
@@ -118,10 +122,14 @@ def _key(place: Location, document: Document) -> str:
     return "".join(parts).lstrip(".") + line
 
 
-def _look_further(content: Any, folder: Path, document: Document, problems: Problems) -> None:
-    """Add what the files say against those parts of a faulty study that can be understood."""
-    from catalogs.planning import lay_out
+def usable_parts(path: str | os.PathLike[str]) -> Parts:
+    """The inputs, lattice and period of a faulty study, as far as they can be understood."""
+    path = Path(path).expanduser().absolute()
+    document = read_document(path)
+    return _salvage(document.content, path.parent, document, Problems())
 
+
+def _salvage(content: Any, folder: Path, document: Document, problems: Problems) -> Parts:
     content = {_meant((key,)) or key: value for key, value in content.items()} | content
 
     def salvage(*place: Any) -> Any:
@@ -142,11 +150,10 @@ def _look_further(content: Any, folder: Path, document: Document, problems: Prob
     inputs = {key: salvage(key) for key in ("treatment", "outcome")}
     inputs |= {f"covariates[{n}]": salvage("covariates", n) for n in range(count)}
     salvage("detect")
-    lay_out(
+    return (
         {key: spec for key, spec in inputs.items() if spec is not None},
         salvage("lattice") or schema.LatticeSpec(),
         salvage("period") or schema.Period(),
-        problems,
     )
 
 

@@ -8,9 +8,9 @@ from sid_core.errors import InputError
 
 
 class StudyError(InputError):
-    def __init__(self, text: str, messages: Sequence[str] = ()) -> None:
+    def __init__(self, text: str, messages: Sequence[str] = (), subject: str = "") -> None:
         super().__init__(text)
-        self.messages = messages
+        self.messages, self.subject = messages, subject
 
 
 class Problems:
@@ -34,7 +34,7 @@ class Problems:
         if self.messages:
             count = f"{len(self.messages)} problems" if self.messages[1:] else "a problem"
             lines = "".join(f"\n  - {message}" for message in self.messages)
-            raise StudyError(f"{subject} has {count}:{lines}", self.messages)
+            raise StudyError(f"{subject} has {count}:{lines}", self.messages, subject)
 
 
 def nearest(word: str, choices: Iterable[str]) -> str | None:

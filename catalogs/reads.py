@@ -162,8 +162,7 @@ def _sums(weights: Regridder, values: np.ndarray, band: slice) -> np.ndarray:
 def _field(part: Part, raw: Raw, spec: Input) -> Field:
     source = sources.SOURCES[part.source]
     with damage_named(part.member):
-        if part.variable not in source.variables(raw, part.member):
-            raise InputError(f"it has no {part.variable} on a grid. Download it again.")
+        source.require(raw, part.member, part.variable)
         field = source.field(raw, part.member, part.variable, spec)
         if part.promised is not None:
             _check_promise(field, part.promised)

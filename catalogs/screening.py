@@ -13,14 +13,16 @@ _NEGATIVE = (
     -32767,
     -9999.9,
     -9999,
+    -8888,
     -999.99,
     -999.9,
     -999,
+    -888,
     -99.99,
     -99.9,
     -99,
 )
-_POSITIVE = (999999, 99999, 65535, 32767, 9999.9, 9999, 999.9, 999)
+_POSITIVE = (999999, 99999, 65535, 32767, 9999.9, 9999, 6553.5, 3276.7, 999.9, 999)
 _ABSURD = 1e30
 _CONVENTIONAL = (-1e20, 1e20, 1e15)
 
@@ -56,7 +58,9 @@ def screen(
         rest_least, rest_most = _extremes(values[~found])
         distance = max(rest_least - code, code - rest_most)
         impossible |= code <= -999 and rest_least >= 0
+        # A few values may all be 99999 Pa, and a whole map may be at an instrument's limit.
         alone = rest_least > rest_most and plausible is not None and code > 0
+        alone &= code < 1000 or values.size < 4
         if impossible or (not alone and distance > max(rest_most - rest_least, abs(code) / 2)):
             findings.append(_mask(values, found, f"the value {code:g}"))
             least, most = rest_least, rest_most
@@ -70,7 +74,7 @@ def _codes(packing: Packing) -> Iterator[tuple[float, float, bool]]:
     for code in (*_CONVENTIONAL, *_NEGATIVE, *_POSITIVE):
         yield code, abs(code) * 1e-7, False
     if (packing.scale, packing.offset) != (1, 0):
-        for code in (-32768, -32767, -9999, -999):
+        for code in (-32768, -32767, -9999, -999, 65535):
             yield code * packing.scale + packing.offset, abs(packing.scale) / 4, True
 
 

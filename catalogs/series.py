@@ -1,5 +1,6 @@
 """An input as one series in time: its files in order, with their step, clock and units."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
@@ -10,6 +11,7 @@ from catalogs.calendars import DAILY, DAY, MINUTE, STANDARD, Step, Timeline
 from catalogs.dates import date_in_name, parse_date, parse_offset
 from catalogs.fields import Field, Times
 from catalogs.problems import counted, listed
+from catalogs.sources.cf import times_of_dates
 from catalogs.study.schema import Input, Period
 from catalogs.survey import Holding, open_holding
 from sid_core.errors import InputError
@@ -121,6 +123,31 @@ def _times(holding: Holding) -> Times:
     return holding.times
 
 
+def _dated_by_folder(holdings: list[Holding]) -> list[Holding] | None:
+    """Single maps, each in a folder that is named for its date."""
+    found = [date_in_name(holding.member.folders[0]) for holding in holdings]
+    dates = [date[0] for date in found if date]
+    if len(set(dates)) < max(len(holdings), 2) or any(_field(h).length > 1 for h in holdings):
+        return None
+    return [replace(h, times=times_of_dates([d])) for h, d in zip(holdings, dates, strict=True)]
+
+
+def _running_numbers(holdings: list[Holding]) -> list[int] | None:
+    """Of single maps named day_1, day_2, day_4, the steps from the first: 0, 1, 3."""
+    found = [re.search(r"(\d{1,6})\D*$", h.member.name.rpartition(".")[0]) for h in holdings]
+    numbers = np.array([int(match[1]) for match in found if match])
+    gaps = np.diff(numbers)
+    if numbers.size < len(holdings) or any(_field(h).length > 1 for h in holdings):
+        return None
+    running = gaps.size and gaps.min() == 1 and np.ptp(numbers) < 2 * numbers.size
+    return (numbers - numbers[0]).tolist() if running else None
+
+
+def _field(holding: Holding) -> Field:
+    assert holding.field is not None
+    return holding.field
+
+
 def _dated(holdings: list[Holding], spec: Input, notes: list[str]) -> list[Holding]:
     """Date the steps of files that have no time axis, counting from the input's start."""
     undated = [holding for holding in holdings if holding.times is None]
@@ -135,7 +162,10 @@ def _dated(holdings: list[Holding], spec: Input, notes: list[str]) -> list[Holdi
             )
     if not undated:
         return holdings
+    dated = [holding for holding in holdings if holding.times is not None]
     if not spec.start:
+        if by_folder := _dated_by_folder(undated):
+            return dated + by_folder
         holding = undated[0]
         if holding.field is not None and holding.field.length == 1:
             raise InputError(
@@ -149,15 +179,15 @@ def _dated(holdings: list[Holding], spec: Input, notes: list[str]) -> list[Holdi
             "`step: 1D`; or, if they are not steps, choose one, as in `select: {band: 1}`."
         )
     timeline = Timeline(calendars.instant(parse_date(spec.start)), Step.parse(spec.step or "1D"))
-    dated, done = [holding for holding in holdings if holding.times is not None], 0
-    for holding in undated:
-        assert holding.field is not None
-        named = date_in_name(holding.member.name)
+    done, numbers = 0, _running_numbers(undated)
+    for n, holding in enumerate(undated):
+        field, named = _field(holding), date_in_name(holding.member.name)
         if named and undated[1:]:  # a year a file, where one may be short or absent
             done = max(done, int(timeline.index(calendars.instant(named[0]))[0]))
-        instants = timeline.starts(done + np.arange(holding.field.length))
-        dated.append(replace(holding, times=Times.of(instants, timeline.step)))
-        done += holding.field.length
+        counts = np.arange(field.length) if field.counts is None else field.counts
+        steps = (numbers[n] if numbers else done) + counts
+        dated.append(replace(holding, times=Times.of(timeline.starts(steps), timeline.step)))
+        done = int(steps.max()) + 1
     if undated[1:]:
         names = listed([holding.member.name for holding in undated], 3)
         notes.append(f"Files with no dates are taken in the order of their names: {names}.")

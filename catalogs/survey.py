@@ -9,10 +9,13 @@ from catalogs.fields import Field, Listing, Times
 from catalogs.files import DamageError, Member, damage_named, find_members
 from catalogs.formats import open_member
 from catalogs.formats.geotiff import UNNAMED
-from catalogs.problems import listed, suggestion
+from catalogs.problems import counted, listed, suggestion
 from catalogs.sources.cf import match_name, squeezed
+from catalogs.sources.levels import ExtraAxisError, OtherLevelError
 from catalogs.study.schema import Input
 from sid_core.errors import InputError
+
+_RENAMED = re.compile(r"(CHAP_|CMFD_V).*\.nc(\.gz)?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +39,7 @@ class Contents:
     listing: Listing | None = None
     fields: dict[str, Field | InputError] = field(default_factory=dict)
     error: InputError | None = None
+    off_grid: list[str] = field(default_factory=list)  # arrays that are not on a map
 
 
 def open_holding(holding: Holding, spec: Input, glance: bool = False) -> Holding:
@@ -43,11 +47,7 @@ def open_holding(holding: Holding, spec: Input, glance: bool = False) -> Holding
         return holding
     with open_member(holding.member, glance) as raw:
         source = sources.SOURCES[holding.source]
-        if holding.variable not in source.variables(raw, holding.member):
-            raise InputError(
-                f"its name promises {holding.variable}, but it has no such variable on a grid. "
-                "Download it again, or set `source: cf` to go by its content."
-            )
+        source.require(raw, holding.member, holding.variable)
         opened = source.field(raw, holding.member, holding.variable, spec)
     return replace(holding, times=opened.times, field=opened)
 
@@ -58,12 +58,25 @@ def survey(spec: Input, span: tuple[float, float], notes: list[str]) -> list[lis
     contents = [named_contents(member, spec) for member in members]
     products = [name for entry in contents for name in entry.variables]
     by_name = bool(spec.variable) and all(match_name(name, set(products)) for name in spec.variable)
-    for entry in contents:
-        # Beside a product's own files, the rest are masks, elevations and the like.
-        if entry.listing is None and (not by_name or entry.member.path in spec.path):
+    passed = []
+    for entry in (entry for entry in contents if entry.listing is None):
+        # Beside a product's own files, the rest are masks, elevations and the like, unless they
+        # are its files under a longer name, such as "... (1).nc".
+        name = entry.member.name
+        alike = any(_has_word(name, variable) for variable in spec.variable)
+        if not by_name or entry.member.path in spec.path or (alike and _RENAMED.search(name)):
             inspect(entry, spec)
+        elif alike and re.search(r"(?i)\.nc4?(\.gz)?$", name):
+            passed.append(name)
+    if passed:
+        notes.append(
+            f"Beside the product's own files, {counted(len(passed), 'other')} left out "
+            f"({listed(passed, 3)}). To read one, list it under path."
+        )
     wanted = spec.variable or (_only_variable(contents, spec),)
-    components = [list(_holdings(name, contents, spec, span)) for name in wanted]
+    components = [list(_holdings(name, contents, spec, span, notes)) for name in wanted]
+    for holdings in components:
+        _check_one_level(holdings)
     used = {holding.member for holdings in components for holding in holdings}
     patterns = {_pattern(member) for member in used}
     for entry in contents:
@@ -101,6 +114,7 @@ def inspect(entry: Contents, spec: Input) -> None:
         with open_member(entry.member) as raw:
             source = sources.by_content(raw, entry.member, spec.source)
             entry.source, entry.variables = source.name, list(source.variables(raw, entry.member))
+            entry.off_grid = [name for name, array in raw.arrays.items() if array.dims]
             meant = [match_name(name, entry.variables) for name in spec.variable]
             for name in entry.variables if len(entry.variables) == 1 else filter(None, meant):
                 try:
@@ -112,31 +126,89 @@ def inspect(entry: Contents, spec: Input) -> None:
         entry.error = error
 
 
+def _check_one_level(holdings: list[Holding]) -> None:
+    seen: dict[str, tuple[str, Holding]] = {}
+    for holding in holdings:
+        for axis, level in (holding.field.levels if holding.field else {}).items():
+            first, home = seen.setdefault(axis, (level, holding))
+            if level != first:
+                raise ExtraAxisError(
+                    f"{holding.variable} is at {axis} {first} in {home.member} and at {level} in "
+                    f"{holding.member}. Choose one, as in `select: {{{axis}: {first}}}`.",
+                    {axis: first},
+                )
+
+
 def _pattern(member: Member) -> str:
     return re.sub(r"\d+", "0", member.path.name)
 
 
 def _only_variable(contents: list[Contents], spec: Input) -> str:
-    names = list(dict.fromkeys(name for entry in contents for name in entry.variables))
-    if len(names) > 1 and not (spec.start and _numbered(contents)):
-        raise InputError(f"variable is needed, as there are several: {listed(names, 30)}.")
+    names = list(dict.fromkeys(_kin(e, name, spec) for e in contents for name in e.variables))
+    if len(names) > 1:
+        raise _undated(contents) or InputError(
+            f"variable is needed, as there are several: {listed(names, 30)}."
+        )
     return names[0] if names else ""
 
 
-def _numbered(contents: list[Contents]) -> bool:
-    names = {re.sub(r"\d+$", "", name) for entry in contents for name in entry.variables}
-    return len(names) == 1 and all(entry.source == "geotiff" for entry in contents)
+def _kin(entry: Contents, name: str, spec: Input) -> str:
+    """With `start`, GeoTIFFs named wind_1, wind_2 and so on are the steps of one variable."""
+    numbered = spec.start and _is_undated_map(entry)
+    return (re.sub(r"[\W_]*\d+$", "", name) or UNNAMED) if numbered else name
+
+
+def _is_undated_map(entry: Contents) -> bool:
+    fields = entry.fields.values() if entry.source == "geotiff" else ()
+    return any(isinstance(one, Field) and one.length == 1 and not one.times for one in fields)
+
+
+def _undated(contents: list[Contents]) -> InputError | None:
+    """Where GeoTIFFs pass for many variables because the dates in their names were not seen."""
+    maps = [entry.member for entry in contents if _is_undated_map(entry)]
+    return _no_date(maps[0]) if len(maps) > 3 and re.search(r"\d", maps[0].name) else None
+
+
+def _no_date(member: Member) -> InputError:
+    return InputError(
+        f"{member} has no date in its name that can be read for certain. Name the files like "
+        "wind_20180131.tif; or, if they are only numbered, give the first one's date as start."
+    )
+
+
+def _has_word(text: str, word: str) -> bool:
+    letters = r"[\W_]*".join(map(re.escape, squeezed(word)))
+    return bool(re.search(rf"(?<![a-z0-9]){letters}(?![a-z0-9])", text.lower()))
+
+
+def _matches(
+    wanted: str, contents: list[Contents], spec: Input, notes: list[str]
+) -> list[tuple[Contents, str]]:
+    named = [(e, name) for e in contents if (name := match_name(wanted, e.variables))]
+    matches = named + [
+        (e, name)
+        for e in contents
+        for name in e.variables
+        if (kin := _kin(e, name, spec)) != name != wanted and squeezed(kin) == squeezed(wanted)
+    ]
+    matches = matches or _by_file_name(wanted, contents, spec, notes)
+    if not matches:
+        raise _not_found(wanted, contents, spec)
+    # Of wind_180112 and wind_180113, only the first can pass for a year and a month.
+    used = {entry for entry, _ in matches}
+    kinds = {(_pattern(e.member), name) for e, name in matches if e.source == "geotiff"}
+    for entry in contents if kinds else ():
+        stems = (m[1] for name in entry.variables if (m := re.fullmatch(r"(.+)[\W_]\d+", name)))
+        if entry not in used and any((_pattern(entry.member), stem) in kinds for stem in stems):
+            raise _no_date(entry.member)
+    at_level = [(e, n) for e, n in matches if not isinstance(e.fields.get(n), OtherLevelError)]
+    return at_level or matches
 
 
 def _holdings(
-    wanted: str, contents: list[Contents], spec: Input, span: tuple[float, float]
+    wanted: str, contents: list[Contents], spec: Input, span: tuple[float, float], notes: list[str]
 ) -> Iterator[Holding]:
-    matches = [(entry, name) for entry in contents if (name := match_name(wanted, entry.variables))]
-    if not matches or (spec.start and _numbered(contents)):
-        matches = _by_file_name(wanted, contents, spec)
-    if not matches:
-        raise _not_found(wanted, contents, spec)
-    for entry, name in matches:
+    for entry, name in _matches(wanted, contents, spec, notes):
         if entry.listing is None:
             opened = entry.fields[name]
             if isinstance(opened, InputError):
@@ -152,33 +224,48 @@ def _holdings(
             yield open_holding(holding, spec)
 
 
-def _by_file_name(wanted: str, contents: list[Contents], spec: Input) -> list[tuple[Contents, str]]:
+def _by_file_name(
+    wanted: str, contents: list[Contents], spec: Input, notes: list[str]
+) -> list[tuple[Contents, str]]:
     """A GeoTIFF's one variable has no name of its own: find the word in its path, or take all."""
     images = [
         (e, e.variables[0]) for e in contents if e.source == "geotiff" and len(e.variables) == 1
     ]
-    word = r"[\W_]*".join(map(re.escape, squeezed(wanted)))
-    for part in (lambda e, name: name, lambda e, name: e.member.path.parent.name):
+    places = [(name, *entry.member.folders) for entry, name in images]
+    for depth in range(4):
         found = [
             pair
-            for pair in images
-            if re.search(rf"(?<![a-z0-9]){word}(?![a-z0-9])", part(*pair).lower())
+            for pair, place in zip(images, places, strict=True)
+            if any(_has_word(part, wanted) for part in place[depth : depth + 1])
         ]
-        if len({name for _, name in found}) == 1:
+        if len({_kin(entry, name, spec) for entry, name in found}) == 1:
             return found
     fields = [entry.fields[name] for entry, name in images]
+    names = {_kin(entry, name, spec) for entry in contents for name in entry.variables}
     if any(isinstance(one, Field) and one.layout.array != UNNAMED for one in fields):
         return []
-    alone = len({name for entry in contents for name in entry.variables}) == 1
-    return (
-        images if len(spec.variable) < 2 and (alone or (spec.start and _numbered(contents))) else []
-    )
+    if len(names) > 1 or spec.variable[1:]:
+        return []
+    if images and names != {UNNAMED}:
+        notes.append(
+            f"{images[0][0].member.name} does not say what it holds, and is taken to be {wanted}. "
+            "To confirm that, write name in place of variable."
+        )
+    return images
 
 
 def _not_found(wanted: str, contents: list[Contents], spec: Input) -> InputError:
     names = [name for entry in contents for name in entry.variables]
     errors = [str(entry.error) for entry in contents if entry.error]
     where = listed([str(path) for path in spec.path], 3)
+    if not spec.start and (undated := _undated(contents)):
+        return undated
+    for entry in contents:
+        if name := match_name(wanted, entry.off_grid):
+            return InputError(
+                f"{entry.member} has {name}, but not on a grid. It needs two axes with coordinates "
+                "that are named lon and lat, or x and y, or that have those axes' CF units."
+            )
     if names:
         unread = f" Also, {errors[0]}" if errors else ""
         return InputError(

@@ -11,11 +11,20 @@ from typing import Any
 from sid_core.errors import InputError
 
 _LOCK = threading.RLock()  # pint's registry builds its caches as it goes
-_SPELLINGS = {
-    r"[µμ]": "u",
+_SPELLINGS: dict[str, Any] = {
+    r"Â?[µμ]|Î1⁄4": "u",  # also UTF-8 that was once read as Latin-1
+    r"^米[/每]秒$": "m/s",
+    r"^微克[/每]立方米$": "ug/m3",
+    r"^毫克[/每]立方米$": "mg/m3",
+    r"^毫米$": "mm",
+    r"^摄氏度$": "degC",
     r"[−–]": "-",
     r"[·⋅]|(?<=[A-Za-z\d])\.(?=[A-Za-z])": " ",
     r"[{}]": "",
+    r"^(?=[^a-z]*$)([UMK]?G|[KMC]?M)[/ ].*|^Met(er|re)s?\b.*": lambda match: match[0].lower(),
+    r"^([umk]?g)(m(\^|\*\*)?-3)$|^(m)_(s-1)$": r"\1\4 \2\5",
+    r"/ ?m2 ?s$": "/m2/s",
+    r"/ ?(\d+) ?(min|hr?|hours?|d|days?)$": r"/\2/\1",
     r"(?i)^(°\s*C|deg(rees?)?[ _.]*(C|celsius|centigrade)|celsius)$": "degC",
     r"(?i)^(°\s*F|deg(rees?)?[ _.]*(F|fahrenheit)|fahrenheit|F)$": "degF",
     r"(?i)^(°\s*K|deg(rees?)?[ _.]*(K|kelvin)|kelvins?|k)$": "K",
@@ -34,6 +43,9 @@ _SPELLINGS = {
 _WATER = "1000 kg/m**3"
 # The values that the lower atmosphere can hold, wide enough for anomalies and components.
 _PLAUSIBLE = {"m/s": (-150.0, 150.0), "kg/m**3": (-1e-8, 2e3), "Pa": (-2e4, 1.2e5)}
+_POLLUTANT_RANGE = (-5e-10, 2e-5)  # kg/m**3; the worst dust storms reach half of it
+_POLLUTANT = re.compile(r"pm[\d_ ]|particulate|\b(no2|so2|o3|ozone)\b", re.IGNORECASE)
+_TEMPERATURE = re.compile(r"^(temp|t2m?|tas|(2 ?m\w* |air[ _])*temperature)$", re.IGNORECASE)
 _UNSIGNED = re.compile(r"^wind$|wind.speed", re.IGNORECASE)
 _SIGNED = re.compile(
     r"ward|component|direction|zonal|meridional|vertical|anom|\b[uvxy]\b", re.IGNORECASE
@@ -101,6 +113,11 @@ def threshold_in(threshold: float | str, units: str, amount_seconds: int | None 
     return (number - offset) / scale
 
 
+def stated(units: str) -> str:
+    """'' for the words that files use to say that they give no units."""
+    return "" if units.lower() in ("unknown", "none", "n/a", "na", "-", "?", "~") else units
+
+
 def is_speed(units: str) -> bool:
     return _respell(units).replace("**", "") in ("m/s", "m s-1", "knot", "km/h")
 
@@ -124,7 +141,10 @@ def plausible_range(units: str, long_name: str) -> tuple[float, float] | None:
         except InputError:
             return None
         if given.check("[temperature]"):
-            return -150.0, 400.0
+            if not _TEMPERATURE.search(long_name) or "delta" in units:
+                return -150.0, 400.0
+            scale, offset = conversion("K", units)
+            return 150 * scale + offset, 373.15 * scale + offset
         if given.check("[mass] / [area] / [time]") or re.match(r"mm\b", units):
             falls = re.search(r"prec|rain|snowfall|^pr$|^tp$", long_name, re.IGNORECASE)
             return (-0.01, math.inf) if falls else None
@@ -137,6 +157,9 @@ def plausible_range(units: str, long_name: str) -> tuple[float, float] | None:
                     and not _SIGNED.search(long_name)
                 ):
                     low = -0.01
+                if reference == "kg/m**3" and _POLLUTANT.search(long_name):
+                    low, high = _POLLUTANT_RANGE
+                    low = -high if _SIGNED.search(long_name) else low
                 return low * scale, high * scale
     return None
 

@@ -52,9 +52,22 @@ def _unpack(stored: np.ndarray, packing: Packing) -> np.ndarray:
             gaps |= (stored < low) | (stored > high)
         values = stored.astype(np.float64, order="C")
     if (packing.scale, packing.offset) != (1, 0):
-        values *= packing.scale
-        values += packing.offset
+        if (zero := _stored_zero(packing, stored.dtype)) is not None:
+            values -= zero
+            values *= packing.scale
+        else:
+            values *= packing.scale
+            values += packing.offset
         for code in packing.codes:
             gaps |= np.abs(values - code) < abs(packing.scale) / 2
     values[gaps] = np.nan
     return values
+
+
+def _stored_zero(packing: Packing, dtype: np.dtype) -> int | None:
+    """The integer that stands for 0, so that a dry day is not 1e-12 and so `above: 0`."""
+    if dtype.kind not in "iu" or not packing.offset or not packing.scale:
+        return None
+    zero = -packing.offset / packing.scale
+    held = np.iinfo(dtype).min - 1 < zero < np.iinfo(dtype).max + 1
+    return round(zero) if held and abs(zero - round(zero)) < 0.01 else None

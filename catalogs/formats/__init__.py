@@ -25,6 +25,8 @@ _REFUSALS = {
     b"Rar!": "it is a RAR archive, which sid does not read. Unpack it with `unrar x FILE`, "
     "`bsdtar -xf FILE` or 7-Zip, and name the folder.",
     b"7z\xbc\xaf": "it is a 7-Zip archive. Unpack it with `7z x FILE`, and name the folder.",
+    b"BZh": "it is compressed with bzip2. Unpack it with `bunzip2 FILE`.",
+    b"\xfd7zXZ": "it is compressed with xz. Unpack it with `unxz FILE`.",
     b"GRIB": "it is GRIB, which sid does not read. Download it as NetCDF, or convert it with "
     "`grib_to_netcdf`.",
     b"\x0e\x03\x13\x01": "it is HDF4, which sid does not read. Convert it with `gdal_translate`.",
@@ -80,7 +82,10 @@ def _refusal(head: bytes) -> InputError:
             "it is a ZIP archive that is only partly downloaded, or lies inside another. Download "
             "it again, or unpack the outer one."
         )
-    other = "it is not NetCDF, GeoTIFF or Zarr; its download may have failed. Download it again."
+    other = (
+        "it is not NetCDF, GeoTIFF or Zarr. If it should be, its download failed. Download it "
+        "again; otherwise convert it, with `gdal_translate` or xarray."
+    )
     return InputError(
         next((text for mark, text in _REFUSALS.items() if head.startswith(mark)), other)
     )

@@ -83,10 +83,7 @@ def _variables(image: Any) -> dict[str, list[int]]:
 
 def _array(image: Any, name: str, bands: list[int]) -> Array:
     tags = image.tags() | image.tags(bands[0] + 1)
-    packings = {(image.scales[band], image.offsets[band]) for band in bands}
-    if len(packings) > 1:
-        raise InputError("its bands are scaled differently. Run `gdal_translate -unscale` on it.")
-    scale, offset = packings.pop()
+    (scale, offset), *others = {(image.scales[b], image.offsets[b]) for b in bands}
     attrs = {
         "units": image.units[bands[0]]
         or attribute_text(tags, "units")
@@ -94,6 +91,10 @@ def _array(image: Any, name: str, bands: list[int]) -> Array:
         "descriptions": [image.descriptions[band] or "" for band in bands],
         "band_times": [image.tags(band + 1).get("NETCDF_DIM_time") for band in bands],
     }
+    shape = (len(bands), *image.shape)
+    if others:
+        read = partial(_read_unpacked, image, np.array(bands) + 1)
+        return Array(name, ("band", "y", "x"), shape, np.dtype(float), attrs, read)
     if (scale, offset) == (1, 0):
         scale, offset = (float(tags.get(*tag)) for tag in (("scale_factor", 1), ("add_offset", 0)))
     attrs |= {"scale_factor": scale, "add_offset": offset}
@@ -102,7 +103,13 @@ def _array(image: Any, name: str, bands: list[int]) -> Array:
     dtype = np.dtype(image.dtypes[0])
     masked = any(flag.name == "per_dataset" for flag in image.mask_flag_enums[0])
     read = partial(_read, image, np.array(bands) + 1, masked)
-    return Array(name, ("band", "y", "x"), (len(bands), *image.shape), dtype, attrs, read)
+    return Array(name, ("band", "y", "x"), shape, dtype, attrs, read)
+
+
+def _read_unpacked(image: Any, bands: np.ndarray, index: Index) -> np.ndarray:
+    """For bands that each have a scale and an offset of their own."""
+    scale, offset = np.array([image.scales, image.offsets])[:, bands[index[0]] - 1, None, None]
+    return _read(image, bands, True, index) * scale + offset
 
 
 def _read(image: Any, bands: np.ndarray, masked: bool, index: Index) -> np.ndarray:

@@ -13,7 +13,7 @@ import netCDF4
 import numpy as np
 
 from catalogs.formats import chunks
-from catalogs.formats.raw import Array, Index, Raw, decode
+from catalogs.formats.raw import Array, Index, Raw, by_name, decode
 
 # The NetCDF and HDF5 libraries crash when two threads are inside them at once.
 LOCK = threading.RLock()
@@ -27,8 +27,7 @@ def open_netcdf(content: Path | bytearray) -> Iterator[Raw]:
             stack.callback(_close, dataset)
             dataset.set_auto_maskandscale(False)
             dataset.set_auto_chartostring(False)
-            arrays: dict[str, Array] = {}
-            _collect(dataset, arrays, content if isinstance(content, Path) else None)
+            arrays = by_name([*_arrays(dataset, content if isinstance(content, Path) else None)])
             attrs = _attributes(dataset)
         yield Raw("netcdf", arrays, attrs)
 
@@ -51,16 +50,16 @@ def _close(dataset: netCDF4.Dataset) -> None:
         dataset.close()
 
 
-def _collect(group: Any, arrays: dict[str, Array], path: Path | None) -> None:
+def _arrays(group: Any, path: Path | None) -> Iterator[Array]:
     for name, variable in group.variables.items():
-        key = f"{group.path.strip('/')}/{name}" if name in arrays else name
         dtype = variable.dtype if isinstance(variable.dtype, np.dtype) else np.dtype(object)
-        read = partial(_read, variable, path)
-        arrays[key] = Array(
-            key, variable.dimensions, variable.shape, dtype, _attributes(variable), read
-        )
+        dims, shape, read = variable.dimensions, variable.shape, partial(_read, variable, path)
+        if dtype == "S1" and len(dims) == 2:  # classic NetCDF's only way to hold a list of texts
+            dims, shape, read = dims[:1], shape[:1], partial(_read_texts, variable)
+        attrs = _attributes(variable)
+        yield Array(name, dims, shape, dtype, attrs, read, group=f"{group.path}/".lstrip("/"))
     for child in group.groups.values():
-        _collect(child, arrays, path)
+        yield from _arrays(child, path)
 
 
 def _attributes(owner: Any) -> dict[str, Any]:
@@ -69,6 +68,11 @@ def _attributes(owner: Any) -> dict[str, Any]:
         name: decode(value.encode("latin-1")) if isinstance(value, str) else value
         for name, value in attrs.items()
     }
+
+
+def _read_texts(variable: Any, index: Index) -> np.ndarray:
+    with LOCK:
+        return np.array([decode(row.tobytes().rstrip(b"\0")) for row in variable[:]])[index]
 
 
 def _read(variable: Any, path: Path | None, index: Index) -> np.ndarray:

@@ -1,8 +1,9 @@
 """What every format is opened as: named arrays and their attributes, with nothing decoded."""
 
 import math
+from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,7 @@ class Array:
     attrs: dict[str, Any]
     read: Callable[[Index], np.ndarray]
     notes: tuple[str, ...] = ()
+    group: str = ""  # such as "daily/surface/"
 
     def text(self, attribute: str) -> str:
         """An attribute in any letter case, or ''."""
@@ -51,6 +53,23 @@ class Raw:
 
     def text(self, attribute: str) -> str:
         return attribute_text(self.attrs, attribute)
+
+    def seen_from(self, array: Array) -> "Raw":
+        """Where groups repeat a name, the one in the array's own group, or else nearest above."""
+        if not any(other.group for other in self.arrays.values()):
+            return self
+
+        def nearness(other: Array) -> int:
+            return len(other.group) if array.group.startswith(other.group) else -1
+
+        arrays = {other.name: other for other in sorted(self.arrays.values(), key=nearness)}
+        return replace(self, arrays=arrays)
+
+
+def by_name(arrays: list[Array]) -> dict[str, Array]:
+    """A name that several groups use goes by its full path."""
+    uses = Counter(array.name for array in arrays)
+    return {array.group * (uses[array.name] > 1) + array.name: array for array in arrays}
 
 
 def attribute_text(attrs: dict[str, Any], attribute: str) -> str:

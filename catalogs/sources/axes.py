@@ -1,6 +1,7 @@
 """Find a variable's horizontal axes and coordinate system, whatever they are called."""
 
 import json
+import re
 from functools import lru_cache
 
 import numpy as np
@@ -40,7 +41,7 @@ def _kind(name: str, standard: str, units: str, long_name: str, axis: str) -> st
         return "lon"
     if units in ("degree_north", "degree_n", "degreen"):
         return "lat"
-    for word in (name, long_name, axis):
+    for word in (re.sub(r"(?i)^(l[a-z]+)_?\d$", r"\1", name), long_name, axis):
         for kind, (_, names) in _KINDS.items():
             if word.lower() in names.split():
                 return kind
@@ -159,7 +160,7 @@ def _declared_crs(raw: Raw, array: Array) -> str | None:
         written += [mapping.text("crs_wkt"), mapping.text("spatial_ref")]
         plain = {key: np.asarray(value).tolist() for key, value in mapping.attrs.items()}
         written.append(json.dumps(plain, default=str) if "grid_mapping_name" in plain else "")
-        written += [mapping.text(key) for key in ("proj4", "proj4_params", "epsg_code")]
+        written += [mapping.text(key) for key in ("proj4", "proj4_params", "epsg_code", "epsg")]
     written += [
         owner.text(key) for owner in (array, raw) for key in ("crs", "proj4", "esri_pe_string")
     ]

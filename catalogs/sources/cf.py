@@ -8,30 +8,26 @@ from functools import lru_cache
 import netCDF4
 import numpy as np
 
-from catalogs import calendars
+from catalogs import calendars, units
 from catalogs.calendars import DAILY, MONTHLY, YEARLY
 from catalogs.dates import date_in_name
 from catalogs.fields import Field, Layout, Listing, Packing, Times
 from catalogs.files import Member
 from catalogs.formats.raw import Array, Raw
 from catalogs.grids import Grid
-from catalogs.problems import listed, suggestion
+from catalogs.problems import listed
+from catalogs.sources import levels
 from catalogs.sources.axes import horizontal_pairs, kind_of, read_grid
-from catalogs.sources.time_axis import find_time, read_times
+from catalogs.sources.time_axis import find_time, read_counts, read_times
 from catalogs.study.schema import Input
 from sid_core.errors import InputError
 
 _DATE_ATTRIBUTES = ("time_coverage_start", "BeginDate", "RangeBeginningDate", "start_date")
 
 
-class ExtraAxisError(InputError):
-    def __init__(self, message: str, select: dict[str, str] | None = None) -> None:
-        super().__init__(message)
-        self.select = select or {}  # a choice that would do
-
-
 class Source:
     name = "cf"
+    quantities: tuple[str, ...] = ()  # the product's variables, which are never each other's alias
 
     def listing(self, member: Member) -> Listing | None:
         """What the name alone says, if it is the name of one of this product's files."""
@@ -52,18 +48,27 @@ class Source:
             if len(array.dims) >= 2
             and array.dtype.kind in "biuf"
             and kind_of(array) in (None, "x", "y")
-            and horizontal_pairs(raw, array)
+            and horizontal_pairs(raw.seen_from(array), array)
         }
         listing = self.listing(member)
         if listing is None:
             return names
-        own = match_name(listing.variable, names) or (
-            next(iter(names)) if len(names) == 1 else None
-        )
+        own = match_name(listing.variable, names)
+        if own is None and len(names) == 1 and not match_name(next(iter(names)), self.quantities):
+            own = next(iter(names))
         return {listing.variable if name == own else name: name for name in names}
 
+    def require(self, raw: Raw, member: Member, variable: str) -> None:
+        if variable not in (names := list(self.variables(raw, member))):
+            raise InputError(
+                f"its name promises {variable}, but on a grid it has {listed(names) or 'nothing'}. "
+                "Download it again, or set `source: cf` to go by its content."
+            )
+
     def field(self, raw: Raw, member: Member, variable: str, spec: Input) -> Field:
-        array = raw.arrays[self.variables(raw, member)[variable]]
+        key = self.variables(raw, member)[variable]
+        array = raw.arrays[key]
+        raw = raw.seen_from(array)
         if 0 in array.shape:
             raise InputError(f"{variable} has no values. Download it again.")
         notes = list(array.notes)
@@ -71,18 +76,20 @@ class Source:
         sizes = {
             dim: n for dim, n in zip(array.dims, array.shape, strict=True) if dim not in (y, x)
         }
-        fixed = _selected(raw, array, sizes, spec.select)
+        fixed = levels.selected(raw, array, sizes, spec.select)
         fallback = self.fallback(raw, [dim for dim in sizes if dim not in fixed])
         free = [dim for dim in sizes if dim not in fixed and dim != (fallback or [None])[0]]
         axis = find_time(raw, array, {y, x})
         along = [dim for dim in free if axis and dim in axis.dims]
         if not along and axis is None:
             along = [dim for dim in free if dim.lower() in ("time", "t", "day", "step", "band")]
+            if not along and spec.start:
+                along = [dim for dim in free if not levels.is_vertical(raw, dim)]
         time = max(along, key=sizes.__getitem__, default=None)
         for dim in free:
             if dim != time and sizes[dim] != 1:
-                labels = _labels(raw, dim, sizes[dim])
-                raise ExtraAxisError(
+                labels = levels.labels(raw, dim, sizes[dim])
+                raise levels.ExtraAxisError(
                     f"{member}: {variable} has an extra axis, {dim}, with {listed(labels, 12)}. "
                     f"Choose one, as in `select: {{{dim}: {labels[0]}}}`.",
                     {dim: labels[0]},
@@ -93,13 +100,15 @@ class Source:
         return Field(
             name=variable,
             long_name=array.text("long_name") or variable,
-            units=array.text("units") or array.text("unit"),
+            units=units.stated(array.text("units") or array.text("unit")),
             grid=_shared(grid),
-            layout=Layout(array.name, y, x, time, fixed, fallback),
+            layout=Layout(key, y, x, time, fixed, fallback),
             packing=_packing(array),
             times=times or (self.dated_elsewhere(raw, member) if length == 1 else None),
             length=length,
             notes=tuple(notes),
+            counts=None if times or not time else read_counts(axis or raw.arrays.get(time), fixed),
+            levels=levels.lone_levels(raw, array),
         )
 
     def fallback(self, raw: Raw, dims: list[str]) -> tuple[str, tuple[int, ...]] | None:
@@ -124,7 +133,8 @@ def match_name(wanted: str, names: Iterable[str]) -> str | None:
 
 
 def squeezed(name: str) -> str:
-    return re.sub(r"[\W_]|(?<=\d)p(?=\d)", "", name.lower())
+    """PM1.0 becomes pm1, and so stays apart from PM10."""
+    return re.sub(r"(?<=\d)[._p]0(?!\d)|[\W_]|(?<=\d)p(?=\d)", "", name.lower())
 
 
 def times_of_dates(dates: list[tuple[int, ...]]) -> Times:
@@ -150,40 +160,6 @@ def as_product(field: Field, listing: Listing | None, utc_offset: int) -> Field:
 def _shared(grid: Grid) -> Grid:
     """The first of equal grids, so that a thousand files do not hold a thousand copies."""
     return grid
-
-
-def _selected(
-    raw: Raw, array: Array, sizes: dict[str, int], select: dict[str, str]
-) -> dict[str, int]:
-    fixed = {}
-    for written, wanted in select.items():
-        dim = next((dim for dim in sizes if dim.lower() == written.lower()), written)
-        scalar = dim in raw.arrays and not raw.arrays[dim].dims
-        if dim not in sizes and not scalar:
-            offer = suggestion(dim, sizes) if sizes else "Remove it."
-            raise InputError(f"select names '{dim}', which is no axis of {array.name}. {offer}")
-        labels = _labels(raw, dim, sizes.get(dim, 1))
-        matches = [n for n, label in enumerate(labels) if _same_label(label, wanted)]
-        if not matches:
-            raise InputError(f"select asks for {dim} {wanted}, and it has {listed(labels, 40)}.")
-        if not scalar:
-            fixed[dim] = matches[0]
-    return fixed
-
-
-def _labels(raw: Raw, dim: str, size: int) -> list[str]:
-    axis = raw.arrays.get(dim)
-    if axis is None or axis.dims not in ((dim,), ()):
-        return [str(n) for n in range(min(size, 10_000))]
-    values = np.atleast_1d(axis.values()).tolist()
-    return [f"{value:.7g}" if isinstance(value, float) else str(value) for value in values]
-
-
-def _same_label(label: str, wanted: str) -> bool:
-    try:
-        return bool(np.isclose(float(label), float(wanted), rtol=1e-6, atol=0))
-    except ValueError:
-        return label == wanted
 
 
 def _packing(array: Array) -> Packing:

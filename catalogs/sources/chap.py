@@ -21,6 +21,7 @@ _BEIJING = 8 * 60
 
 class Chap(Source):
     name = "chap"
+    quantities = ("PM1", "PM2.5", "PM10", "O3", "NO2", "SO2", "CO")
 
     def listing(self, member: Member) -> Listing | None:
         match = _NAME.fullmatch(member.name)

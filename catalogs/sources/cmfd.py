@@ -32,6 +32,7 @@ _UNITS = {
 
 class Cmfd(Source):
     name = "cmfd"
+    quantities = (*_UNITS, "prec")
 
     def listing(self, member: Member) -> Listing | None:
         match = _NAME.fullmatch(member.name)

@@ -14,6 +14,8 @@ from catalogs.sources.cf import Source, times_of_dates
 from catalogs.sources.time_axis import decode_times
 from catalogs.study.schema import Input
 
+_SECOND_DATE = re.compile(r"[-_.]?(?<!\d)(\d{7,}(T\d+Z?)?|\d{4}-\d\d-\d\d)")
+
 
 class GeoTiff(Source):
     name = "geotiff"
@@ -24,7 +26,9 @@ class GeoTiff(Source):
     def variables(self, raw: Raw, member: Member) -> dict[str, str]:
         """Bands with no name go by the file's, without its date."""
         stem = re.sub(r"(\.tiff?)?(\.gz)?$", "", member.name, flags=re.IGNORECASE)
-        own = (date_in_name(stem) or ((), stem))[1] or UNNAMED
+        date, rest = date_in_name(stem) or ((), stem)
+        # A second date is the end of the step, or when the file was made.
+        own = (_SECOND_DATE.sub("", rest) if date else rest).strip("-_. ") or UNNAMED
         return {own if name == UNNAMED else name: name for name in super().variables(raw, member)}
 
     def field(self, raw: Raw, member: Member, variable: str, spec: Input) -> Field:

@@ -29,17 +29,21 @@ _NAMES = (
 _UNITS = {"n": 1e-9, "micro": 1e-6, "us": 1e-6, "milli": 1e-3, "ms": 1e-3, "s": 1, "min": MINUTE}
 _UNITS |= {"h": HOUR, "d": DAY, "w": 7 * DAY}
 _SINCE = re.compile(
-    r"(\w+) +(?:since|after|from) +(\d{1,4})[-/](\d\d?)(?:[-/](\d\d?))?"
-    r"(?:[T _]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?)? *(?:Z|UTC|GMT)? *([+-]?[\d:]+)?",
+    r"(\w+) +(?:since|after|from) +"
+    r"(\d{1,4}[-/.]\d\d?(?:[-/.]\d{1,4})?|\d{8}|\d\d?[- ][a-z]{3,9}[- ]\d{4})(?!\d)"
+    r"(?:[T _,]+(\d\d?)(?::(\d\d?)(?::(\d\d?(?:\.\d*)?))?)?(?![\d:]))?"
+    r" *(?:\(?(?:Z|UTC|GMT)\)?)? *([+-]?[\d:]+)?",
     re.IGNORECASE,
 )
+_COUNTS_FROM = re.compile(r" (since|after|from) +\S", re.IGNORECASE)
+_GRAINS = tuple(minutes * MINUTE for minutes in (1, 5, 15, 30, 60))
 
 
 def find_time(raw: Raw, array: Array, horizontal: set[str]) -> Array | None:
     def rank(other: Array) -> tuple[int, ...]:
         name, standard = other.name.lower(), other.text("standard_name")
         issued = "reference" in name + standard or name == "reftime"
-        dated = other.dtype.kind not in "iuf" or " since " in other.text("units").lower()
+        dated = other.dtype.kind not in "iuf" or _COUNTS_FROM.search(other.text("units"))
         order = _NAMES.index(name) if name in _NAMES else len(_NAMES)
         return name != "valid_time", not other.dims, issued, not dated, standard != "time", order
 
@@ -54,7 +58,7 @@ def find_time(raw: Raw, array: Array, horizontal: set[str]) -> Array | None:
 
 def _is_time(array: Array) -> bool:
     marked = array.name.lower() in _NAMES or array.text("axis") == "T"
-    return marked or array.dtype.kind == "M" or " since " in array.text("units").lower()
+    return marked or array.dtype.kind == "M" or bool(_COUNTS_FROM.search(array.text("units")))
 
 
 def read_times(raw: Raw, axis: Array, fixed: dict[str, int]) -> Times | None:
@@ -72,7 +76,7 @@ def read_times(raw: Raw, axis: Array, fixed: dict[str, int]) -> Times | None:
         origin := re.search(r"from (\d{4})(\d\d)(\d\d)", axis.text("long_name"))
     ) and units.isalpha():
         units += " since {}-{}-{}".format(*origin.groups())
-    if " since " not in units.lower():
+    if not _COUNTS_FROM.search(units):
         return _digits(values, axis)
     bounds = raw.arrays.get(axis.text("bounds"))
     numbers = values * float(axis.text("scale_factor") or 1) + float(axis.text("add_offset") or 0)
@@ -101,10 +105,13 @@ def decode_times(numbers: np.ndarray, units: str, axis: Array | None = None) -> 
             f"its time is in '{units}', which is not like 'days since 2018-01-01'. Correct it."
         )
     written = ((axis and axis.text("calendar")) or "standard").lower()
-    if written == "360":
-        written = "360_day"
     calendar = calendars.calendar_named(written)
-    year, month, day, hour, minute = (int(match[n] or (n < 5)) for n in range(2, 7))
+    if calendar != STANDARD:
+        written = calendar
+    year, month, day = (*_origin(match[2]), 1)[:3]
+    hour, minute = int(match[3] or 0), int(match[4] or 0)
+    # float32 holds seconds since 1970 only to two minutes, so whole hours come out beside them.
+    blur = np.spacing(np.abs(numbers).max()) * (seconds or 0) if numbers.dtype.kind == "f" else 0
     numbers = numbers.astype(np.float64)
     if seconds is None:
         _dated(numbers * DAY, axis)
@@ -120,18 +127,40 @@ def decode_times(numbers: np.ndarray, units: str, axis: Array | None = None) -> 
             f"its time is in '{units}', whose origin is no date. Correct it."
         ) from None
     since = (origin - cftime.datetime(1970, 1, 1, calendar=written)).total_seconds()
-    times = _dated(numbers * seconds + since + float(match[7] or 0), axis)
-    return replace(times, calendar=calendar, utc_offset=parse_offset(match[8] or "0") or None)
+    grain = next((grain for grain in _GRAINS if grain >= blur), HOUR)
+    times = _dated(numbers * seconds + since + float(match[5] or 0), axis, grain)
+    return replace(times, calendar=calendar, utc_offset=parse_offset(match[6] or "0") or None)
 
 
-def _dated(seconds: np.ndarray, axis: Array | None) -> Times:
+def _origin(written: str) -> tuple[int, ...]:
+    if re.fullmatch(r"\d{1,4}([-/.]\d\d?){1,2}", written):  # the year may be short: 1-1-1
+        return tuple(map(int, re.findall(r"\d+", written)))
+    return parse_date(written)
+
+
+def read_counts(axis: Array | None, fixed: dict[str, int]) -> np.ndarray | None:
+    """Of an axis with no dates, the number of each step from 0, so that gaps stay gaps."""
+    if axis is None or axis.dtype.kind not in "iuf":
+        return None
+    values = np.atleast_1d(axis.values(fixed)).astype(np.float64)
+    unique, order = np.unique(values, return_inverse=True)
+    if unique.size < max(values.size, 2) or not np.isfinite(values).all():
+        return None
+    counts = (values - unique[0]) / np.diff(unique).min()
+    even = np.abs(counts - np.rint(counts)).max() < 0.01 and counts.max() < 10 * counts.size
+    return np.rint(counts).astype(np.int64) if even else order
+
+
+def _dated(seconds: np.ndarray, axis: Array | None, grain: int = MINUTE) -> Times:
     if not ((seconds > -6.23e10) & (seconds < 2.5e11)).all():
         raise InputError(
             f"its {axis.name if axis else 'time'} has gaps, or dates outside the years 1 to 9999; "
             "it may be only partly written. Download it again."
         )
-    # To the minute, so that a fraction of a day stored as a float lands on its hour.
-    return Times.of(np.rint(seconds / MINUTE).astype(np.int64) * MINUTE)
+    # Rounded, so that a fraction of a day stored as a float lands on its hour. But a day that is
+    # stamped at 23:59:59 must keep its date.
+    closing = (np.abs(seconds % DAY - (DAY - 1)) < 0.01).all() and grain == MINUTE
+    return Times.of((np.rint(seconds / grain).astype(np.int64) - closing) * grain)
 
 
 def _written_date(text: str) -> tuple[int, ...]:
@@ -140,14 +169,14 @@ def _written_date(text: str) -> tuple[int, ...]:
 
 
 def _digits(values: np.ndarray, axis: Array) -> Times | None:
-    """Times written as 20180131, with a fraction of the day, or as 2018013106, 201801 or 2018."""
+    """Times written as 20180131, with a fraction of the day, or 2018013106, 2018031 or 201801."""
     if not values.size or not np.isfinite(values).all() or values.min() < 1800:
         return None
     whole = np.floor(values).astype(np.int64)
     found = [date_in_name(str(number)) for number in whole.tolist()]
-    if not all(
-        date and not date[1] and len(str(n)) % 2 == 0 for date, n in zip(found, whole, strict=True)
-    ):
+    if not all(date and not date[1] for date in found):
+        return None
+    if whole.max() < 10**6 and (values != whole).any():  # the fraction is not of a day
         return None
     written = axis.text("calendar") or STANDARD
     calendar = calendars.calendar_named(written)

@@ -136,7 +136,7 @@ def test_a_rar_beside_its_unpacked_files_does_no_harm(tmp_path):
         (lambda d: d.drop_vars("time"), "start: 2018-01-01"),
         (lambda d: d.isel(time=0, drop=True), "one map with no date"),
         (lambda d: d.isel(time=slice(0)), "no values"),
-        (lambda d: d.drop_vars(["lat", "lon"]), "holds no raster"),
+        (lambda d: d.drop_vars(["lat", "lon"]), "has wind, but not on a grid"),
         (lambda d: d.assign_coords(lat=LATITUDE * 1e5, lon=LONGITUDE * 1e3), "Add crs"),
         (lambda d: d.assign_coords(lat=[1, 2, np.nan, 4]), "has gaps"),
         (

@@ -225,3 +225,25 @@ def test_other_time_axes(tmp_path, values, attrs, step, first):
 def test_uneven_stamps_that_share_a_step_are_pointed_out(tmp_path):
     time = np.sort(np.append(hours(6, 3), DAYS[1] + HOUR))
     assert "not evenly spaced" in warnings_of(load(tmp_path, cube(time)))
+
+
+@pytest.mark.parametrize(
+    ("values", "units"),
+    [
+        (np.arange(12), "days after 20180101"),
+        (np.arange(12), "days since 1 Jan 2018, 00:00 (UTC)"),
+        (np.arange(12) * 86400 + 86399, "seconds since 2018-01-01"),
+        (np.float32(86400 * (43099 + np.arange(12)) + 100), "seconds since 1899-12-31 23:58:20"),
+        (2018001 + np.arange(12), ""),
+        (np.array([f"2018/1/{day}" for day in range(1, 13)], dtype="S"), ""),
+    ],
+)
+def test_days_keep_their_dates_however_they_are_written(tmp_path, values, units):
+    panel = load(tmp_path, cube().assign_coords(time=("time", values, {"units": units})))
+    np.testing.assert_array_equal(panel.time, DAYS)
+    close(panel.outcome, cube().PM10)
+
+
+def test_a_fraction_of_a_year_is_not_one_of_a_day(tmp_path):
+    with pytest.raises(InputError, match="12 steps and no dates"):
+        load(tmp_path, cube().assign_coords(time=2018 + np.arange(12) / 365))

@@ -29,6 +29,10 @@ from tests.catalogs.files import DAYS, LATITUDE, LATTICE, LONGITUDE, cube, load,
         (1000, "mb", "Pa", 1e5),
         (50, "%", "1", 0.5),
         (1, "ppm", "ppb", 1000),
+        (6, "mm/3hr", "mm/h", 2),
+        (1, "MG/M3", "ugm-3", 1000),
+        (1, "毫克/立方米", "Âµg/m3", 1000),
+        (1, "Meters/Second", "km/h", 3.6),
     ],
 )
 def test_conversions(value, source, target, expected):
@@ -102,7 +106,7 @@ def test_the_logarithm_leaves_out_few_zeros_and_refuses_many(tmp_path):
 
 
 @pytest.mark.parametrize("units", ["ug m-3", ""])
-@pytest.mark.parametrize("code", [-999, -9999.9, 65535, 1e20])
+@pytest.mark.parametrize("code", [-999, -9999.9, 65535, 6553.5, 1e20])
 def test_an_undeclared_code_is_a_named_gap_before_averaging(tmp_path, code, units):
     data = cube().isel(lon=slice(4)).astype(np.float32)
     expected = data.PM10[2, 0, 1].item()
@@ -110,6 +114,33 @@ def test_an_undeclared_code_is_a_named_gap_before_averaging(tmp_path, code, unit
     panel = load(tmp_path, data, lattice={"step": [1, 0.5]})
     assert panel.outcome[2, 0, 0] == pytest.approx(expected)
     assert f"the value {code:g} (1 value in data.nc)" in warnings_of(panel)
+
+
+def test_a_file_that_holds_only_a_code_is_a_gap(tmp_path):
+    data = cube()
+    data.PM10[-1] = 9999
+    data.isel(time=slice(11)).to_netcdf(tmp_path / "first.nc")
+    data.isel(time=[11]).to_netcdf(tmp_path / "last.nc")
+    panel = load(tmp_path, path="*.nc")
+    np.testing.assert_allclose(panel.outcome, data.PM10.where(data.PM10 < 9999), rtol=1e-6)
+
+
+def test_a_spike_and_celsius_called_kelvin_are_reported(tmp_path):
+    data = cube().assign(temp=cube().wind.assign_attrs(units="K"))
+    data.PM10[0, 0, 0] = 88888
+    found = warnings_of(load(tmp_path, data, covariates=[{"path": "data.nc", "variable": "temp"}]))
+    assert "PM10 holds implausible values above 20000 (1 value" in found
+    assert "temp holds implausible values below 150 (240 values" in found
+
+
+def test_a_packed_zero_is_not_above_zero(tmp_path):
+    data = cube()
+    data["wind"] = (data.wind - 3).clip(0)
+    scale = float(data.wind.max()) / 65533
+    packing = {"scale_factor": scale, "add_offset": 32766.0001 * scale, "_FillValue": -32767}
+    data.wind.encoding = packing | {"dtype": "i2"}
+    panel = load(tmp_path, data, treatment={"above": 0})
+    np.testing.assert_array_equal(panel.treatment == 1, data.wind > 0)
 
 
 def test_a_true_value_that_looks_like_a_code_is_kept(tmp_path):
@@ -134,7 +165,7 @@ def test_a_negative_speed_is_reported_and_a_negative_component_is_not(tmp_path):
 def test_an_impossible_value_is_reported_until_it_is_declared(tmp_path):
     data = cube()
     data.PM10[1, 1, 1] = -500
-    assert "implausible values below -10 (1 value in data.nc)" in warnings_of(load(tmp_path, data))
+    assert "implausible values below -0.5 (1 value in data.nc)" in warnings_of(load(tmp_path, data))
     assert load(tmp_path, outcome={"missing": -500}).outcome[1, 1, 1].isnull()
 
 
