@@ -100,6 +100,13 @@ def meaning_notes(series: Series, sample: Field, steps: Steps, lattice: Lattice)
             f"The grid of {label} covers only a part of {counted(partial, 'cell')} of the lattice; "
             f"they take that part's mean. It spans {sample.grid.extent()}."
         )
+    if (tiles := series.tiles())[1:]:
+        most = np.max([regridder(tile, lattice).coverage for tile in tiles], axis=0)
+        if cut := int((most < coverage - 0.01).sum()):
+            yield (
+                f"The edges of the tiles of {label} cut {counted(cut, 'cell')} of the lattice; "
+                "each takes only one tile's part. Align the lattice with the tiles, or merge them."
+            )
     if outside := int((~weights.enough(coverage)).sum()):
         yield (
             f"The grid of {label} misses {outside:,} of the lattice's {lattice.cells:,} cells. It "

@@ -84,7 +84,7 @@ def _glob(pattern: Path) -> list[Path]:
         close = nearest(rest.parts[0], os.listdir(base) if base.is_dir() else [])
         offer = f" Did you mean {base / close}?" if close and close != rest.parts[0] else ""
         fault = "matches no file" if re.search(r"[*?]", str(rest)) else "does not exist"
-        raise InputError(f"{pattern} {fault}.{offer} Paths count from the study file's folder.")
+        raise InputError(f"{pattern} {fault}.{offer} In a study, paths count from its folder.")
     return [base / name for name in _natural(found)]
 
 

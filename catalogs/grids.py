@@ -127,6 +127,22 @@ class Grid:
         return f"{text} in its own projection, which is {_box(unwrap(longitude), latitude)}"
 
 
+def mosaic(tiles: list[Grid]) -> Grid:
+    """The grid that the tiles are cut from, or the first where they share none."""
+    first = tiles[0]
+    if len(tiles) < 2 or any(t.curvilinear or not same_system(t.crs, first.crs) for t in tiles):
+        return first
+    axes = []
+    for name, edges in zip("xy", first.edges(), strict=True):
+        width = np.median(np.ptp(edges, axis=1))
+        centres = np.unique(np.concatenate([getattr(tile, name) for tile in tiles]))
+        centres = centres[np.diff(centres, prepend=-np.inf) > width / 100]
+        if (np.diff(centres) < 0.9 * width).any():
+            return first
+        axes.append(centres)
+    return Grid(axes[0], axes[1], first.crs)
+
+
 def _box(x: np.ndarray, y: np.ndarray) -> str:
     west, east, south, north = (f"{f(v):.7g}" for v in (x, y) for f in (np.nanmin, np.nanmax))
     return f"west {west}, east {east}, south {south}, north {north}"

@@ -110,7 +110,10 @@ def _read(read: Read, opened: dict[Member, Raw]) -> Piece:
         units.conversion(f.units, first.units)[0] if f.units and first.units else 1 for f in fields
     ]
     if fields[1:] and not _same_cells(*fields):
-        raise InputError(f"{read.label} are on different grids. Download both for the same area.")
+        raise InputError(
+            f"{read.label} are on different grids, or hold one in different orders. Download both "
+            "for the same area."
+        )
     plausible = [units.plausible_range(field.units, field.long_name) for field in fields]
     steps = read.parts[0].positions.size
     values = np.full((steps, *read.lattice.shape), np.nan, np.float32)

@@ -10,6 +10,7 @@ from catalogs import calendars
 from catalogs.calendars import DAILY, DAY, MINUTE, STANDARD, Step, Timeline
 from catalogs.dates import date_in_name, parse_date, parse_offset
 from catalogs.fields import Field, Times
+from catalogs.grids import Grid, mosaic
 from catalogs.problems import counted, listed
 from catalogs.sources.cf import times_of_dates
 from catalogs.study.schema import Input, Period
@@ -51,11 +52,18 @@ class Series:
         return f"{self.label} runs from {first} to {last}"
 
     def sample(self, start: float = -np.inf) -> Field:
-        """The header of its first file that reaches `start`, for its grid and units."""
-        stretch = next((s for s in self.stretches if s.instants.max() >= start), self.stretches[0])
-        opened = open_holding(stretch.holdings[0], self.spec, glance=True).field
-        assert opened is not None
-        return opened
+        """The header of its first file that reaches `start`, on the grid of all of its tiles."""
+        opened = _field(open_holding(self._first(start).holdings[0], self.spec, glance=True))
+        return replace(opened, grid=mosaic(list(dict.fromkeys([opened.grid, *self.tiles(start)]))))
+
+    def tiles(self, start: float = -np.inf) -> list[Grid]:
+        """The grids of the opened files that hold the same step."""
+        moment = self._first(start).instants.max()
+        fields = (s.holdings[0].field for s in self.stretches if moment in s.instants)
+        return list(dict.fromkeys(field.grid for field in fields if field))
+
+    def _first(self, start: float) -> Stretch:
+        return next((s for s in self.stretches if s.instants.max() >= start), self.stretches[0])
 
     def in_standard_calendar(self) -> "Series":
         stretches = tuple(

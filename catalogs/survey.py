@@ -154,18 +154,22 @@ def _only_variable(contents: list[Contents], spec: Input) -> str:
 
 def _kin(entry: Contents, name: str, spec: Input) -> str:
     """With `start`, GeoTIFFs named wind_1, wind_2 and so on are the steps of one variable."""
-    numbered = spec.start and _is_undated_map(entry)
-    return (re.sub(r"[\W_]*\d+$", "", name) or UNNAMED) if numbered else name
+    if not spec.start or not (bands := _undated_bands(entry)):
+        return name
+    # Stacks named pm10 and pm25 are two variables, though.
+    number = r"[\W_]*\d+$" if bands == 1 else r"(?i)([\W_]*part|[\W_])\d+$"
+    return re.sub(number, "", name) or UNNAMED
 
 
-def _is_undated_map(entry: Contents) -> bool:
-    fields = entry.fields.values() if entry.source == "geotiff" else ()
-    return any(isinstance(one, Field) and one.length == 1 and not one.times for one in fields)
+def _undated_bands(entry: Contents) -> int:
+    """Of a GeoTIFF with no dates; of any other file, 0."""
+    fields = (one for one in entry.fields.values() if isinstance(one, Field) and not one.times)
+    return next((one.length for one in fields), 0) if entry.source == "geotiff" else 0
 
 
 def _undated(contents: list[Contents]) -> InputError | None:
     """Where GeoTIFFs pass for many variables because the dates in their names were not seen."""
-    maps = [entry.member for entry in contents if _is_undated_map(entry)]
+    maps = [entry.member for entry in contents if _undated_bands(entry) == 1]
     return _no_date(maps[0]) if len(maps) > 3 and re.search(r"\d", maps[0].name) else None
 
 

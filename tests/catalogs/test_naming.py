@@ -165,3 +165,20 @@ def test_a_wrong_name_does_not_hide_a_threshold_that_treats_nobody(tmp_path):
     )
     with pytest.raises(InputError, match=r"(?s)3 problems.*'alpha'.*'PM10'.*treats nobody"):
         describe_study(study)
+
+
+def test_numbered_stacks_follow_each_other(tmp_path):
+    for name in ("wind", "PM10"):
+        write_tiff(tmp_path / f"{name}_part1.tif", DATA[name].values[:7])
+        write_tiff(tmp_path / f"{name}_part2.tif", DATA[name].values[7:])
+    assert_whole(load(tmp_path, path=".", both={"start": "2018-01-01"}))
+
+
+def test_the_default_lattice_spans_all_tiles_and_a_cut_cell_is_reported(tmp_path):
+    DATA.isel(lon=slice(2)).to_netcdf(tmp_path / "west.nc")
+    DATA.isel(lon=slice(2, None)).to_netcdf(tmp_path / "east.nc")
+    panel = load(tmp_path, path=".")
+    assert_whole(panel)
+    assert not warnings_of(panel)
+    panel = load(tmp_path, path=".", lattice={"step": [1.5, 0.5]})
+    assert "the tiles of PM10 cut 4 cells" in warnings_of(panel)
