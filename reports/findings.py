@@ -49,6 +49,18 @@ class Findings:
     def is_synthetic(self) -> bool:
         return bool(self.panel.attrs.get("synthetic"))
 
+    @property
+    def max_distance_km(self) -> float | None:
+        return self.study.get("detect", {}).get("max_distance_km")
+
+    @property
+    def rules_out(self) -> bool:
+        """Only a test that ran and did not reject speaks against effects of some size."""
+        return bool(self.detection.testable and self.detection.p_value > self.detection.alpha)
+
+    def has_caveat(self, code: str) -> bool:
+        return any(caveat.code == code for caveat in self.caveats)
+
     @cached_property
     def grid(self) -> Grid:
         return Grid.of(self.panel)

@@ -84,10 +84,6 @@ def method_name(method: str) -> str:
     return _METHOD_NAMES.get(method, method)
 
 
-def error_name(error: str) -> str:
-    return {"fdr": "false discovery rate", "fwer": "family-wise error rate"}.get(error, error)
-
-
 def outcome_name(findings: Findings) -> str:
     return str(findings.panel["outcome"].attrs.get("long_name") or "the outcome")
 

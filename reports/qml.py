@@ -28,8 +28,9 @@ class _Rule:
 def edge_style(effects: np.ndarray, units: str, *, shown: bool) -> str:
     """Arrows by sign and size. Unless `shown`, each class waits unticked in the legend."""
     sizes = np.abs(effects[np.isfinite(effects)])
-    largest = sizes.max(initial=0) or 1.0
-    step = palette.round_up(largest / len(_ARROW_MILLIMETRES))
+    # Not the largest: among thousands, one outlier would put all others in the faintest class.
+    large = float(np.quantile(sizes, 0.98, method="higher")) if sizes.size else 0
+    step = palette.round_up((large or 1.0) / len(_ARROW_MILLIMETRES))
     thinning = float(np.clip((_UNCROWDED_EDGES / max(len(sizes), 1)) ** 0.3, 0.3, 1))
     rules = []
     for sign, colour in ((1, palette.RAISES), (-1, palette.LOWERS)):
@@ -39,12 +40,15 @@ def edge_style(effects: np.ndarray, units: str, *, shown: bool) -> str:
             is_last = level == len(_ARROW_MILLIMETRES) - 1
             condition = f"{size} > {low:.6g}" + ("" if is_last else f" AND {size} <= {high:.6g}")
             span = " to ".join(labels.short_number(sign * end, signed=True) for end in (low, high))
+            span = f"{span} {units}"
+            if is_last and (sizes > high).any():
+                span = f"{labels.short_number(sign * low, signed=True)} {units} and beyond"
             # In a crowd the weak edges fade and thin, so that the strong ones still stand out.
             weakness = len(_ARROW_MILLIMETRES) - 1 - level
             symbol = _arrow(
                 colour, width * thinning ** (0.5 + weakness / 4), thinning ** (0.8 * weakness)
             )
-            rules.append(_Rule(f"{span} {units}", condition, symbol))
+            rules.append(_Rule(span, condition, symbol))
     rules = rules[: len(_ARROW_MILLIMETRES)][::-1] + rules[len(_ARROW_MILLIMETRES) :]
     rules.append(_Rule("no estimate", "ELSE", _arrow(palette.MUTED, 0.3, 1)))
     root = _document(rules, shown=shown)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reports import labels
+from reports import error_rates, labels
 from reports.findings import Findings
 
 CONFOUNDING = (
@@ -10,43 +10,54 @@ CONFOUNDING = (
     "brings wind to one cell and dust to another looks like an edge. "
     "The tests guard against chance, not against such a common cause."
 )
+INDEPENDENT_NOISE = "independent noise, which weather seldom gives"
+_SURE_SOURCE = 0.9
 
 
 def headline(findings: Findings) -> list[str]:
     """A few lines of plain text. The warnings are not among them."""
     lines = [f"{verdict(findings)} ({_test_summary(findings)})."]
     if findings.detection.testable:
-        found = len(findings.detection.edges) > 0
-        lines.append(_strongest(findings) if found else _detectable(findings))
+        if len(findings.detection.edges):
+            lines.append(_strongest(findings))
+        elif findings.rules_out:
+            lines.append(_detectable(findings))
         lines.append(average_effect(findings))
         lines.append(placebo(findings))
     else:
-        lines.append(TOO_FEW)
+        lines.append(_untested(findings))
     if findings.is_synthetic:
         lines.append("The data are synthetic.")
     return [line for line in lines if line]
 
 
-TOO_FEW = (
-    "This is no evidence that interference is absent: with so few data the test could not have "
-    "found any. Use a longer period, or a threshold that more steps pass."
-)
+def _untested(findings: Findings) -> str:
+    why = "no cell could be tested, for the reason that the warning gives."
+    if findings.has_caveat("too_few_steps"):
+        why = (
+            "with so few data the test could not have found any. Use a longer period, or a "
+            "threshold that more steps pass."
+        )
+    return f"This is no evidence that interference is absent: {why}"
 
 
 def verdict(findings: Findings) -> str:
     detection = findings.detection
     if not detection.testable:
-        return "The data are too few to test for interference"
+        if findings.has_caveat("too_few_steps"):
+            return "The data are too few to test for interference"
+        return "Interference could not be tested"
     if len(detection.edges):
         edges = detection.edges
+        doubt = ", but in doubt" if findings.has_caveat(f"placebo_{findings.method}") else ""
         return (
-            f"Interference found: {labels.count(len(edges), 'edge')} from "
+            f"Interference found{doubt}: {labels.count(len(edges), 'edge')} from "
             f"{labels.count(edges['source'].nunique(), 'source')} to "
             f"{labels.count(edges['target'].nunique(), 'target')}"
         )
-    if detection.p_value <= detection.alpha:
-        return "Signs of interference, but no single edge is clear"
-    return "No interference found"
+    if findings.rules_out:
+        return "No interference found"
+    return "Signs of interference, but no single edge is clear"
 
 
 def question(findings: Findings) -> str:
@@ -63,7 +74,7 @@ def p_value(findings: Findings, method: str) -> str:
 def certainty(findings: Findings) -> str:
     detection = findings.detection
     if not detection.testable:
-        return TOO_FEW
+        return _untested(findings)
     draws = len(detection.null_maxima)
     reached = int(np.count_nonzero(detection.null_maxima >= detection.statistic))
     sentences = [
@@ -71,30 +82,35 @@ def certainty(findings: Findings) -> str:
         f"gave a signal as strong as the data's (p = {p_value(findings, findings.method)}"
         f"{'' if reached else ', the smallest that so many draws allow'})."
     ]
-    level = labels.percent(detection.alpha)
-    if len(detection.edges) and detection.error == "fdr":
-        sentences.append(f"Edges are chosen so that on average at most {level} should be false.")
-    elif len(detection.edges):
-        sentences.append(f"Edges are chosen to keep the chance of any false one to {level}.")
-    elif detection.p_value <= detection.alpha:
+    if len(detection.edges):
+        sentences.append(error_rates.claim(detection).sentence)
+    elif not findings.rules_out:
         sentences.append("So some cell probably affects another, but the data do not say which.")
     if findings.method != "robust":
-        sentences.append("This holds if the noise is independent, which weather seldom is.")
+        sentences.append(f"The method assumes {INDEPENDENT_NOISE}.")
     return " ".join(filter(None, [*sentences, placebo(findings), _dissent(findings)]))
 
 
 def source_doubt(findings: Findings) -> str:
     """How well the edges' sources are pinned down, where some are not."""
-    sizes = findings.detection.edges["source_set"].map(len)
+    edges = findings.detection.edges
+    sizes = edges["source_set"].map(len)
     open_sizes = sizes[sizes > 1]
     if open_sizes.empty:
         return ""
-    which = f"{len(open_sizes):,} of the {len(sizes):,} edges" if len(sizes) > 1 else "this edge"
-    return (
+    which = "this edge" if len(sizes) == 1 else "every edge"
+    if len(open_sizes) < len(sizes):
+        which = f"{len(open_sizes):,} of the {len(sizes):,} edges"
+    # Without a probability, a set holds only the cells that have the very same treatment.
+    right = edges["source_probability"].dropna()
+    text = (
         f"For {which} the data leave a choice of source cells "
         f"({'typically ' * (len(open_sizes) > 1)}{open_sizes.quantile(0.5, 'higher'):,}), and the "
-        "arrow starts at the likeliest."
+        f"arrow starts at the {'likeliest' if len(right) else 'nearest'}."
     )
+    if len(right) > 1 and right.mean() < _SURE_SOURCE:
+        text += f" About {1 - right.mean():.0%} of the arrows may start at the wrong cell."
+    return text
 
 
 def _dissent(findings: Findings) -> str:
@@ -150,8 +166,10 @@ def size(findings: Findings) -> str:
 
 def ruled_out(findings: Findings) -> str:
     detection = findings.detection
-    if not detection.testable or not np.isfinite(detection.detectable_effect):
-        return "The data rule out no size of effect."
+    if not findings.rules_out:
+        return "No single edge was measured. As the global test rejects, no size is ruled out."
+    if not np.isfinite(detection.detectable_effect):
+        return _detectable(findings)
     share = ""
     spread = float(detection.units["noise"].median())
     if spread > 0:
@@ -166,12 +184,12 @@ def average_effect(findings: Findings) -> str:
     detection = findings.detection
     if not np.isfinite(detection.ate):
         return ""
-    span = labels.interval(*detection.ate_interval)
+    span, units = labels.interval(*detection.ate_interval), labels.effect_units(findings)
     level = labels.percent(1 - detection.alpha)
     return (
         f"Treating every cell rather than none changes the average cell's outcome by "
         f"{labels.effect(findings, detection.ate)}"
-        + ("." if span == labels.MISSING else f"; {level} interval {span}.")
+        + ("." if span == labels.MISSING else f"; {level} interval {span} {units}.")
     )
 
 
@@ -187,20 +205,24 @@ def _strongest(findings: Findings) -> str:
     at = int(np.argmax(np.nan_to_num(edges["effect"].abs().to_numpy())))
     source, target = int(edges["source"].iloc[at]), int(edges["target"].iloc[at])
     distance = findings.grid.geodesics(np.array([source]), np.array([target]))[0][0]
+    right = float(edges["source_probability"].iloc[at])
+    doubt = f" The chance that it starts at that cell is {right:.0%}." * (right < _SURE_SOURCE)
     return (
         f"The {'strongest ' if len(edges) > 1 else ''}edge runs {labels.number(distance)} km from "
         f"{labels.place_of(findings, source)} to {labels.place_of(findings, target)}, and changes "
         f"{labels.shortened(labels.outcome_name(findings))} there by "
-        f"{labels.effect(findings, float(edges['effect'].iloc[at]))}."
+        f"{labels.effect(findings, float(edges['effect'].iloc[at]))}.{doubt}"
     )
 
 
 def _detectable(findings: Findings) -> str:
     smallest = findings.detection.detectable_effect
     if not np.isfinite(smallest):
-        return "The data rule out no size of effect."
+        return "In a typical cell, the data rule out no size of effect."
+    limit = findings.max_distance_km
     return (
-        f"A source that changed a typical cell's {labels.shortened(labels.outcome_name(findings))} "
-        f"by {labels.effect(findings, smallest, signed=False)} or more would have been found 4 "
+        f"A source {f'within {limit:,g} km ' if limit else ''}that changed a typical cell's "
+        f"{labels.shortened(labels.outcome_name(findings))} by "
+        f"{labels.effect(findings, smallest, signed=False)} or more would have been found 4 "
         "times in 5."
     )

@@ -29,10 +29,10 @@ def distinct_tests(findings: Findings) -> dict[str, Detection]:
 
 def tests_figure(material: Material) -> Sheet:
     tests = distinct_tests(material.findings)
-    sheet = material.sheet(118)
+    sheet = material.sheet(106)
     slot = TEXT_WIDTH / len(tests)
     for index, (title, detection) in enumerate(tests.items()):
-        box = Box(index * slot + 33, 18, min(slot, 330) - 47, 74)
+        box = Box(index * slot + 33, 18, min(slot, 330) - 47, 62)
         _null_distribution(sheet, box, material.findings, title, detection)
     return sheet
 
@@ -54,7 +54,7 @@ def _null_distribution(
     counts, sides = np.histogram(null, bins=48, range=(low, right))
     shares = 100 * counts / max(len(null), 1)
     axes.stairs(shares, sides, fill=True, color=_BARS)
-    axes.set(xlim=(low, right), ylim=(0, 1.45 * max(shares.max(), 1)))
+    axes.set(xlim=(low, right), ylim=(0, 1.55 * max(shares.max(), 1)))
     beyond = " (off the scale)" if observed > end else ""
     marks = (
         (min(observed, end), f"observed {labels.number(observed)}{beyond}", palette.RAISES, "-"),

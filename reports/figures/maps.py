@@ -6,14 +6,14 @@ from matplotlib.path import Path
 from reports import labels, palette
 from reports.figures import keys
 from reports.figures.arrows import MOST_LINES, Weights, arrow_count, draw_edges
+from reports.figures.badges import number_arrows, number_cells
 from reports.figures.frame import Bounds, MapFrame
 from reports.figures.layout import single_map, small_maps
 from reports.grid import Grid
 from reports.material import Material
-from reports.sheet import Box, Sheet
+from reports.sheet import Sheet
 
 LARGEST_MARKED_SET = 5
-_BADGE = 5.2
 
 
 def edge_map(material: Material, height: float) -> Sheet:
@@ -55,9 +55,7 @@ def ranked_edge_map(material: Material, count: int, height: float) -> Sheet:
     frame.shade(np.zeros(frame.grid.size), palette.centred_classes(np.zeros(1)))
     mark_cells(frame, others)
     draw_edges(frame, edges, weights, count)
-    tail, tip = (frame.points(frame.grid.centres[edges[end]]) for end in ("source", "target"))
-    onward = (tip - tail) / np.linalg.norm(tip - tail, axis=1, keepdims=True)
-    _number(frame, tip + onward * (_BADGE + 1))
+    number_arrows(frame, edges["source"].to_numpy(), edges["target"].to_numpy())
     frame.finish()
     return frame.sheet
 
@@ -73,7 +71,7 @@ def cell_map(
     frame = single_map(material, [key, keys.scale_key()], height)
     frame.shade(values, classes)
     if ranked is not None:
-        _number(frame, frame.points(frame.grid.centres[ranked]))
+        number_cells(frame, ranked)
     frame.finish()
     return frame.sheet
 
@@ -104,7 +102,7 @@ def method_maps(material: Material) -> Sheet:
         keys.arrow_key(labels.axis_label(findings, "Effect of an edge"), effects, weights),
         keys.scale_key(list(weaker) if max(map(len, found)) > most else []),
     ]
-    frames = small_maps(material, titles, legend, min(len(found), 3), 100)
+    frames = small_maps(material, titles, legend, min(len(found), 3), 94)
     for frame, edges in zip(frames, found, strict=True):
         frame.shade(np.zeros(frame.grid.size), palette.centred_classes(np.zeros(1)))
         draw_edges(frame, edges, weights, most)
@@ -154,23 +152,3 @@ def _around(grid: Grid, cells: list[int]) -> Bounds:
 
 def _colour_key(title: str, values: np.ndarray, classes: palette.Classes) -> keys.Key:
     return keys.colour_key(title, classes, has_gaps=not np.isfinite(values).all())
-
-
-def _number(frame: MapFrame, places: np.ndarray) -> None:
-    """Badges from 1, each at its place or else the nearest free one, with a line back."""
-    turns = np.exp(2j * np.pi * np.arange(12) / 12)
-    moves = np.concatenate([[0], *(ring * 2.3 * _BADGE * turns for ring in range(1, 6))])
-    inside, taken = frame.box, list[Box]()
-    for number, (x, y) in enumerate(places, start=1):
-        for move in moves:
-            badge = Box(x + move.real - _BADGE, y + move.imag - _BADGE, 2 * _BADGE, 2 * _BADGE)
-            fits = inside.left <= badge.left and badge.right <= inside.right
-            fits &= inside.top <= badge.top and badge.bottom <= inside.bottom
-            if fits and not any(badge.meets(other) for other in taken):
-                taken.append(badge)
-                centre = x + move.real, y + move.imag
-                style = {"edgecolor": palette.INK, "linewidth": 0.4, "zorder": 8}
-                frame.sheet.lines([[(x, y), centre]] if move else [], palette.INK, 0.4, zorder=7)
-                frame.sheet.path(Path.circle(centre, _BADGE), facecolor="white", **style)
-                frame.sheet.text(centre[0], centre[1] + 2.1, str(number), 6.5, align="centre")
-                break

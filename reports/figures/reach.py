@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.path import Path
 
-from reports import labels, palette
+from reports import fonts, labels, palette
 from reports.figures.charts import chart
 from reports.material import Material
 from reports.sheet import Box, Sheet
@@ -96,6 +96,8 @@ def _rose(sheet: Sheet, edges: pd.DataFrame, centre: tuple[float, float], radius
         sheet.path(Path.circle(centre, length), edgecolor=palette.RULE, linewidth=0.5, zorder=1)
         x, y = at(quiet * 360 / SECTORS, length + (15 if ring == outer else 7))
         label = labels.count(ring, "edge") if ring == outer else f"{ring:,}"
+        half = fonts.width(label, 7) / 2 + 1
+        sheet.fill(Box(x - half, y - 4, 2 * half, 8), "white", zorder=3)
         sheet.text(x, y + 2.4, label, 7, palette.MUTED, align="centre")
     for row, (label, colour) in enumerate((("raise", _RAISING), ("lower", _LOWERING))):
         left, top = centre[0] - radius - 8 + 36 * row, 190

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from reports import blocks, fonts, labels, palette, wording
+from reports import blocks, error_rates, fonts, labels, palette, wording
 from reports.blocks import Strip
 from reports.figures import maps
 from reports.figures.arrows import MOST_LINES, arrow_count
@@ -28,7 +28,7 @@ def page(material: Material) -> list[Strip]:
     if len(material.edges):
         drawing = maps.edge_map(material, height)
     elif _has_limits(material):
-        drawing = maps.cell_map(material, "detectable_effect", "Smallest findable effect", height)
+        drawing = maps.cell_map(material, "detectable_effect", "Detectable effect", height)
     else:
         drawing = maps.treated_map(material, height)
     figure = blocks.figure("map", drawing, "", caption)
@@ -60,28 +60,39 @@ def _verdict(findings: Findings) -> list[Strip]:
     verdict = blocks.paragraph(wording.verdict(findings), 14.5, bold=True, after=5)
     if not detection.testable:
         return verdict
-    units, sizes = labels.effect_units(findings), detection.edges["effect"].abs()
     method = f"{labels.method_name(findings.method)}, at level {detection.alpha:g}"
-    control = f"{labels.error_name(detection.error)} {labels.percent(detection.alpha)}"
-    size_label = "Median size of an edge" if len(sizes) else "Smallest findable effect"
-    size = float(sizes.median()) if len(sizes) else detection.detectable_effect
-
-    def in_units(value: float, signed: bool) -> str:
-        as_percent = findings.is_log and np.isfinite(value)
-        return f"{units} ({labels.percent_change(value, signed=signed)})" if as_percent else units
-
     return verdict + blocks.tiles(
         [
             ("p-value of the global test", wording.p_value(findings, findings.method), method),
-            ("Edges", f"{len(sizes):,}", control),
-            (size_label, labels.number(size), in_units(size, False)),
-            (
-                "Average treatment effect",
-                labels.number(detection.ate, signed=True),
-                in_units(detection.ate, True),
-            ),
+            ("Edges", f"{len(detection.edges):,}", error_rates.claim(detection).brief),
+            _size_tile(findings),
+            _average_tile(findings),
         ]
     )
+
+
+def _size_tile(findings: Findings) -> tuple[str, str, str]:
+    effects = findings.detection.edges["effect"].to_numpy()
+    label = "Median size of an edge"
+    if not len(effects):
+        label, effects = "Detectable effect", np.array([findings.detection.detectable_effect])
+    effects = effects[np.isfinite(effects)]
+    if not len(effects):
+        return label, labels.MISSING, ""
+    units = labels.effect_units(findings)
+    if findings.is_log:  # A fall and a rise of one size in logarithms differ in per cent.
+        units += f" ({labels.number(100 * np.median(np.abs(np.expm1(effects))))}%)"
+    return label, labels.number(np.median(np.abs(effects))), units
+
+
+def _average_tile(findings: Findings) -> tuple[str, str, str]:
+    detection, units = findings.detection, labels.effect_units(findings)
+    low, high = detection.ate_interval
+    if low <= 0 <= high:
+        units = f"{labels.shortened(units, 13)}; could be zero"
+    elif findings.is_log and np.isfinite(detection.ate):
+        units += f" ({labels.percent_change(detection.ate)})"
+    return "Average treatment effect", labels.number(detection.ate, signed=True), units
 
 
 def _warnings(findings: Findings, room: float) -> list[Strip]:
@@ -109,7 +120,7 @@ def _explanation(findings: Findings) -> list[Strip]:
         caution += " Lesser warnings are under Diagnostics."
     parts = [("How sure", wording.certainty(findings))]
     if detection.testable:
-        parts.append(("How large" if len(detection.edges) else "Ruled out", wording.size(findings)))
+        parts.append(("Ruled out" if findings.rules_out else "How large", wording.size(findings)))
         parts.append(("Where from", wording.source_doubt(findings)))
         parts.append(("In all", wording.average_effect(findings)))
     parts.append(("Caution", caution))
@@ -127,8 +138,8 @@ def _caption(material: Material) -> str:
     meaning += ", in natural logarithms: 0.1 is about 10%." if findings.is_log else "."
     if not found and _has_limits(material):
         return (
-            "There are no edges to draw. Each cell is shaded by the smallest effect on it that "
-            f"would probably have been found; the search was keenest where it is pale. {meaning}"
+            "There are no edges to draw. Each cell is shaded by the effect on it that would have "
+            f"been found 4 times in 5; the search was keenest where it is pale. {meaning}"
         )
     if not found:
         return "There are no edges to draw. Each cell is shaded by how often it is treated."
@@ -145,4 +156,4 @@ def _caption(material: Material) -> str:
 
 def _has_limits(material: Material) -> bool:
     known = np.isfinite(material.cells("detectable_effect")).any()
-    return bool(material.findings.detection.testable and known)
+    return bool(material.findings.rules_out and known)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from reports import blocks, labels, wording
+from reports import blocks, error_rates, labels, wording
 from reports.blocks import Strip
 from reports.figures import evidence, maps
 from reports.findings import Findings
@@ -29,8 +29,8 @@ def page(material: Material) -> list[Strip]:
             "methods",
             maps.method_maps(material),
             "",
-            "Each method's edges. One that only BiRS or stepdown finds may come from seasons, "
-            "persistence or the target's own weather, which only the robust method allows for.",
+            "An edge that only BiRS or stepdown finds may come from seasons, persistence or the "
+            "target's own weather.",
         )
     if findings.placebo is not None and len(findings.placebo.runs):
         strips += blocks.figure(
@@ -65,7 +65,7 @@ def _comparison(findings: Findings) -> list[Strip]:
         rows.append(
             [
                 labels.method_name(method) + (" (reported)" if method == findings.method else ""),
-                labels.error_name(detection.error),
+                error_rates.claim(detection).aim,
                 wording.p_value(findings, method),
                 f"{len(detection.edges):,}",
                 f"{np.isin(pairs(method), pairs(findings.method)).sum():,}",
@@ -76,8 +76,24 @@ def _comparison(findings: Findings) -> list[Strip]:
     header = [
         *("Method", "Aims to control", "Global\np-value", "Edges"),
         f"Shared with\n{labels.method_name(findings.method)}",
-        f"Smallest findable\neffect ({labels.effect_units(findings)})",
+        f"Detectable\neffect ({labels.effect_units(findings)})",
         "Placebo\nalarms",
     ]
     title = "The methods side by side" if len(rows) > 1 else "The method"
-    return blocks.subheading(title) + blocks.table(header, rows, "llrrrrr")
+    *table, gap = blocks.table(header, rows, "llrrrrr")
+    return [
+        *blocks.subheading(title),
+        *table[:-1],
+        *blocks.kept([table[-1], gap]),
+        *blocks.note(_limits(findings)),
+    ]
+
+
+def _limits(findings: Findings) -> str:
+    sentences = ["A source with the detectable effect would be found 4 times in 5."]
+    others = [method for method in findings.methods if method != "robust"]
+    sentences += [error_rates.claim(findings.detections[method]).sentence for method in others]
+    if others:
+        names = " and ".join(map(labels.method_name, others))
+        sentences.append(f"{names} assume{'s' * (len(others) == 1)} {wording.INDEPENDENT_NOISE}.")
+    return " ".join(sentences)

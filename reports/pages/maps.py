@@ -18,7 +18,10 @@ _INFLUENCE = (
     "A cell's direct effect plus all that it sends to others: what treating that one cell does to "
     "the outcome, summed over the lattice."
 )
-_BUDGET = "With a limited budget, the numbered cells are where treatment changes most, up or down."
+_BUDGET = (
+    "For a limited budget, the numbered cells have the largest estimates, up or down. Noise alone "
+    "can put a cell among them."
+)
 
 
 def page(material: Material) -> list[Strip]:
@@ -30,8 +33,8 @@ def page(material: Material) -> list[Strip]:
             source_panels(material),
             "The strongest sources and their targets",
             "Each panel shows one source and the cells whose outcome its treatment changes. "
-            "Sources are in order of their summed absolute effects. Rings mark the source set of "
-            "the panel's strongest edge: the cells that the data cannot tell from its source.",
+            "Sources are in order of their summed absolute effects. Any rings mark the source set "
+            "of the panel's strongest edge: the cells that the data cannot tell from its source.",
         )
         drawing = maps.cell_map(material, "direct_effect", "Direct effect", _HEIGHT)
         strips += blocks.figure("direct_effect", drawing, "Direct effect", _DIRECT)
@@ -39,7 +42,7 @@ def page(material: Material) -> list[Strip]:
     ranked = np.argsort(ranks, kind="stable")[: min(_RANKED, int(np.isfinite(ranks).sum()))]
     if not material.findings.detection.testable:
         drawing = maps.cell_map(material, "direct_effect", "Direct effect", _HEIGHT)
-        caption = f"{_DIRECT} With so few data, they are too rough to rank."
+        caption = f"{_DIRECT} They are not ranked, since interference could not be tested."
         return strips + blocks.figure("direct_effect", drawing, "Direct effect", caption)
     if has_edges:
         drawing = maps.cell_map(material, "influence", "Total influence", _HEIGHT, ranked)

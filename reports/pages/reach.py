@@ -37,8 +37,7 @@ def page(material: Material) -> list[Strip]:
             f" The commonest direction is towards the {_COMPASS[octants.argmax()]} "
             f"({octants.max():,} of {len(edges):,} edges)."
         )
-    limit = material.findings.study.get("detect", {}).get("max_distance_km")
-    if limit:
+    if limit := material.findings.max_distance_km:
         text += f" Sources were sought only within {limit:,g} km."
     level = labels.percent(1 - material.findings.detection.alpha)
     marks = f"Bars are {level} intervals."
@@ -61,24 +60,23 @@ def page(material: Material) -> list[Strip]:
 def _ruled_out(material: Material) -> list[Strip]:
     findings = material.findings
     sizes = material.cells("detectable_effect")[material.cells("is_target") > 0]
-    if not findings.detection.testable or not np.isfinite(sizes).any():
+    if not findings.rules_out or not np.isfinite(sizes).any():
         return []
-    ordered = np.sort(np.nan_to_num(sizes, nan=np.inf, posinf=np.inf))
+    unbounded = np.nan_to_num(sizes, nan=np.inf, posinf=np.inf)
     text = (
         "With no edges there is no distance or direction to show. What the data do give is a limit."
     )
     for share, words in ((0.5, "half of the cells"), (0.9, "nine cells in ten")):
-        size = ordered[int(np.ceil(share * len(ordered))) - 1]
+        size = np.quantile(unbounded, share, method="higher")
         if np.isfinite(size):
             effect = labels.effect(findings, size, signed=False)
             text += f" In {words}, a source with an effect of {effect} would probably have shown."
-    limit = findings.study.get("detect", {}).get("max_distance_km")
-    if limit:
+    if limit := findings.max_distance_km:
         text += f" Nothing is ruled out beyond {limit:,g} km, where no source was sought."
     caption = (
         "For each size of effect, the share of target cells in which one typical source of that "
         "size would be found at least 4 times in 5. Four times the steps would about halve these "
-        "sizes."
+        "sizes. They are approximate, and too small for a source that is rarely treated."
     )
     return [
         *blocks.heading("What size of effect is ruled out"),

@@ -45,6 +45,8 @@ def page(material: Material) -> list[Strip]:
         )
     else:
         notes += f" {labels.method_name(findings.method)} gives no p-value for a single edge."
+    if findings.method == "stepdown":
+        notes += " Stepdown's p-values are too small if noise is dependent or true edges are many."
     # The paper's methods list only identical treatments, so a set of one would claim too much.
     if findings.method == "robust":
         columns.append(("Source\nset", "r", [f"{size:,}" for size in listed["source_set_size"]]))
@@ -58,9 +60,10 @@ def page(material: Material) -> list[Strip]:
     header, aligns, cells = zip(*columns, strict=True)
     which = f"The {len(listed)} strongest of {len(edges):,} edges" if len(edges) > _LISTED else ""
     caption = (
-        f"{which or 'Every edge'}, numbered at the target by absolute effect. The full list is in "
-        f"edges.csv. Source sets of up to {maps.LARGEST_MARKED_SET} cells are marked."
+        f"{which or 'Every edge'}, numbered at the target by absolute effect. All are in edges.csv."
     )
+    if (listed["source_set_size"] > 1).any():
+        caption += f" Rings mark source sets of up to {maps.LARGEST_MARKED_SET} cells."
     *table, gap = blocks.table(header, list(zip(*cells, strict=True)), "".join(aligns))
     return [
         *blocks.heading("The strongest edges"),

@@ -27,7 +27,7 @@ def nothing_found(folder):
 def too_few_data(folder):
     """Also one column of cells, in a calendar of 360 days."""
     time = xr.date_range("2001-02-20", periods=15, calendar="360_day", use_cftime=True)
-    caveat = Caveat("too_few", "There are too few steps to say anything.", True)
+    caveat = Caveat("too_few_steps", "There are too few steps to say anything.", True)
     main = {"testable": False, "p_value": 1.0, "caveats": (caveat,), "ate": np.nan}
     main |= {"ate_interval": (np.nan, np.nan), "detectable_effect": np.nan}
     return made_up.findings(made_up.north_china(9, 1, time=time), compare=[], main=main)

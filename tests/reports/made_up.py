@@ -83,7 +83,7 @@ def detection(shape, edges, method="robust", scale=8.0, **changes):
             "effect_high": effect + scale / 4,
             "coefficient": effect / 2,
             "p_adjusted": np.nan if method == "birs" else 0.04 * rng.random(len(effect)) ** 4,
-            "source_probability": [1 / len(cells) for cells in sets],
+            "source_probability": [1 / len(s) if method == "robust" else np.nan for s in sets],
             "source_set": pd.Series(sets, dtype=object),
         }
     )
@@ -120,7 +120,7 @@ def detection(shape, edges, method="robust", scale=8.0, **changes):
     fields = {
         "method": method,
         "alpha": 0.05,
-        "error": "fdr" if method == "robust" else "fwer",
+        "error": "fwer" if method == "stepdown" else "fdr",
         "testable": True,
         "p_value": (1 + np.count_nonzero(null >= statistic)) / 1000,
         "statistic": statistic,

@@ -88,6 +88,13 @@ def test_the_answer_takes_one_page_and_warns_of_confounding(report, case):
     assert (made.folder / "figures" / "map.png").is_file()
 
 
+def test_birs_is_promised_no_error_rate(report):
+    made = report(cases.awkward_text)
+    assert "no assured error rate" in made.text(0) and "at most 5%" not in made.text()
+    assert "BiRS (reported) no stated rate" in made.text()
+    assert "exceeds its stated risk when true edges are many" in made.text()
+
+
 def test_the_report_is_vector_with_truetype_text(report):
     made = report(cases.three_edges)
     assert not any(page.images for page in made.pdf.pages)

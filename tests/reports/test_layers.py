@@ -255,3 +255,9 @@ def test_qgis_draws_the_main_arrows_over_shaded_cells_in_any_order(tmp_path):
         assert pixels_like(palette.LOWERS, picture, 106) > 0
         assert pixels_like(palette.PALE_DIVERGING[-1], picture, 7) > 1000
         assert pixels_like(palette.RAISES, picture, 197) == 0
+
+
+def test_one_outlier_does_not_set_the_classes_of_a_crowd_of_arrows():
+    style = qml.edge_style(np.append(np.linspace(1, 9, 999), 500), "ppb", shown=True)
+    names = [rule.get("label") for rule in ElementTree.fromstring(style).iter("rule")]
+    assert names[:3] == ["+6 ppb and beyond", "+3 to +6 ppb", "0 to +3 ppb"]

@@ -1,18 +1,19 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from reports import labels, palette
-from reports.wording import headline
+import sid_core
+from reports import labels, palette, wording
 from sid_core.results import Caveat
 from tests.reports import made_up
 
 
 def said(*arguments, **options):
-    return " ".join(headline(made_up.findings(*arguments, **options)))
+    return " ".join(wording.headline(made_up.findings(*arguments, **options)))
 
 
 def test_the_strongest_edge_is_named_from_source_to_target_with_units():
@@ -34,13 +35,51 @@ def test_a_test_with_no_power_rules_nothing_out(smallest):
 
 
 def test_too_few_data_are_not_called_an_absence():
-    text = said(main={"testable": False, "p_value": 1.0})
+    caveats = (Caveat("too_few_steps", "Too few.", True),)
+    text = said(main={"testable": False, "p_value": 1.0, "caveats": caveats})
     assert text.startswith("The data are too few")
     assert "No interference" not in text and "p =" not in text
 
 
-def test_a_rejection_without_edges_is_not_called_an_absence():
-    assert said(main={"p_value": 0.01}).startswith("Signs of interference")
+def test_an_outcome_that_restates_the_treatment_is_not_blamed_on_few_data():
+    treatment = np.random.default_rng(0).choice([-1.0, 1.0], (200, 2, 3))
+    detections = {"robust": sid_core.detect(3 * treatment, treatment, draws=99)}
+    text = said(made_up.north_china(2, 3), detections=detections)
+    assert text.startswith("Interference could not be tested")
+    assert "few" not in text and "longer period" not in text
+
+
+def test_a_rejection_without_edges_is_no_absence_and_rules_nothing_out():
+    findings = made_up.findings(main={"p_value": 0.01})
+    text = " ".join([*wording.headline(findings), wording.size(findings)])
+    assert text.startswith("Signs of interference")
+    assert "no size is ruled out" in text and "would have been found" not in text
+
+
+def test_nothing_is_ruled_out_beyond_the_distance_searched():
+    assert "A source within 150 km that" in said(study={"detect": {"max_distance_km": 150.0}})
+
+
+@pytest.mark.parametrize("method", ["robust", "birs", "stepdown"])
+def test_only_the_robust_method_is_given_an_error_rate(method):
+    text = wording.certainty(made_up.findings(edges=[(1, 7, 3.0)], method=method))
+    assert ("5%" in text) == (method == "robust")
+    assert ("assumes independent noise" in text) == (method != "robust")
+
+
+@pytest.mark.parametrize("failed", ["robust", "birs"])
+def test_the_verdict_is_in_doubt_when_its_own_method_fails_the_placebo(failed):
+    findings = made_up.findings(edges=[(1, 7, 3.0)])
+    placebo = replace(findings.placebo, caveats=(Caveat(f"placebo_{failed}", "Alarms."),))
+    verdict = wording.verdict(replace(findings, placebo=placebo))
+    assert ("in doubt" in verdict) == (failed == "robust")
+
+
+def test_an_unsure_source_is_not_stated_as_a_fact():
+    unsure, sure = (3, 7, 9.0), (1, 8, 2.0)
+    assert "starts at that cell is 50%" in said(edges=[unsure, sure])
+    assert "The chance" not in said(edges=[sure])
+    assert "About 25% of the arrows" in wording.source_doubt(made_up.findings(edges=[unsure, sure]))
 
 
 def test_log_effects_are_also_in_per_cent():

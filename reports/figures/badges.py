@@ -1,0 +1,56 @@
+"""Numbers on a map, from 1, that hide neither each other nor the ends of arrows."""
+
+import numpy as np
+from matplotlib.path import Path
+
+from reports import palette
+from reports.figures.frame import MapFrame
+
+_RADIUS = 5.2
+_TURNS = np.exp(2j * np.pi * np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6]) / 12)
+_HEAD = 4.0  # from an arrow's tip back to the middle of its head
+
+# Points on the sheet are complex numbers here, so that a product turns them.
+
+
+def number_cells(frame: MapFrame, cells: np.ndarray) -> None:
+    centres = frame.points(frame.grid.centres[cells]) @ [1, 1j]
+    moves = np.append(0, np.outer(2.3 * _RADIUS * np.arange(1, 12), _TURNS))
+    _draw(frame, centres, _choose(frame, centres[:, None] + moves, np.empty(0)))
+
+
+def number_arrows(frame: MapFrame, source: np.ndarray, target: np.ndarray) -> None:
+    """Just beyond each arrow's tip, or else at the nearest free place."""
+    segments, pair = frame.grid.segments(source, target)
+    ends = frame.points(segments) @ [1, 1j]
+    tail, tip = ends[np.diff(pair, append=len(source)) > 0].T
+    onward = np.exp(1j * np.angle(tip - tail))
+    moves = np.outer(_RADIUS * (1.3 + 1.2 * np.arange(12)), _TURNS).ravel()
+    shafts = tip - onward * np.minimum(np.abs(tip - tail), _HEAD * np.arange(1, 4)[:, None])
+    clear = np.append(ends, shafts)
+    _draw(frame, tip, _choose(frame, tip[:, None] + onward[:, None] * moves, clear))
+
+
+def _choose(frame: MapFrame, choices: np.ndarray, clear: np.ndarray) -> np.ndarray:
+    """Each row's first place that is off the other badges and, if it can be, off `clear`."""
+    box = frame.box
+    inset_x, inset_y = min(_RADIUS, box.width / 2), min(_RADIUS, box.height / 2)
+    choices = choices.real.clip(box.left + inset_x, box.right - inset_x) + 1j * choices.imag.clip(
+        box.top + inset_y, box.bottom - inset_y
+    )
+    chosen = np.empty(len(choices), dtype=complex)
+    for index, places in enumerate(choices):
+        collides = (np.abs(places[:, None] - chosen[:index]) < 2.1 * _RADIUS).any(axis=1)
+        hides = (np.abs(places[:, None] - clear) < 1.25 * _RADIUS).any(axis=1)
+        chosen[index] = places[np.argmin(2 * collides + hides)]
+    return chosen
+
+
+def _draw(frame: MapFrame, anchors: np.ndarray, places: np.ndarray) -> None:
+    sheet = frame.sheet
+    for number, (anchor, place) in enumerate(zip(anchors, places, strict=True), start=1):
+        centre = place.real, place.imag
+        sheet.lines([[(anchor.real, anchor.imag), centre]], palette.INK, 0.4, zorder=7)
+        circle = Path.circle(centre, _RADIUS)
+        sheet.path(circle, facecolor="white", edgecolor=palette.INK, linewidth=0.4, zorder=8)
+        sheet.text(centre[0], centre[1] + 2.1, str(number), 6.5, align="centre")
