@@ -8,6 +8,7 @@ from scipy import sparse
 
 from sid_core.lattice import squared_distance
 from sid_core.results import Caveat
+from sid_core.weekdays import follows_week
 
 _BLOCK_SIZE = 64
 
@@ -94,6 +95,15 @@ class Observations:
     @cached_property
     def n_twins(self) -> np.ndarray:
         return np.bincount(self.series, minlength=self.n_cells)[self.series] - 1
+
+    @cached_property
+    def is_weekly(self) -> bool:
+        """Whether the treatment or the outcome differs by the day of the week."""
+        everywhere = np.broadcast_to(True, self.treatment.shape)
+        return self.time is not None and (
+            follows_week(self.treatment, everywhere, self.time)
+            or follows_week(self.outcome, self.usable, self.time)
+        )
 
     @cached_property
     def n_pairs(self) -> int:

@@ -78,6 +78,24 @@ def with_scaling_wind(rng, case):
     return replace(case, arrays=case.arrays | {"outcome": outcome}, ate=None)
 
 
+def with_shared_rhythm(rng, rhythm, steps=YEAR, side=6):
+    """No interference, but treatments and outcomes all follow one function of time, by 0.5 sd."""
+    day = np.arange(steps)
+    course = {
+        "weekends": day % 7 >= 5,
+        "trend": day,
+        "level shift": day >= rng.integers(steps // 4, 3 * steps // 4),
+    }[rhythm].astype(float)
+    course = 0.5 * ((course - course.mean()) / course.std())[:, None, None]
+    shape = (steps, side, side)
+    arrays = {
+        "outcome": course + rng.standard_normal(shape),
+        "treatment": course + rng.standard_normal(shape) > 0.5,
+        "time": np.datetime64("2018-01-01") + day,
+    }
+    return Case(arrays, set(), 0.0)
+
+
 def logged(rng, case):
     return replace(case, arrays=case.arrays | {"outcome": np.log(case.arrays["outcome"])}, ate=None)
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
+from itertools import product
 
 from benchmarks.calibration import cases
 from sid_core.simulation.weather import DEPARTURES
@@ -29,6 +30,9 @@ def false_alarms(real_path):
         Row("All five, 11 x 21", cases.weather, 100),
         *_variations("All five", small, 200),
     ]
+    for rhythm, steps in product(("weekends", "trend", "level shift"), (365, 1095)):
+        shared = partial(cases.with_shared_rhythm, rhythm=rhythm, steps=steps)
+        rows.append(Row(f"Shared {rhythm}, {steps:,} days", shared, 200, ROBUST))
     if real_path:
         real = partial(cases.real, path=real_path)
         for speed in (3.5, 6):

@@ -4,12 +4,16 @@ import numpy as np
 
 from sid_core.observations import Observations
 from sid_core.regression import centred
+from sid_core.weekdays import weekdays
 
 _DAY = 86_400.0
 _YEAR = 365.25 * _DAY
 # The last knot lets the strongest winds have a slope of their own, if they are numerous enough.
 _KNOTS = (1 / 3, 2 / 3, 0.9)
 _STEPS_FOR_LAST_KNOT = 200
+_DAYS_FOR_A_DRIFT_TERM = 120
+_STEPS_FOR_A_DRIFT_TERM = 24
+_MOST_DRIFT_TERMS = 24
 
 
 def cycles(observations: Observations) -> np.ndarray:
@@ -29,10 +33,29 @@ def cycles(observations: Observations) -> np.ndarray:
     return np.array(waves).reshape(len(waves), len(seconds))
 
 
+def drift(observations: Observations) -> np.ndarray:
+    """(terms, steps): the slowest cosines over the period. With no dates, a step is a day."""
+    time, step = observations.time, observations.step
+    days = step[-1] if time is None else (time[-1] - time[0]) / np.timedelta64(1, "D")
+    count = min(
+        int(days // _DAYS_FOR_A_DRIFT_TERM),
+        observations.n_steps // _STEPS_FOR_A_DRIFT_TERM,
+        _MOST_DRIFT_TERMS,
+    )
+    return np.cos(np.pi * np.outer(np.arange(1, count + 1), (step + 0.5) / (step[-1] + 1)))
+
+
+def week(observations: Observations) -> np.ndarray:
+    """(terms, steps): the days of the week but one, if the data differ by them."""
+    if observations.time is None or not observations.is_weekly:
+        return np.empty((0, observations.n_steps))
+    return weekdays(observations.time)[1:]
+
+
 def background(observations: Observations, targets: np.ndarray) -> np.ndarray:
-    """Intercept, covariates and cycles."""
+    """Intercept, covariates, and what the calendar alone explains."""
     usable = observations.usable[targets]
-    waves = cycles(observations)
+    waves = np.concatenate([cycles(observations), week(observations), drift(observations)])
     terms = [observations.covariates[targets], np.broadcast_to(waves, (len(targets), *waves.shape))]
     return np.concatenate([usable[:, None], centred(np.concatenate(terms, 1), usable)], axis=1)
 
