@@ -4,7 +4,9 @@ import argparse
 import atexit
 import gc
 import math
+import os
 import signal
+import sys
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -29,9 +31,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
     atexit.register(gc.freeze)
     try:
         command(**options)
+        sys.stdout.flush()
     except KeyboardInterrupt:
         return _fail("interrupted. Earlier results are untouched; run again to resume.", _FAILED)
     except (OSError, ServerError, MemoryError) as error:
+        if isinstance(error, BrokenPipeError) and command in (commands.init, commands.check):
+            # The reader, such as `head`, has seen enough. Python would flush again at its exit.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            return _FAILED
         TERMINAL.debug("", exc_info=True)
         return _fail(str(error) or "out of memory.", _FAILED)
     except ValueError as error:

@@ -181,3 +181,12 @@ def test_a_signal_leaves_no_process_behind(tmp_path, number, moment):
     if number != signal.SIGKILL:
         assert (process.returncode, "Traceback" in error) == (1, False), error
         assert "interrupted" in error
+
+
+def test_a_reader_that_leaves_early_gets_no_complaint():
+    reading, writing = os.pipe()
+    os.close(reading)
+    script = "import sys; from flows.cli import main; sys.exit(main(['init', '--paper']))"
+    done = subprocess.run([sys.executable, "-c", script], stdout=writing, stderr=subprocess.PIPE)
+    os.close(writing)
+    assert (done.returncode, done.stderr) == (1, b"")
