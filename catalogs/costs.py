@@ -12,12 +12,12 @@ START_SECONDS = 20.0  # imports, Prefect's embedded server, the layers and the r
 FILE_SECONDS = 0.015  # to open a file
 VALUE_SECONDS = 2e-8  # to read and regrid a value of a file's window
 BYTE_SECONDS = 2e-8  # to unpack a byte of a file
-# For each (target, candidate source, step): once, and then for each draw.
-METHOD_SECONDS = {"robust": (1e-8, 2e-11), "birs": (2e-8, 2e-12), "stepdown": (2e-8, 2e-12)}
-PLACEBO_SHARE = 1.0  # of the detection's own time
+# Fitted to `benchmarks.speed`: for each (cell, step), (pair, step) and (pair, draw).
+METHOD_SECONDS = {"robust": (2.7e-6, 2e-9, 0.55e-9), "paper": (1.1e-6, 1.8e-10, 0.0)}
+PLACEBO_SHIFTS, PLACEBO_PAIRS, PLACEBO_DRAWS = 20, 250_000, 199
 START_BYTES = 600e6
-PANEL_BYTES = 48.0  # for each (cell, step, variable), in all the copies that a run makes
-PAIR_BYTES = 12.0  # for each (target, candidate source)
+PANEL_BYTES = 24.0  # for each (cell, step, variable), in all the copies that a run makes
+PAIR_BYTES = 30.0  # for each pair, where `max_distance_km` lists them
 
 
 @dataclass(frozen=True)
@@ -33,14 +33,22 @@ def estimate(plan: Plan) -> Cost:
     values = sum(v.window * at.size for v in plan.variables for at in v.instants)
     size = sum(entry["size"] for entry in plan.inputs)
     ingest = FILE_SECONDS * len(plan.inputs) + VALUE_SECONDS * values + BYTE_SECONDS * size
-    methods = {detect.method, *detect.compare}
-    if "birs" in methods:
-        methods.discard("stepdown")  # they share one fit and one bootstrap
-    each = sum(METHOD_SECONDS[m][0] + METHOD_SECONDS[m][1] * detect.draws for m in methods)
-    detection = pairs * plan.steps.count * each * (1 + PLACEBO_SHARE * detect.placebo)
+    # BiRS and stepdown share one fit and one bootstrap.
+    methods = {name if name == "robust" else "paper" for name in (detect.method, *detect.compare)}
+    steps = plan.steps.count
+    detection = _seconds(methods, cells, pairs, steps, detect.draws)
+    if detect.placebo:
+        share = PLACEBO_SHIFTS * min(PLACEBO_PAIRS / max(pairs, 1), 1)
+        detection += share * _seconds(methods, cells, pairs, steps, PLACEBO_DRAWS)
     layers = 1 + sum(len(variable.lags) for variable in plan.variables)
-    memory = START_BYTES + PANEL_BYTES * cells * plan.steps.count * layers + PAIR_BYTES * pairs
+    listed = 0 if detect.max_distance_km is None else pairs
+    memory = START_BYTES + PANEL_BYTES * cells * steps * layers + PAIR_BYTES * listed
     return Cost(ingest, START_SECONDS + ingest + detection, memory)
+
+
+def _seconds(methods: set[str], cells: int, pairs: int, steps: int, draws: int) -> float:
+    work = (cells * steps, pairs * steps, pairs * draws)
+    return float(sum(np.dot(METHOD_SECONDS[name], work) for name in methods))
 
 
 def _candidates(plan: Plan) -> int:

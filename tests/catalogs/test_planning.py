@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from catalogs import files, load_study, planning
+from catalogs import costs, files, load_study, planning
 from catalogs.files import Member, fingerprint
 from catalogs.ingest import assemble_panel, load_panel, read_pieces
 from catalogs.planning import plan_ingest
@@ -101,3 +101,12 @@ def test_the_panel_carries_its_place_on_the_earth(tmp_path):
     outcome = load(tmp_path, cube()).outcome
     assert outcome.rio.crs.to_epsg() == 4326
     assert outcome.rio.bounds() == pytest.approx((106.8, 34.8, 109.3, 36.8))
+
+
+def test_the_expected_time_follows_the_work_that_is_asked_for(plan):
+    def seconds(**detect):
+        return costs.estimate(plan(detect=detect)).total_seconds
+
+    assert seconds(method="birs", compare=[]) == seconds(method="birs", compare=["stepdown"])
+    for less in ({"placebo": False}, {"compare": []}, {"draws": 99}, {"max_distance_km": 60}):
+        assert costs.START_SECONDS < seconds(**less) < seconds()
