@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from numcodecs import Zlib
+from zarr.storage import MemoryStore
 
 from tasks.files import FORMAT_VERSION, check_format
 
@@ -25,9 +26,22 @@ def write_store(dataset: xr.Dataset, path: Path) -> None:
             crs = {"_CRS": {"wkt": dataset.attrs["crs_wkt"]}, "grid_mapping": "spatial_ref"}
             variable.attrs = variable.attrs | crs
         encoding[name] = _encoding(variable)
+    # Zarr goes on writing the other chunks after one has failed, which would race with the
+    # clean-up and the retry. So it only encodes, and the files are written here.
+    files: dict[str, Any] = {}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Consolidated metadata")
-        dataset.to_zarr(path, mode="w-", zarr_format=2, consolidated=True, encoding=encoding)
+        dataset.to_zarr(
+            MemoryStore(files),
+            zarr_format=2,
+            consolidated=True,
+            encoding=encoding,
+            write_empty_chunks=True,  # Integers have no fill value to stand for a missing chunk.
+        )
+    path.mkdir(parents=True)
+    for key, content in files.items():
+        (path / key).parent.mkdir(exist_ok=True)
+        (path / key).write_bytes(content.to_bytes())
 
 
 def open_store(path: Path) -> xr.Dataset:

@@ -1,6 +1,9 @@
+import errno
+import io
 import json
 import shutil
 import subprocess
+import time
 
 import numpy as np
 import pyproj
@@ -8,6 +11,7 @@ import pytest
 import xarray as xr
 
 from sid_core import InputError
+from tasks import stores
 from tasks.changes import changes_since
 from tasks.files import checksums
 from tasks.stores import open_store, write_store
@@ -44,6 +48,31 @@ def test_zeros_gaps_and_calendars_come_back_and_inherited_packing_is_dropped(tmp
     write_store(original, tmp_path / "a.zarr")
     xr.testing.assert_equal(xr.open_zarr(tmp_path / "a.zarr"), original)
     assert "_CRS" not in original["outcome"].attrs
+
+
+def test_integer_zeros_are_written_since_no_fill_value_stands_for_them(tmp_path):
+    write_store(dataset(edges=[(0, 4)]), tmp_path / "a.zarr")
+    assert (tmp_path / "a.zarr" / "edge_source" / "0").is_file()
+
+
+def test_nothing_is_written_after_a_write_has_failed(tmp_path, monkeypatch):
+    real_open, opened = io.open, []
+
+    def flaky(file, mode="r", *arguments, **options):
+        if "w" in mode and "long" in str(file) and ".z" not in str(file):
+            opened.append(file)
+            if opened[0] is file:
+                raise OSError(errno.EIO, "Input/output error")
+            time.sleep(0.01)
+        return real_open(file, mode, *arguments, **options)
+
+    monkeypatch.setattr(io, "open", flaky)
+    monkeypatch.setattr(stores, "_VALUES_A_CHUNK", 1)
+    with pytest.raises(OSError, match="Input/output"):
+        write_store(xr.Dataset({"long": ("step", np.arange(1.0, 100))}), tmp_path / "a")
+    at_failure = len(opened)
+    time.sleep(0.5)
+    assert len(opened) == at_failure
 
 
 def test_equal_data_give_equal_bytes(tmp_path):
