@@ -37,9 +37,10 @@ class Cluster:
 
     def map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         """Yield `function(item)` in order. The function, with all that it binds, is sent once."""
-        from distributed import KilledWorker
-        from distributed.comm import CommClosedError
+        with _reported_failures():
+            yield from self._map(function, items)
 
+    def _map(self, function: Callable[[Any], Any], items: Sequence[Any]) -> Iterator[Any]:
         with warnings.catch_warnings():
             # Dask suggests scattering large data, but scattered data dies with its worker. What
             # is part of the graph stays with the scheduler, which can hand it out again.
@@ -51,11 +52,6 @@ class Cluster:
         try:
             while futures:
                 yield futures.popleft().result()
-        except (KilledWorker, CancelledError, CommClosedError) as error:
-            raise OSError(
-                f"The Dask cluster could not finish its work ({error}). Check its log and its "
-                "workers' memory, then run again to resume."
-            ) from error
         finally:
             if futures and self._client.status == "running":
                 self._client.cancel(list(futures))
@@ -73,16 +69,40 @@ def open_cluster(address: str | None) -> Iterator[Cluster | None]:
     if not address:
         yield None
         return
-    from prefect_dask import DaskTaskRunner
+    # DaskTaskRunner would ignore the address if the caller has a Dask client of their own.
+    from prefect_dask.client import PrefectDaskClient
 
-    runner = DaskTaskRunner(address=address, client_kwargs={"timeout": _CONNECT_SECONDS})
     with ExitStack() as stack:
         try:
-            client = stack.enter_context(runner).client
+            client = stack.enter_context(
+                PrefectDaskClient(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+            )
         except (OSError, ValueError) as error:
             raise _no_scheduler(address, error) from error
-        _check_workers(client, address)
+        with _reported_failures():
+            _check_workers(client, address)
         yield Cluster(client)
+
+
+@contextmanager
+def _reported_failures() -> Iterator[None]:
+    from distributed.client import ClosedClientError
+    from distributed.comm import CommClosedError
+    from distributed.scheduler import KilledWorker, NoWorkerError
+
+    try:
+        yield
+    except (
+        KilledWorker,
+        NoWorkerError,
+        CancelledError,
+        ClosedClientError,
+        CommClosedError,
+    ) as error:
+        raise OSError(
+            f"The Dask cluster could not finish its work ({error}). Check its log and its "
+            "workers' memory, then run again to resume."
+        ) from error
 
 
 def check_address(address: str | None) -> None:
