@@ -1,11 +1,12 @@
 """The study flow: from rasters to a published GeoPackage and report."""
 
+import tempfile
 from datetime import UTC, datetime
 from pathlib import Path
 
 from prefect import flow
 from prefect.client.schemas.objects import State
-from prefect.runtime import flow_run
+from prefect.runtime import deployment, flow_run
 from prefect.states import Completed
 
 from catalogs import load_study
@@ -44,6 +45,7 @@ def study_flow(study: Path, out: Path | None = None, scheduler: str | None = Non
         scheduler: The address of a Dask scheduler, such as tcp://127.0.0.1:8786. By default the
             work stays on the machine that runs the flow.
     """
+    _check_lasting(out)
     with open_job(Path(study), out and Path(out)) as job:
         if run := job.equal_run():
             return _unchanged(job, run)
@@ -58,6 +60,19 @@ def study_flow(study: Path, out: Path | None = None, scheduler: str | None = Non
         with job.folder.staging() as folder:
             draft = export(job, folder, panel, matrix, model, detections, check)
             return publish(job, render(job, draft))
+
+
+def _check_lasting(out: Path | None) -> None:
+    """A process worker runs the flow in a temporary folder, which it deletes afterwards."""
+    if out and Path(out).expanduser().is_absolute():
+        return
+    here = Path.cwd()
+    is_temporary = here.is_relative_to(Path(tempfile.gettempdir()).resolve())
+    if is_temporary and here.name.endswith("prefect") and deployment.id:
+        raise InputError(
+            f"out is not an absolute path, so the results would be deleted with the worker's "
+            f"folder {here}. Deploy again with SID_OUT set to an absolute path."
+        )
 
 
 def _unchanged(job: Job, run: Run) -> State:

@@ -1,6 +1,5 @@
 """Write the layers, tables and stores of a run that is not yet published."""
 
-import shutil
 from pathlib import Path
 
 from reports.findings import Findings
@@ -9,7 +8,7 @@ from reports.wording import headline
 from tasks import codec
 from tasks.cache import Stored
 from tasks.changes import changes_since
-from tasks.files import remove
+from tasks.files import copy_folder, remove
 from tasks.job import Job
 from tasks.progress import announce
 from tasks.results_store import results_dataset
@@ -62,7 +61,7 @@ def export(
         remove(leftover)
     draft = Draft(folder, panel, model, detections, placebo)
     findings = draft.findings(job)
-    shutil.copytree(panel.path, folder / "panel.zarr", copy_function=shutil.copyfile)
+    copy_folder(panel.path, folder / "panel.zarr")
     results = results_dataset(findings, codec.load(matrix.path, "distance_order"))
     write_store(results, folder / "results.zarr")
     write_geopackage(findings, folder / "interference.gpkg")

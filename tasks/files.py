@@ -28,6 +28,14 @@ def checksums(folder: Path) -> dict[str, str]:
     return {name: file_checksum(path) for name, path in _plain_files(folder)}
 
 
+def copy_folder(source: Path, target: Path) -> None:
+    """Unlike `shutil.copytree`, this keeps an error's number, which decides on a retry."""
+    target.mkdir()
+    for path in source.iterdir():
+        copy = copy_folder if path.is_dir() else shutil.copyfile
+        copy(path, target / path.name)
+
+
 def remove_listed(folder: Path, listed: Mapping[str, str]) -> None:
     """Delete the listed files that still have their checksum, and the folders that this empties."""
     for name, path in list(_plain_files(folder)):

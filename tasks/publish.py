@@ -15,7 +15,7 @@ from tasks.summary import read_summary
 
 
 # Not retried: its first step moves the draft. The next run finishes whatever it leaves undone.
-@task(task_run_name="publish", cache_policy=NO_CACHE, persist_result=False)
+@task(task_run_name="publish", retries=0, cache_policy=NO_CACHE, persist_result=False)
 def publish(job: Job, draft: Draft) -> Path:
     run = job.folder.publish(draft.folder, job.run_key(draft.panel), job.created)
     conclude(job, run, is_new=True)

@@ -7,6 +7,9 @@ import random
 import shutil
 import signal
 import subprocess
+import sys
+import tempfile
+from contextlib import chdir
 
 import geopandas
 import numpy as np
@@ -273,6 +276,37 @@ def test_a_transient_error_is_retried_without_reading_files_twice(desk, monkeypa
     monkeypatch.setattr(ingest, "read_pieces", flaky)
     assert desk.run()["n_edges"]
     assert batches == [5, 3]
+
+
+def test_a_transient_error_in_copying_the_panel_is_retried(desk, monkeypatch):
+    copyfile, errors = shutil.copyfile, [OSError(errno.ESTALE, "Stale file handle")]
+
+    def flaky(source, target):
+        if errors:
+            raise errors.pop()
+        return copyfile(source, target)
+
+    monkeypatch.setattr(shutil, "copyfile", flaky)
+    desk.run()
+    assert not errors
+    (cached,) = (desk.out / ".sid" / "cache" / "panel").glob("*/")
+    assert checksums(desk.latest / "panel.zarr") == checksums(cached)
+
+
+def test_publishing_ignores_a_profiles_default_retries(tmp_path):
+    script = "from tasks.publish import publish; assert publish.retries == 0"
+    env = servers.environment(tmp_path, PREFECT_TASKS_DEFAULT_RETRIES="2")
+    subprocess.run([sys.executable, "-c", script], env=env, check=True)
+
+
+@pytest.mark.parametrize("out", [None, "", "results"])
+def test_a_worker_does_not_publish_into_its_temporary_folder(desk, monkeypatch, out):
+    study = studies.write_study(desk.folder)
+    monkeypatch.setenv("PREFECT__RUNTIME__DEPLOYMENT__ID", "deployed")
+    with tempfile.TemporaryDirectory(suffix="prefect") as working, chdir(working):
+        with pytest.raises(InputError, match="SID_OUT"):
+            study_flow(study, out)
+        assert not os.listdir()
 
 
 @pytest.mark.parametrize("error", [InputError("bad"), OSError(errno.ENOSPC, "No space left")])
