@@ -1,7 +1,7 @@
 """Install the last commit from a wheel and from a git URL, and time the first demo of each.
 
 Each demo runs outside the checkout, with nothing compiled yet, in a folder that has its own
-flows/ and tasks.py. Needs `uv` on the path, and a package registry.
+flows/ and tasks.py. Needs git and a package registry.
 """
 
 import re
@@ -21,17 +21,16 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name)
         timed(["git", "clone", str(_CHECKOUT), str(clone := scratch / "clone")])
-        timed(["uv", "build", "--wheel", "--out-dir", str(scratch), str(clone)])
+        timed([sys.executable, "-m", "build", "--wheel", "--outdir", str(scratch), str(clone)])
         sources = {
             "a wheel": str(next(scratch.glob("*.whl"))),
             "a git URL": f"git+{clone.as_uri()}",
         }
-        timed(["uv", "venv", "--python", sys.executable, str(venv := scratch / "venv")])
-        # Bytecode is compiled at installation, as pip does.
-        install = ["uv", "pip", "install", "--python", str(venv), "--compile-bytecode"]
-        install += ["--constraint", str(clone / "constraints.txt"), "--reinstall-package", "sid"]
+        timed([sys.executable, "-m", "venv", str(venv := scratch / "venv")])
+        pip = [str(venv / "bin" / "python"), "-m", "pip"]
         for index, (label, source) in enumerate(sources.items()):
-            timed([*install, source])
+            timed([*pip, "uninstall", "--yes", "sid"])
+            timed([*pip, "install", "--constraint", str(clone / "constraints.txt"), source])
             (folder := scratch / f"work-{index}").mkdir()
             studies.write_rival_modules(folder)
             env = servers.environment(folder / "prefect", NUMBA_CACHE_DIR=str(folder / "numba"))
