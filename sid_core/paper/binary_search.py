@@ -1,6 +1,6 @@
 """BiRS, binary search and re-search over the distance-ordered vec(S), on the non-zeros alone."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from sid_core.observations import Observations
 from sid_core.paper.global_test import Estimates, selection
 from sid_core.paper.ordering import cell_positions, ring_positions
 from sid_core.paper.rare_draws import Draws
-from sid_core.results import Model
+from sid_core.results import Caveat, Model
 from sid_core.selection import Selection, critical_value
 from sid_core.settings import Settings
 
@@ -22,7 +22,7 @@ def birs(observations: Observations, model: Model, draws: Draws, settings: Setti
         target, source = estimates.target[found], estimates.source[found]
         if settings.leaves == "rings":
             target, source = _whole_rings(observations, target, source)
-    return selection(
+    chosen = selection(
         observations,
         model,
         draws,
@@ -33,6 +33,24 @@ def birs(observations: Observations, model: Model, draws: Draws, settings: Setti
         source=source,
         p_adjusted=np.full(len(target), np.nan),
     )
+    return replace(chosen, caveats=chosen.caveats + _ring_caveats(chosen, estimates, observations))
+
+
+def _ring_caveats(
+    chosen: Selection, estimates: Estimates, observations: Observations
+) -> tuple[Caveat, ...]:
+    cells = observations.n_cells
+    own = np.isin(
+        chosen.target * cells + chosen.source, estimates.target * cells + estimates.source
+    )
+    if own.all():
+        return ()
+    message = (
+        f"{np.count_nonzero(~own):,} of the {len(own):,} edges have no evidence of their own: "
+        "leaves: rings adds every cell as far away as a detected source. They are false unless "
+        "sources come in whole rings. If unsure, use leaves: cells."
+    )
+    return (Caveat("ring_edges", message, serious=bool(own.mean() < 0.5)),)
 
 
 @dataclass(frozen=True, eq=False)
