@@ -65,7 +65,7 @@ def test_birs_matches_a_dense_version(seed, leaves):
         expected = plain.dense_birs(vector[0], vector[1:], alpha)[leaf] & allowed
         found = birs(data, model, draws, Settings(alpha=alpha, draws=199, leaves=leaves))
         np.testing.assert_array_equal(marked(found), expected)
-        added = np.count_nonzero(expected & (observed == 0))
+        added = int(np.count_nonzero(expected & (observed == 0)))
         warned = [caveat.message for caveat in found.caveats if caveat.code == "ring_edges"]
         assert [int(message.split()[0]) for message in warned] == [added] * (added > 0)
     assert expected.any()
