@@ -6,10 +6,11 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from pyproj import Geod
 
 from catalogs.averaging import Averager
 from catalogs.costs import estimate
-from catalogs.grids import crs_of
+from catalogs.grids import WGS84, crs_of, transform
 from catalogs.ingest import assemble_panel
 from catalogs.loading import load_study, usable_parts
 from catalogs.planning import Plan, Variable, plan_ingest
@@ -37,6 +38,7 @@ def describe_study(path: str | os.PathLike[str]) -> str:
         raise
     cost = estimate(plan)
     _check_size(plan, problems)
+    _check_reach(plan, problems)
     with problems.under():
         if cost.ingest_seconds <= _READ_ALL_SECONDS:
             panel = assemble_panel(plan, read_pieces(plan.reads))
@@ -114,6 +116,22 @@ def _check_size(plan: Plan, problems: Problems) -> None:
         )
     if plan.lattice.cells < 2:
         problems.add("lattice: it has one cell, and interference needs at least two. Widen it.")
+
+
+def _check_reach(plan: Plan, problems: Problems) -> None:
+    lattice, reach = plan.lattice, plan.study.detect.max_distance_km
+    if reach is None or lattice.cells < 2:
+        return
+    x, y = np.meshgrid(lattice.x, lattice.y)
+    places = np.array(transform(x, y, lattice.crs, WGS84))
+    neighbours = ((places[:, 1:], places[:, :-1]), (places[..., 1:], places[..., :-1]))
+    metres = [Geod(ellps="WGS84").inv(*one, *other)[2].ravel() for one, other in neighbours]
+    nearest = np.nanmin(np.concatenate(metres)) / 1000
+    if nearest > reach:
+        problems.add(
+            f"detect.max_distance_km: it is {reach:g}, but the nearest cells are {nearest:.4g} km "
+            "apart, so none can be a source. Raise it, or use a finer lattice."
+        )
 
 
 def _input_rows(plan: Plan, variable: Variable) -> Iterator[tuple[str, str]]:

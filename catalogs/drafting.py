@@ -213,7 +213,9 @@ def _write(
     repeated = len(set(used)) < len(used)
     alone = ["The files hold no other variable: name the outcome's own."] * repeated
     yield from block("outcome", "lag is the number of steps from treatment to outcome.", *alone)
-    yield from block("covariates", "What else drives the outcome. Each takes the outcome's keys.")
+    yield from block(
+        "covariates", "What else drives the outcome. Each has a path, variable and lag."
+    )
     yield from block(
         "detect", "robust allows for weather's memory; birs and stepdown are the paper's."
     )

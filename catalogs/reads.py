@@ -106,9 +106,16 @@ def _read(read: Read, opened: dict[Member, Raw]) -> Piece:
     fields = [_field(part, opened[part.member], read.spec) for part in read.parts]
     first = fields[0]
     weights = regridder(first.grid, read.lattice)
-    scales = [
-        units.conversion(f.units, first.units)[0] if f.units and first.units else 1 for f in fields
-    ]
+    try:
+        scales = [
+            units.conversion(f.units, first.units)[0] if f.units and first.units else 1
+            for f in fields
+        ]
+    except InputError:
+        raise InputError(
+            "two variables in one input mean a vector's speed, but their units are "
+            f"'{first.units}' and '{fields[-1].units}'. Give each variable an input of its own."
+        ) from None
     if fields[1:] and not _same_cells(*fields):
         raise InputError(
             f"{read.label} are on different grids, or hold one in different orders. Download both "

@@ -32,7 +32,7 @@ def treat(values: np.ndarray, variable: Variable, must_vary: bool = True) -> tup
     elif spec.above_quantile is not None:
         limit = float(np.quantile(known.astype(np.float64), spec.above_quantile))
         treated = values > np.float64(limit)
-        rule = f"{variable.label} above {limit:.4g}{unit}, its {spec.above_quantile:g} quantile"
+        rule = f"{variable.label} above its {spec.above_quantile:g} quantile of {limit:.4g}{unit}"
     else:
         side = spec.rules[0]
         written = getattr(spec, side)

@@ -1,5 +1,7 @@
 """The texts of `sid init` and `sid check`."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 
@@ -112,3 +114,26 @@ def test_a_threshold_that_no_cell_crosses_is_refused_and_never_drafted(tmp_path)
         describe_study(write_study(tmp_path, treatment={"above": 30}))
     data.assign(wind=data.wind.assign_attrs(units="1")).to_netcdf(tmp_path / "data.nc")
     assert load_study(drafted(tmp_path, "data.nc")).treatment.above_quantile == 0.75
+
+
+def test_check_refuses_a_distance_that_reaches_no_other_cell(tmp_path: Path) -> None:
+    cube().to_netcdf(tmp_path / "data.nc")
+    with pytest.raises(InputError, match=r"max_distance_km: it is 44, .* 44\.77 km apart"):
+        describe_study(write_study(tmp_path, detect={"max_distance_km": 44}))
+    # Only the northern row's cells are this near each other.
+    describe_study(write_study(tmp_path, detect={"max_distance_km": 44.8}))
+    describe_study(write_study(tmp_path, lattice={"north": 35.05}, detect={"max_distance_km": 50}))
+
+
+def test_unlike_variables_in_one_input_are_not_blamed_on_the_file(tmp_path: Path) -> None:
+    cube().to_netcdf(tmp_path / "data.nc")
+    covariates = [{"path": "data.nc", "variable": ["wind", "PM10"]}]
+    with pytest.raises(InputError, match=r"a vector's speed.*an input of its own"):
+        describe_study(write_study(tmp_path, covariates=covariates))
+
+
+def test_a_quantile_rule_reads_as_one_phrase(tmp_path: Path) -> None:
+    data = cube()
+    data.to_netcdf(tmp_path / "data.nc")
+    text = describe_study(write_study(tmp_path, treatment={"above": None, "above_quantile": 0.5}))
+    assert f"wind above its 0.5 quantile of {data.wind.median().item():g} m s-1 (" in text
