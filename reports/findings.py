@@ -1,6 +1,7 @@
 """Everything that one run found, as the layers and the report take it."""
 
 import json
+import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -57,6 +58,11 @@ class Findings:
     def rules_out(self) -> bool:
         """Only a test that ran and did not reject speaks against effects of some size."""
         return bool(self.detection.testable and self.detection.p_value > self.detection.alpha)
+
+    @property
+    def has_limit(self) -> bool:
+        """Whether some size of effect is ruled out in a typical cell, and not just in a few."""
+        return self.rules_out and math.isfinite(self.detection.detectable_effect)
 
     def has_caveat(self, code: str) -> bool:
         return any(caveat.code == code for caveat in self.caveats)

@@ -1,6 +1,7 @@
 """The GeoPackage and the CSV file."""
 
 import tempfile
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -43,7 +44,12 @@ def write_geopackage(findings: Findings, path: Path | str) -> None:
     ]
     crs = shapes.layer_crs(findings.grid)
     path.parent.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=path.parent, prefix=".layers-") as folder:
+    with (
+        tempfile.TemporaryDirectory(dir=path.parent, prefix=".layers-") as folder,
+        warnings.catch_warnings(),
+    ):
+        # An EPSG system with the file's own datum shift is stored as it is, which is what we want.
+        warnings.filterwarnings("ignore", "Passed SRS uses EPSG", RuntimeWarning)
         draft = Path(folder) / "draft.gpkg"
         for layer in [*layers, _style_layer(layers)]:
             table = layer.table

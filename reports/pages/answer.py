@@ -27,7 +27,7 @@ def page(material: Material) -> list[Strip]:
     height = max(room - blocks.height_of(warnings), _LEAST_MAP)
     if len(material.edges):
         drawing = maps.edge_map(material, height)
-    elif _has_limits(material):
+    elif findings.has_limit:
         drawing = maps.cell_map(material, "detectable_effect", "Detectable effect", height)
     else:
         drawing = maps.treated_map(material, height)
@@ -136,7 +136,7 @@ def _caption(material: Material) -> str:
     findings, found = material.findings, len(material.edges)
     meaning = "Effects are treated minus untreated"
     meaning += ", in natural logarithms: 0.1 is about 10%." if findings.is_log else "."
-    if not found and _has_limits(material):
+    if not found and findings.has_limit:
         return (
             "There are no edges to draw. Each cell is shaded by the effect on it that would have "
             f"been found 4 times in 5; the search was keenest where it is pale. {meaning}"
@@ -152,8 +152,3 @@ def _caption(material: Material) -> str:
     if found > MOST_LINES:
         caption += f" The weakest {found - MOST_LINES:,} show only in the shading."
     return caption
-
-
-def _has_limits(material: Material) -> bool:
-    known = np.isfinite(material.cells("detectable_effect")).any()
-    return bool(material.findings.rules_out and known)

@@ -59,9 +59,9 @@ def page(material: Material) -> list[Strip]:
 
 def _ruled_out(material: Material) -> list[Strip]:
     findings = material.findings
-    sizes = material.cells("detectable_effect")[material.cells("is_target") > 0]
-    if not findings.rules_out or not np.isfinite(sizes).any():
+    if not findings.has_limit:
         return []
+    sizes = material.cells("detectable_effect")[material.cells("is_target") > 0]
     unbounded = np.nan_to_num(sizes, nan=np.inf, posinf=np.inf)
     text = (
         "With no edges there is no distance or direction to show. What the data do give is a limit."

@@ -15,7 +15,7 @@ from pypdf import PdfReader
 from reports import fonts, palette
 from reports.document import write_report
 from reports.sheet import MARGIN, PAGE_HEIGHT, PAGE_WIDTH, Sheet
-from tests.reports import cases, lettering
+from tests.reports import cases, lettering, made_up
 
 CASES = [
     cases.three_edges,
@@ -200,3 +200,11 @@ def test_a_viewer_draws_it_without_complaint_and_inside_the_margins(report):
         rows, columns = (2 * at for at in np.nonzero(np.asarray(Image.open(page)) < 250))
         assert columns.min() >= MARGIN - 4 and columns.max() <= PAGE_WIDTH - MARGIN + 4
         assert rows.min() >= 40 and rows.max() <= PAGE_HEIGHT - 24
+
+
+def test_limits_in_a_few_cells_are_not_mapped_as_the_answer(tmp_path: Path) -> None:
+    findings = made_up.findings(main={"detectable_effect": np.inf})
+    write_report(findings, tmp_path / "report.pdf", tmp_path / "figures")
+    text = " ".join(PdfReader(tmp_path / "report.pdf").pages[0].extract_text().split())
+    assert "shaded by how often it is treated" in text
+    assert not (tmp_path / "figures/detectable_effect.pdf").exists()

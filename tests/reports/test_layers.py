@@ -261,3 +261,15 @@ def test_one_outlier_does_not_set_the_classes_of_a_crowd_of_arrows():
     style = qml.edge_style(np.append(np.linspace(1, 9, 999), 500), "ppb", shown=True)
     names = [rule.get("label") for rule in ElementTree.fromstring(style).iter("rule")]
     assert names[:3] == ["+6 ppb and beyond", "+3 to +6 ppb", "0 to +3 ppb"]
+
+
+def test_a_system_with_its_own_datum_shift_is_written_without_a_warning(
+    tmp_path: Path, recwarn: pytest.WarningsRecorder
+) -> None:
+    shift = "TOWGS84[577.326,90.129,463.919,5.137,1.474,5.297,2.4232]"
+    datum = 'AUTHORITY["EPSG","6312"]'
+    crs = CRS.from_epsg(31287).to_wkt("WKT1_GDAL").replace(datum, f"{shift},{datum}")
+    panel = made_up.panel(549e3 + np.arange(5) * 1e3, 360e3 - np.arange(5) * 1e3, crs)
+    path = written(tmp_path, made_up.findings(panel, made_up.random_edges((5, 5), 3), []))
+    assert not [warning for warning in recwarn if warning.category is RuntimeWarning]
+    assert "Austria Lambert" in gpd.read_file(path, layer="units").crs.name
