@@ -38,9 +38,7 @@ def covariates(job: Simulation) -> None:
 def replicate(job: Simulation, scheduler: str | None) -> None:
     store = job.store()
     waiting = [chunk for chunk in job.chunks if not store.has(chunk)]
-    announce(
-        f"Replications: {len(waiting):,} of {len(job.chunks):,} chunks to run; the rest are reused"
-    )
+    announce(f"Replications: {len(waiting):,} of {len(job.chunks):,} chunks to run")
     if not waiting:
         return
     with open_cluster(scheduler) as cluster, ProgressBar("Replications") as bar:
