@@ -37,10 +37,6 @@ class Box:
     def bottom(self) -> float:
         return self.top + self.height
 
-    def meets(self, other: "Box") -> bool:
-        across = self.left < other.right and other.left < self.right
-        return across and self.top < other.bottom and other.top < self.bottom
-
 
 class _Lettering(Artist):
     """All of a sheet's text. It is already measured, so this skips `Text`'s costly layout."""
