@@ -52,7 +52,7 @@ def describe_study(path: str | os.PathLike[str]) -> str:
         else:
             signs, rule, notes, basis = _sampled(plan)
     problems.raise_any()
-    lattice, timeline, detect = plan.lattice, plan.steps.timeline, plan.study.detect
+    lattice, timeline = plan.lattice, plan.steps.timeline
     known = ~np.isnan(signs)
     share = f"{(signs > 0).sum() / known.sum():.1%} of cell-steps" if known.any() else "unknown"
     offset = plan.study.period.utc_offset
@@ -74,11 +74,7 @@ def describe_study(path: str | os.PathLike[str]) -> str:
         ),
         ("Gaps", "; ".join(_gaps(plan)) or "no input misses a step"),
         ("Treated", f"{share} have {rule} ({basis})"),
-        (
-            "Detection",
-            f"{detect.method}, alpha {detect.alpha:g}, {detect.draws:,} draws"
-            + (f", beside {' and '.join(detect.compare)}" if detect.compare else ""),
-        ),
+        ("Detection", _detection(plan)),
         (
             "Expected",
             f"time about {_duration(cost.total_seconds)} on two cores, memory about "
@@ -116,6 +112,17 @@ def _check_size(plan: Plan, problems: Problems) -> None:
         )
     if plan.lattice.cells < 2:
         problems.add("lattice: it has one cell, and interference needs at least two. Widen it.")
+
+
+def _detection(plan: Plan) -> str:
+    detect = plan.study.detect
+    options = {"robust": f" (error: {detect.error})", "birs": f" (leaves: {detect.leaves})"}
+    main, *others = (name + options.get(name, "") for name in (detect.method, *detect.compare))
+    return (
+        f"{main}, alpha {detect.alpha:g}, {detect.draws:,} draws"
+        + (f", sources within {detect.max_distance_km:g} km" if detect.max_distance_km else "")
+        + (f", beside {' and '.join(others)}" if others else "")
+    )
 
 
 def _check_reach(plan: Plan, problems: Problems) -> None:

@@ -91,8 +91,9 @@ def _power_caveats(
         caveats.append(Caveat("few_steps", message, serious=True))
     if np.isinf(detectable) and not rejected:
         message = (
-            "With so few steps, or so few of them treated, no effect of a typical source could be "
-            "found reliably, however large. This result is no evidence that interference is absent."
+            "With so few steps, or a treatment that changes so seldom, no effect of a typical "
+            "source could be found reliably, however large. This result is no evidence that "
+            "interference is absent."
         )
         caveats.append(Caveat("no_power", message, serious=True))
     if rejected and not selection.source.size:

@@ -36,7 +36,18 @@ def within_distance(longitude: np.ndarray, latitude: np.ndarray, km: float) -> s
     """The [target, source] pairs whose centres, each (R, C), are at most `km` apart on WGS 84."""
     if not km > 0:
         raise InputError(f"max_distance_km is {km!r}; it must be above 0, or left out.")
+    if np.shape(longitude) != np.shape(latitude):
+        raise InputError(
+            f"longitude has shape {np.shape(longitude)} and latitude {np.shape(latitude)}; both "
+            "must be (rows, columns). Make them with np.meshgrid."
+        )
     longitude, latitude = np.ravel(longitude).astype(float), np.ravel(latitude).astype(float)
+    if not (np.isfinite(longitude).all() and (np.abs(latitude) <= 90).all()):
+        raise InputError(
+            f"latitude runs from {latitude.min():g} to {latitude.max():g}, and longitude from "
+            f"{longitude.min():g} to {longitude.max():g}; they must be finite degrees, with "
+            "latitude from -90 to 90. Pass longitude first."
+        )
     points = _earth_centred(longitude, latitude)
     first, second = KDTree(points).query_pairs(km * 1000, output_type="ndarray").T
     # A chord is shorter than its geodesic, so the tree's pairs hold all that are wanted.

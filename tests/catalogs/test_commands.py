@@ -121,7 +121,9 @@ def test_check_refuses_a_distance_that_reaches_no_other_cell(tmp_path: Path) -> 
     with pytest.raises(InputError, match=r"max_distance_km: it is 44, .* 44\.77 km apart"):
         describe_study(write_study(tmp_path, detect={"max_distance_km": 44}))
     # Only the northern row's cells are this near each other.
-    describe_study(write_study(tmp_path, detect={"max_distance_km": 44.8}))
+    detect = {"max_distance_km": 44.8, "error": "fwer"}
+    text = describe_study(write_study(tmp_path, detect=detect))
+    assert "robust (error: fwer)" in text and "sources within 44.8 km" in text
     describe_study(write_study(tmp_path, lattice={"north": 35.05}, detect={"max_distance_km": 50}))
 
 

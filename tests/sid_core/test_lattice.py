@@ -36,3 +36,11 @@ def test_near_pairs_match_geodesics_anywhere(west, south, km):
 def test_a_bad_size_is_named():
     with pytest.raises(ValueError, match="rows is 0"):
         sid_core.distance_order(0, 3)
+
+
+def test_axes_and_swapped_coordinates_are_refused():
+    longitude, latitude = np.arange(110.0, 114), np.arange(35.0, 38)
+    with pytest.raises(sid_core.InputError, match="meshgrid"):
+        sid_core.within_distance(longitude, latitude, 150)
+    with pytest.raises(sid_core.InputError, match="longitude first"):
+        sid_core.within_distance(*np.meshgrid(latitude, longitude), 150)
