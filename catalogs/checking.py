@@ -10,7 +10,7 @@ from pyproj import Geod
 
 from catalogs.averaging import Averager
 from catalogs.costs import estimate
-from catalogs.grids import WGS84, crs_of, transform
+from catalogs.grids import crs_of
 from catalogs.ingest import assemble_panel
 from catalogs.loading import load_study, usable_parts
 from catalogs.planning import Plan, Variable, plan_ingest
@@ -129,8 +129,7 @@ def _check_reach(plan: Plan, problems: Problems) -> None:
     lattice, reach = plan.lattice, plan.study.detect.max_distance_km
     if reach is None or lattice.cells < 2:
         return
-    x, y = np.meshgrid(lattice.x, lattice.y)
-    places = np.array(transform(x, y, lattice.crs, WGS84))
+    places = np.array(lattice.centres())
     neighbours = ((places[:, 1:], places[:, :-1]), (places[..., 1:], places[..., :-1]))
     metres = [Geod(ellps="WGS84").inv(*one, *other)[2].ravel() for one, other in neighbours]
     nearest = np.nanmin(np.concatenate(metres)) / 1000

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 from pyproj import Geod
 
-from catalogs.grids import WGS84, transform
 from catalogs.planning import Plan
 
 START_SECONDS = 20.0  # imports, Prefect's embedded server, the layers and the report
@@ -56,9 +55,8 @@ def _candidates(plan: Plan) -> int:
     lattice, reach = plan.lattice, plan.study.detect.max_distance_km
     if reach is None:
         return lattice.cells - 1
-    x, y = np.meshgrid(lattice.x, lattice.y)
-    longitude, latitude = transform(x, y, lattice.crs, WGS84)
+    longitude, latitude = lattice.centres()
     middle = (lattice.shape[0] // 2, lattice.shape[1] // 2)
-    east, north = (np.full(x.shape, values[middle]) for values in (longitude, latitude))
+    east, north = (np.full(lattice.shape, values[middle]) for values in (longitude, latitude))
     metres = Geod(ellps="WGS84").inv(east, north, longitude, latitude)[2]
     return int((metres <= reach * 1000).sum()) - 1

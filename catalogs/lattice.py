@@ -43,6 +43,11 @@ class Lattice:
     def y(self) -> np.ndarray:
         return np.linspace(self.north, self.south, self.shape[0]).round(10)
 
+    def centres(self, crs: str = WGS84) -> tuple[np.ndarray, np.ndarray]:
+        """Each cell's x and y in `crs`, each (rows, columns)."""
+        x, y = np.meshgrid(self.x, self.y)
+        return transform(x, y, self.crs, crs)
+
     def edges(self) -> tuple[np.ndarray, np.ndarray]:
         """Between the columns from west to east, and between the rows from south to north."""
         x = np.linspace(self.west - self.step_x / 2, self.east + self.step_x / 2, self.shape[1] + 1)

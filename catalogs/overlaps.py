@@ -140,8 +140,7 @@ def _area_in_unit_square(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def _nearest(
     grid: Grid, lattice: Lattice, rows: np.ndarray, columns: np.ndarray, shares: sparse.csc_array
 ) -> sparse.csc_array:
-    x, y = np.meshgrid(lattice.x, lattice.y)
-    x, y = transform(x.ravel(), y.ravel(), lattice.crs, grid.crs)
+    x, y = (values.ravel() for values in lattice.centres(grid.crs))
     if grid.curvilinear:
         window = np.ix_(rows, columns)
         known = _points(grid.x[window].ravel(), grid.y[window].ravel(), grid.geographic)

@@ -17,7 +17,6 @@ def init(paths: list[Path], paper: bool) -> None:
     # As bytes: redirected to a file, a draft is UTF-8 whatever the console's encoding.
     text = bundled_study("paper") if paper else draft_study(paths)
     sys.stdout.buffer.write(text.encode(errors="surrogateescape"))
-    sys.stdout.flush()
 
 
 def check(study: Path) -> None:

@@ -168,7 +168,7 @@ def ruled_out(findings: Findings) -> str:
     detection = findings.detection
     if not findings.rules_out:
         return "No single edge was measured. As the global test rejects, no size is ruled out."
-    if not np.isfinite(detection.detectable_effect):
+    if not findings.has_limit:
         return _detectable(findings)
     share = ""
     spread = float(detection.units["noise"].median())
