@@ -21,7 +21,7 @@ import numpy as np
 from benchmarks.ingest_files import LATTICE, chap_days, cmfd_years
 from benchmarks.memory import peak_mebibytes
 from catalogs import load_panel
-from catalogs.checking import describe_study
+from catalogs.advice.checking import describe_study
 
 CHAP_DAYS = 8
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import netCDF4
 import numpy as np
 
-from catalogs.product_files import write_chap, write_cmfd
+from catalogs.examples.product_files import write_chap, write_cmfd
 
 LATTICE = {"west": 107.05, "east": 117.05, "south": 35.05, "north": 40.05, "step": 0.5}
 FIRST_DAY = np.datetime64("2018-01-01")

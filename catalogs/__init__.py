@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from catalogs.ingest import load_panel
-    from catalogs.loading import load_study
+    from catalogs.panel.assembly import load_panel
+    from catalogs.study.loading import load_study
 
 __all__ = ["load_panel", "load_study"]
 
-_HOMES = {"load_panel": "catalogs.ingest", "load_study": "catalogs.loading"}
+_HOMES = {"load_panel": "catalogs.panel.assembly", "load_study": "catalogs.study.loading"}
 
 
 def __getattr__(name: str) -> Any:

@@ -11,8 +11,8 @@ from tasks.terminal import TERMINAL
 
 
 def init(paths: list[Path], paper: bool) -> None:
-    from catalogs.bundled import bundled_study
-    from catalogs.drafting import draft_study
+    from catalogs.advice.drafting import draft_study
+    from catalogs.examples.bundled import bundled_study
 
     # As bytes: redirected to a file, a draft is UTF-8 whatever the console's encoding.
     text = bundled_study("paper") if paper else draft_study(paths)
@@ -20,7 +20,7 @@ def init(paths: list[Path], paper: bool) -> None:
 
 
 def check(study: Path) -> None:
-    from catalogs.checking import describe_study
+    from catalogs.advice.checking import describe_study
 
     print(describe_study(study))
 

@@ -5,7 +5,7 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from catalogs.demo import Demo, write_demo
+from catalogs.examples.demo import Demo, write_demo
 from sid_core import InputError
 from tasks.files import checksums, file_checksum, remove_listed
 from tasks.results_folder import ResultsFolder

@@ -8,8 +8,8 @@ from pathlib import Path
 
 from prefect.client.schemas.objects import State
 
-from catalogs.ingest import assemble_panel, read_pieces
-from catalogs.reads import Piece, Read
+from catalogs.panel.assembly import assemble_panel, read_pieces
+from catalogs.plan.reads import Piece, Read
 from sid_core import InputError
 from sid_core.execution import Execution, Progress
 from tasks import codec

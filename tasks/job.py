@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from catalogs import load_study
-from catalogs.planning import Plan, plan_ingest
+from catalogs.plan.planning import Plan, plan_ingest
 from sid_core.settings import Settings
 from tasks.cache import Stored
 from tasks.cluster import Cluster

@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from catalogs.panel import covariate_names
+from catalogs.panel.arrays import covariate_names
 from reports.findings import Findings
 
 _COEFFICIENT = "on the paper's scale, half of treated minus untreated"

@@ -10,7 +10,7 @@ import pandas as pd
 from prefect import get_run_logger
 from prefect.artifacts import create_table_artifact
 
-from catalogs.paper_covariates import read_covariates
+from catalogs.examples.paper_covariates import read_covariates
 from sid_core.execution import Execution
 from sid_core.simulation.claims import judge_claims
 from sid_core.simulation.plan import run_chunk

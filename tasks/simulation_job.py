@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from catalogs.paper_covariates import Covariates, plan_covariates
+from catalogs.examples.paper_covariates import Covariates, plan_covariates
 from sid_core import InputError
 from sid_core.settings import Settings
 from sid_core.simulation.plan import chunks, plan_study

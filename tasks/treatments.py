@@ -4,7 +4,7 @@ from typing import Any
 
 from prefect.client.schemas.objects import State
 
-from catalogs.panel import arrays, centres
+from catalogs.panel.arrays import arrays, centres
 from sid_core.lattice import distance_order, within_distance
 from sid_core.observations import Observations
 from sid_core.preparation import prepare

@@ -8,7 +8,7 @@ import pytest
 import yaml
 
 import catalogs
-from catalogs.demo import write_demo
+from catalogs.examples.demo import write_demo
 from flows.cli import _parser, main
 
 ROOT = Path(__file__).parents[1]

@@ -7,13 +7,13 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO
 
-from catalogs.files import DamageError, Member, damage_named, open_bytes
+from catalogs.common.limits import MAX_UNPACKED_BYTES
 from catalogs.formats.completeness import check_complete, first_record
+from catalogs.formats.files import DamageError, Member, damage_named, open_bytes
 from catalogs.formats.geotiff import open_geotiff
 from catalogs.formats.netcdf import open_netcdf
 from catalogs.formats.raw import Raw
 from catalogs.formats.zarr_store import open_zarr
-from catalogs.limits import MAX_UNPACKED_BYTES
 from sid_core.errors import InputError
 
 _IN_MEMORY = 2**28

@@ -10,9 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from catalogs.dates import date_in_name
+from catalogs.common.dates import date_in_name
+from catalogs.common.limits import MAX_COORDINATES
 from catalogs.formats.raw import Array, Index, Raw, attribute_text
-from catalogs.limits import MAX_COORDINATES
 from sid_core.errors import InputError
 
 UNNAMED = "value"

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from catalogs.limits import MAX_COORDINATES
+from catalogs.common.limits import MAX_COORDINATES
 from sid_core.errors import InputError
 
 Index = tuple[int | slice, ...]

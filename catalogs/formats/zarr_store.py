@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from catalogs.files import Member
+from catalogs.formats.files import Member
 from catalogs.formats.raw import Array, Index, Raw, by_name
 from sid_core.errors import InputError
 

@@ -1,12 +1,12 @@
 """One adapter a data source. To add one, subclass `cf.Source` and list it here."""
 
-from catalogs.fields import Listing
-from catalogs.files import Member
+from catalogs.formats.files import Member
 from catalogs.formats.raw import Raw
 from catalogs.sources.cf import Source
 from catalogs.sources.chap import Chap
 from catalogs.sources.cmfd import Cmfd
 from catalogs.sources.era5 import Era5
+from catalogs.sources.fields import Listing
 from catalogs.sources.geotiff import GeoTiff
 
 # The first that recognises a file reads it; plain CF recognises all.

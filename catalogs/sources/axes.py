@@ -9,7 +9,7 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from catalogs.formats.raw import Array, Raw
-from catalogs.grids import WGS84, Grid, crs_of, is_lonlat
+from catalogs.space.grids import WGS84, Grid, crs_of, is_lonlat
 from sid_core.errors import InputError
 
 # The standard names, then the plain names, that mark each kind of coordinate.

@@ -8,17 +8,17 @@ from functools import lru_cache
 import netCDF4
 import numpy as np
 
-from catalogs import calendars, units
-from catalogs.calendars import DAILY, MONTHLY, YEARLY
-from catalogs.dates import date_in_name
-from catalogs.fields import Field, Layout, Listing, Packing, Times
-from catalogs.files import Member
+from catalogs.common import calendars, quantities
+from catalogs.common.calendars import DAILY, MONTHLY, YEARLY
+from catalogs.common.dates import date_in_name
+from catalogs.common.problems import listed
+from catalogs.formats.files import Member
 from catalogs.formats.raw import Array, Raw
-from catalogs.grids import Grid
-from catalogs.problems import listed
 from catalogs.sources import levels
 from catalogs.sources.axes import horizontal_pairs, kind_of, read_grid
+from catalogs.sources.fields import Field, Layout, Listing, Packing, Times
 from catalogs.sources.time_axis import find_time, read_counts, read_times
+from catalogs.space.grids import Grid
 from catalogs.study.schema import Input
 from sid_core.errors import InputError
 
@@ -100,7 +100,7 @@ class Source:
         return Field(
             name=variable,
             long_name=array.text("long_name") or variable,
-            units=units.stated(array.text("units") or array.text("unit")),
+            units=quantities.stated(array.text("units") or array.text("unit")),
             grid=_shared(grid),
             layout=Layout(key, y, x, time, fixed, fallback),
             packing=_packing(array),

@@ -3,12 +3,12 @@
 import re
 from dataclasses import replace
 
-from catalogs.calendars import DAILY
-from catalogs.dates import parse_date
-from catalogs.fields import Field, Listing
-from catalogs.files import Member, damage_named
+from catalogs.common.calendars import DAILY
+from catalogs.common.dates import parse_date
+from catalogs.formats.files import Member, damage_named
 from catalogs.formats.raw import Raw
 from catalogs.sources.cf import Source, as_product, times_of_dates
+from catalogs.sources.fields import Field, Listing
 from catalogs.study.schema import Input
 
 _NAME = re.compile(

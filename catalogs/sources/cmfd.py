@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from catalogs import calendars
-from catalogs.calendars import DAILY, HOUR, MONTHLY, STANDARD, YEARLY, Step, Timeline
-from catalogs.fields import Field, Listing, Times
-from catalogs.files import HASHED_WHOLE, Member, damage_named, open_bytes
+from catalogs.common import calendars
+from catalogs.common.calendars import DAILY, HOUR, MONTHLY, STANDARD, YEARLY, Step, Timeline
 from catalogs.formats.completeness import classic_header
+from catalogs.formats.files import HASHED_WHOLE, Member, damage_named, open_bytes
 from catalogs.formats.raw import Raw
 from catalogs.sources.cf import Source, as_product
+from catalogs.sources.fields import Field, Listing, Times
 from catalogs.study.schema import Input
 
 _NAME = re.compile(

@@ -4,14 +4,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from catalogs import calendars
-from catalogs.calendars import DAILY, DAY, HOUR, Step
-from catalogs.fields import Field, Times
-from catalogs.files import Member
+from catalogs.common import calendars
+from catalogs.common.calendars import DAILY, DAY, HOUR, Step
+from catalogs.formats.files import Member
 from catalogs.formats.raw import Raw
 from catalogs.sources.cf import Source
+from catalogs.sources.fields import Field, Times
+from catalogs.sources.unpacking import read_window
 from catalogs.study.schema import Input
-from catalogs.unpacking import read_window
 from sid_core.errors import InputError
 
 # The old layout does not mark the variables that gather over time.

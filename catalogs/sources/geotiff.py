@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from catalogs.dates import date_in_name
-from catalogs.fields import Field, Times
-from catalogs.files import Member
+from catalogs.common.dates import date_in_name
+from catalogs.formats.files import Member
 from catalogs.formats.geotiff import UNNAMED
 from catalogs.formats.raw import Raw
 from catalogs.sources.cf import Source, times_of_dates
+from catalogs.sources.fields import Field, Times
 from catalogs.sources.time_axis import decode_times
 from catalogs.study.schema import Input
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from catalogs import units
+from catalogs.common import quantities
+from catalogs.common.problems import listed, suggestion
 from catalogs.formats.raw import Array, Raw
-from catalogs.problems import listed, suggestion
 from sid_core.errors import InputError
 
 _VERTICAL = ("level", "lev", "plev", "pressure_level", "isobaricinhpa", "height", "depth")
@@ -68,7 +68,7 @@ def lone_levels(raw: Raw, array: Array) -> dict[str, str]:
 
 def _same_label(label: str, wanted: str, own_units: str) -> bool:
     try:
-        number = units.threshold_in(wanted, own_units)
+        number = quantities.threshold_in(wanted, own_units)
         return bool(np.isclose(float(label), number, rtol=1e-6, atol=0))
     except ValueError:
         return label == wanted

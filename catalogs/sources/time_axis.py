@@ -6,11 +6,11 @@ from dataclasses import replace
 import cftime
 import numpy as np
 
-from catalogs import calendars
-from catalogs.calendars import DAY, HOUR, MINUTE, STANDARD, Step
-from catalogs.dates import date_in_name, parse_date, parse_offset
-from catalogs.fields import Times
+from catalogs.common import calendars
+from catalogs.common.calendars import DAY, HOUR, MINUTE, STANDARD, Step
+from catalogs.common.dates import date_in_name, parse_date, parse_offset
 from catalogs.formats.raw import Array, Raw
+from catalogs.sources.fields import Times
 from sid_core.errors import InputError
 
 _NAMES = (

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
 
-from catalogs.dates import parse_date
-from catalogs.limits import MAX_LAG
+from catalogs.common.dates import parse_date
+from catalogs.common.limits import MAX_LAG
 from catalogs.study.values import (
     CoordinateSystem,
     Date,

@@ -11,7 +11,7 @@ from typing import Any
 
 import yaml
 
-from catalogs.limits import MAX_STUDY_BYTES
+from catalogs.common.limits import MAX_STUDY_BYTES
 from sid_core.errors import InputError
 
 Location = tuple[str | int, ...]

@@ -7,10 +7,10 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
-from catalogs.calendars import Step, spell_offset
-from catalogs.dates import parse_date, parse_offset, write_date
-from catalogs.problems import suggestion
-from catalogs.units import split_quantity
+from catalogs.common.calendars import Step, spell_offset
+from catalogs.common.dates import parse_date, parse_offset, write_date
+from catalogs.common.problems import suggestion
+from catalogs.common.quantities import split_quantity
 from sid_core.errors import InputError
 
 

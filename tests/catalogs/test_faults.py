@@ -9,13 +9,7 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-
-from catalogs import files, formats, load_study, reads
-from catalogs.formats.completeness import check_complete
-from catalogs.planning import plan_ingest
-from catalogs.product_files import write_chap, write_cmfd
-from sid_core import InputError
-from tests.catalogs.files import (
+from tests.catalogs.formats.files import (
     DAYS,
     LATITUDE,
     LATTICE,
@@ -27,6 +21,14 @@ from tests.catalogs.files import (
     write_study,
     write_tiff,
 )
+
+from catalogs import formats, load_study
+from catalogs.examples.product_files import write_chap, write_cmfd
+from catalogs.formats import files
+from catalogs.formats.completeness import check_complete
+from catalogs.plan import reads
+from catalogs.plan.planning import plan_ingest
+from sid_core import InputError
 
 
 def cut(path, share=0.9):

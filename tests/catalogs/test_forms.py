@@ -9,9 +9,7 @@ import numpy as np
 import pytest
 import rasterio
 import xarray as xr
-
-from catalogs.product_files import write_chap, write_cmfd
-from tests.catalogs.files import (
+from tests.catalogs.formats.files import (
     DAYS,
     LATITUDE,
     LATTICE,
@@ -22,6 +20,8 @@ from tests.catalogs.files import (
     warnings_of,
     write_tiff,
 )
+
+from catalogs.examples.product_files import write_chap, write_cmfd
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:saving variable")
 FORMS = {}

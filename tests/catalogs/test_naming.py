@@ -4,13 +4,7 @@ import numpy as np
 import pytest
 import rasterio
 import xarray as xr
-
-from catalogs import load_panel
-from catalogs.checking import describe_study
-from catalogs.drafting import draft_study
-from catalogs.product_files import write_chap
-from sid_core import InputError
-from tests.catalogs.files import (
+from tests.catalogs.formats.files import (
     DAYS,
     LATITUDE,
     LONGITUDE,
@@ -20,6 +14,12 @@ from tests.catalogs.files import (
     write_study,
     write_tiff,
 )
+
+from catalogs import load_panel
+from catalogs.advice.checking import describe_study
+from catalogs.advice.drafting import draft_study
+from catalogs.examples.product_files import write_chap
+from sid_core import InputError
 
 DATA = cube()
 

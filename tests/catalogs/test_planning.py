@@ -8,14 +8,17 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import xarray as xr
+from tests.catalogs.formats.files import DAYS, LATITUDE, LATTICE, LONGITUDE, cube, load, write_study
 
-from catalogs import costs, files, load_study, planning
-from catalogs.files import Member, fingerprint
-from catalogs.ingest import assemble_panel, load_panel, read_pieces
-from catalogs.planning import plan_ingest
-from catalogs.product_files import write_chap
+from catalogs import load_study
+from catalogs.advice import costs
+from catalogs.examples.product_files import write_chap
+from catalogs.formats import files
+from catalogs.formats.files import Member, fingerprint
+from catalogs.panel.assembly import assemble_panel, load_panel, read_pieces
+from catalogs.plan import planning
+from catalogs.plan.planning import plan_ingest
 from sid_core import InputError
-from tests.catalogs.files import DAYS, LATITUDE, LATTICE, LONGITUDE, cube, load, write_study
 
 
 @pytest.fixture

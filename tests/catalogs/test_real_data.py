@@ -6,16 +6,16 @@ import numpy as np
 import pytest
 import rasterio
 import xarray as xr
+from tests.catalogs.formats.files import load
 
 from catalogs import load_panel, load_study
-from catalogs.checking import describe_study
-from catalogs.drafting import draft_study
-from catalogs.panel import arrays, centres
-from catalogs.planning import plan_ingest
+from catalogs.advice.checking import describe_study
+from catalogs.advice.drafting import draft_study
+from catalogs.panel.arrays import arrays, centres
+from catalogs.plan.planning import plan_ingest
 from catalogs.study.schema import Study
 from sid_core import InputError
 from sid_core.preparation import prepare
-from tests.catalogs.files import load
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 LEVEL = {"pressure_level": 850}

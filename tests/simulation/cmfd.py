@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from catalogs.product_files import write_cmfd
+from catalogs.examples.product_files import write_cmfd
 
 DAYS = 122
 

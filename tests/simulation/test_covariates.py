@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from catalogs.paper_covariates import plan_covariates, read_covariates
+from catalogs.examples.paper_covariates import plan_covariates, read_covariates
 from sid_core import InputError
 from tests.simulation.cmfd import weather, write_weather
 

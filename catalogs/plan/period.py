@@ -4,11 +4,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from catalogs import calendars
-from catalogs.calendars import DAY, MINUTE, STANDARD, Step, Timeline
-from catalogs.dates import parse_date
-from catalogs.limits import MAX_STEPS
-from catalogs.series import Series
+from catalogs.common import calendars
+from catalogs.common.calendars import DAY, MINUTE, STANDARD, Step, Timeline
+from catalogs.common.dates import parse_date
+from catalogs.common.limits import MAX_STEPS
+from catalogs.plan.series import Series
 from catalogs.study.schema import Period
 from sid_core.errors import InputError
 

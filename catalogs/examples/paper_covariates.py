@@ -7,8 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from catalogs.ingest import assemble_panel, read_pieces
-from catalogs.planning import Plan, plan_ingest
+from catalogs.panel.assembly import assemble_panel, read_pieces
+from catalogs.plan.planning import Plan, plan_ingest
 from catalogs.study.schema import Study
 from sid_core.errors import InputError
 

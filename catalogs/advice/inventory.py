@@ -6,14 +6,14 @@ from collections import defaultdict
 from dataclasses import dataclass
 from pathlib import Path
 
-from catalogs.fields import Field
-from catalogs.files import find_members
+from catalogs.common.problems import listed
+from catalogs.formats.files import find_members
 from catalogs.formats.geotiff import UNNAMED
-from catalogs.problems import listed
-from catalogs.series import Series, build_series
+from catalogs.plan.series import Series, build_series
+from catalogs.plan.survey import Contents, inspect, named_contents, survey
+from catalogs.sources.fields import Field
 from catalogs.sources.levels import ExtraAxisError
 from catalogs.study.schema import Input, Period
-from catalogs.survey import Contents, inspect, named_contents, survey
 from sid_core.errors import InputError
 
 PLACEHOLDER_START = "2000-01-01"

@@ -7,20 +7,21 @@ from typing import Any
 
 import numpy as np
 
-from catalogs import alignment, units
-from catalogs.calendars import Step
-from catalogs.fields import Field
-from catalogs.files import Member, damage_named, fingerprint
+from catalogs.common import quantities
+from catalogs.common.calendars import Step
+from catalogs.common.limits import MAX_PANEL_VALUES
+from catalogs.common.problems import Problems, counted
 from catalogs.formats import check_member
-from catalogs.lattice import Lattice, resolve_lattice
-from catalogs.limits import MAX_PANEL_VALUES
-from catalogs.period import Steps, one_calendar, resolve_steps, rough_span
-from catalogs.problems import Problems, counted
-from catalogs.reads import Part, Read, digest
-from catalogs.regridding import regridder
-from catalogs.series import Series, build_series
+from catalogs.formats.files import Member, damage_named, fingerprint
+from catalogs.plan import alignment
+from catalogs.plan.period import Steps, one_calendar, resolve_steps, rough_span
+from catalogs.plan.reads import Part, Read, digest
+from catalogs.plan.series import Series, build_series
+from catalogs.plan.survey import survey
+from catalogs.sources.fields import Field
+from catalogs.space.lattice import Lattice, resolve_lattice
+from catalogs.space.regridding import regridder
 from catalogs.study.schema import Input, LatticeSpec, Period, Study, Treatment, plain_name
-from catalogs.survey import survey
 from sid_core.errors import InputError
 
 # A long file is read in slabs of so many values, on the lattice and in the file.
@@ -193,10 +194,10 @@ def _panel_units(spec: Input, sample: Field) -> tuple[str, str]:
 def _check_units(spec: Input, sample: Field) -> None:
     own, wanted = _panel_units(spec, sample)
     if own:
-        units.conversion(own, wanted, sample.amount_seconds)
+        quantities.conversion(own, wanted, sample.amount_seconds)
     if isinstance(spec, Treatment) and isinstance(limit := spec.above or spec.below, str):
         with damage_named(f"{spec.rules[0]} is {limit}"):
-            units.threshold_in(limit, wanted, sample.amount_seconds)
+            quantities.threshold_in(limit, wanted, sample.amount_seconds)
 
 
 def _checked_fingerprint(member: Member) -> tuple[str, int]:

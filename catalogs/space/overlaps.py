@@ -4,9 +4,9 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial import KDTree
 
-from catalogs.grids import Grid, near, transform
-from catalogs.lattice import Lattice
-from catalogs.limits import MAX_OVERLAPS
+from catalogs.common.limits import MAX_OVERLAPS
+from catalogs.space.grids import Grid, near, transform
+from catalogs.space.lattice import Lattice
 from sid_core.errors import InputError
 
 _BATCH = 200_000

@@ -6,15 +6,15 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from catalogs import calendars
-from catalogs.calendars import DAILY, DAY, MINUTE, STANDARD, Step, Timeline
-from catalogs.dates import date_in_name, parse_date, parse_offset
-from catalogs.fields import Field, Times
-from catalogs.grids import Grid, mosaic
-from catalogs.problems import counted, listed
+from catalogs.common import calendars
+from catalogs.common.calendars import DAILY, DAY, MINUTE, STANDARD, Step, Timeline
+from catalogs.common.dates import date_in_name, parse_date, parse_offset
+from catalogs.common.problems import counted, listed
+from catalogs.plan.survey import Holding, open_holding
 from catalogs.sources.cf import times_of_dates
+from catalogs.sources.fields import Field, Times
+from catalogs.space.grids import Grid, mosaic
 from catalogs.study.schema import Input, Period
-from catalogs.survey import Holding, open_holding
 from sid_core.errors import InputError
 
 

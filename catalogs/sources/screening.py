@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from catalogs.fields import Packing
+from catalogs.sources.fields import Packing
 
 _NEGATIVE = (
     -999999,

@@ -6,9 +6,9 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import sparse
 
-from catalogs.grids import Grid, same_system
-from catalogs.lattice import Lattice
-from catalogs.overlaps import axis_weights, cell_weights
+from catalogs.space.grids import Grid, same_system
+from catalogs.space.lattice import Lattice
+from catalogs.space.overlaps import axis_weights, cell_weights
 
 
 @dataclass(frozen=True, eq=False)

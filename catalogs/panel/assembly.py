@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from catalogs import calendars
-from catalogs.averaging import Averager
-from catalogs.grids import crs_of
-from catalogs.lattice import Lattice
-from catalogs.loading import load_study
-from catalogs.planning import Plan, Variable, plan_ingest
-from catalogs.problems import Problems
-from catalogs.reads import Piece, read_pieces
+from catalogs.common import calendars
+from catalogs.common.problems import Problems
+from catalogs.common.quantities import split_quantity
+from catalogs.panel.averaging import Averager
+from catalogs.panel.treatment import logarithm, treat
+from catalogs.plan.planning import Plan, Variable, plan_ingest
+from catalogs.plan.reads import Piece, read_pieces
+from catalogs.space.grids import crs_of
+from catalogs.space.lattice import Lattice
+from catalogs.study.loading import load_study
 from catalogs.study.schema import FORMAT_VERSION
-from catalogs.treatment import logarithm, treat
-from catalogs.units import split_quantity
 
 
 def load_panel(study_path: str | os.PathLike[str]) -> xr.Dataset:

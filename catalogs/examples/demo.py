@@ -5,7 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from catalogs.product_files import write_chap, write_cmfd, write_if_changed
+from catalogs.examples.product_files import write_chap, write_cmfd, write_if_changed
 
 ROWS, COLUMNS, DAYS = 11, 21, 365
 WEST, NORTH, STEP = 107.05, 40.05, 0.5

@@ -4,8 +4,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from catalogs.grids import WGS84, Grid, crs_of, is_lonlat, near, same_system, transform, unwrap
-from catalogs.limits import MAX_CELLS
+from catalogs.common.limits import MAX_CELLS
+from catalogs.space.grids import (
+    WGS84,
+    Grid,
+    crs_of,
+    is_lonlat,
+    near,
+    same_system,
+    transform,
+    unwrap,
+)
 from catalogs.study.schema import LatticeSpec
 from sid_core.errors import InputError
 

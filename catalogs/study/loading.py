@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import ValidationError
 
-from catalogs.problems import Problems, nearest, suggestion
+from catalogs.common.problems import Problems, nearest, suggestion
 from catalogs.study import schema
 from catalogs.study.schema import FORMAT_VERSION, Study
 from catalogs.study.text import Document, Location, read_document
@@ -53,7 +53,7 @@ def load_study(path: str | os.PathLike[str]) -> Study:
             return study
     except ValidationError as error:
         _describe(error, (), document, problems)
-    from catalogs.planning import lay_out
+    from catalogs.plan.planning import lay_out
 
     lay_out(*_salvage(content, path.parent, document, problems), problems)
     problems.raise_any(str(path))

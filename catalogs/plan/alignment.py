@@ -4,14 +4,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from catalogs import units
-from catalogs.calendars import DAILY, spell_offset
-from catalogs.fields import Field
-from catalogs.lattice import Lattice
-from catalogs.period import Steps
-from catalogs.problems import counted, listed
-from catalogs.regridding import regridder
-from catalogs.series import Series
+from catalogs.common import quantities
+from catalogs.common.calendars import DAILY, spell_offset
+from catalogs.common.problems import counted, listed
+from catalogs.plan.period import Steps
+from catalogs.plan.series import Series
+from catalogs.sources.fields import Field
+from catalogs.space.lattice import Lattice
+from catalogs.space.regridding import regridder
 from catalogs.study.schema import Period, Treatment
 
 
@@ -81,11 +81,13 @@ def meaning_notes(series: Series, sample: Field, steps: Steps, lattice: Lattice)
     if isinstance(limit, str) and not own and not spec.units:
         yield (
             f"The files do not give the units of {label}; they are taken to be the threshold's, "
-            f"{units.split_quantity(limit)[1]}. Set file_units if they are not."
+            f"{quantities.split_quantity(limit)[1]}. Set file_units if they are not."
         )
     if sample.amount_seconds and sample.amount_seconds < step.length:
-        wanted = spec.units or (units.split_quantity(limit)[1] if isinstance(limit, str) else own)
-        if not units.is_rate_of(own, wanted):
+        wanted = spec.units or (
+            quantities.split_quantity(limit)[1] if isinstance(limit, str) else own
+        )
+        if not quantities.is_rate_of(own, wanted):
             yield (
                 f"{label} is the mean of amounts over {sample.amount_seconds // 3600} h, not their "
                 f"total over {step}. For a rate, give units such as mm/day or W m-2."

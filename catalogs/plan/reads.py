@@ -11,17 +11,18 @@ from typing import Any
 
 import numpy as np
 
-from catalogs import sources, units
-from catalogs.calendars import DAY, spell
-from catalogs.fields import Field
-from catalogs.files import Member, changed, damage_named, fingerprint
+from catalogs import sources
+from catalogs.common import quantities
+from catalogs.common.calendars import DAY, spell
 from catalogs.formats import open_member
+from catalogs.formats.files import Member, changed, damage_named, fingerprint
 from catalogs.formats.raw import Raw
-from catalogs.lattice import Lattice
-from catalogs.regridding import Regridder, regridder
-from catalogs.screening import Finding, screen
+from catalogs.sources.fields import Field
+from catalogs.sources.screening import Finding, screen
+from catalogs.sources.unpacking import read_window
+from catalogs.space.lattice import Lattice
+from catalogs.space.regridding import Regridder, regridder
 from catalogs.study.schema import Input
-from catalogs.unpacking import read_window
 from sid_core.errors import InputError
 
 _BLOCK = 2**21  # values read at once, where a step is smaller than that
@@ -108,7 +109,7 @@ def _read(read: Read, opened: dict[Member, Raw]) -> Piece:
     weights = regridder(first.grid, read.lattice)
     try:
         scales = [
-            units.conversion(f.units, first.units)[0] if f.units and first.units else 1
+            quantities.conversion(f.units, first.units)[0] if f.units and first.units else 1
             for f in fields
         ]
     except InputError:
@@ -121,7 +122,7 @@ def _read(read: Read, opened: dict[Member, Raw]) -> Piece:
             f"{read.label} are on different grids, or hold one in different orders. Download both "
             "for the same area."
         )
-    plausible = [units.plausible_range(field.units, field.long_name) for field in fields]
+    plausible = [quantities.plausible_range(field.units, field.long_name) for field in fields]
     steps = read.parts[0].positions.size
     values = np.full((steps, *read.lattice.shape), np.nan, np.float32)
     findings: dict[tuple[str, bool], np.ndarray] = {}

@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 import yaml
 
-from catalogs.calendars import DAILY, spell_offset
-from catalogs.grids import WGS84, is_lonlat
-from catalogs.inventory import Offer, take_inventory
-from catalogs.lattice import Lattice, resolve_lattice
-from catalogs.period import one_calendar, resolve_steps
-from catalogs.planning import plan_ingest
-from catalogs.reads import read_pieces
-from catalogs.regridding import regridder
+from catalogs.advice.inventory import Offer, take_inventory
+from catalogs.common.calendars import DAILY, spell_offset
+from catalogs.common.quantities import is_speed, threshold_in
+from catalogs.panel.treatment import varying_cells
+from catalogs.plan.period import one_calendar, resolve_steps
+from catalogs.plan.planning import plan_ingest
+from catalogs.plan.reads import read_pieces
+from catalogs.space.grids import WGS84, is_lonlat
+from catalogs.space.lattice import Lattice, resolve_lattice
+from catalogs.space.regridding import regridder
 from catalogs.study.schema import LatticeSpec, Period, Study
-from catalogs.treatment import varying_cells
-from catalogs.units import is_speed, threshold_in
 from sid_core.errors import InputError
 from sid_core.preparation import SPARE_STEPS
 

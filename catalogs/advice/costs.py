@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from pyproj import Geod
 
-from catalogs.planning import Plan
+from catalogs.plan.planning import Plan
 
 START_SECONDS = 20.0  # imports, Prefect's embedded server, the layers and the report
 FILE_SECONDS = 0.015  # to open a file

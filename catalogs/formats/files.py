@@ -15,8 +15,8 @@ from typing import IO, Any, cast
 
 from isal import igzip, isal_zlib
 
-from catalogs.limits import MAX_UNPACKED_BYTES
-from catalogs.problems import nearest
+from catalogs.common.limits import MAX_UNPACKED_BYTES
+from catalogs.common.problems import nearest
 from sid_core.errors import InputError
 
 HASHED_WHOLE = 4 * 2**20

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from catalogs import calendars, units
-from catalogs.files import damage_named
-from catalogs.planning import Plan, Variable
-from catalogs.problems import counted, listed
-from catalogs.reads import Piece, Read
+from catalogs.common import calendars, quantities
+from catalogs.common.problems import counted, listed
+from catalogs.formats.files import damage_named
+from catalogs.plan.planning import Plan, Variable
+from catalogs.plan.reads import Piece, Read
 from sid_core.errors import InputError
 
 
@@ -36,7 +36,7 @@ class Averager:
         if own := piece.units or self.variable.file_units:
             with damage_named(member):
                 wanted = self.variable.units or own
-                scale, offset = units.conversion(own, wanted, piece.amount_seconds)
+                scale, offset = quantities.conversion(own, wanted, piece.amount_seconds)
         if bool(piece.units) != bool(self.variable.file_units):
             self.unitless.append(member.name)
         rows = self.steps.timeline.index(instants) - self.indices[0]

@@ -8,16 +8,16 @@ from dataclasses import replace
 import numpy as np
 from pyproj import Geod
 
-from catalogs.averaging import Averager
-from catalogs.costs import estimate
-from catalogs.grids import crs_of
-from catalogs.ingest import assemble_panel
-from catalogs.loading import load_study, usable_parts
-from catalogs.planning import Plan, Variable, plan_ingest
-from catalogs.problems import Problems, StudyError, counted, listed
-from catalogs.reads import read_pieces
+from catalogs.advice.costs import estimate
+from catalogs.common.problems import Problems, StudyError, counted, listed
+from catalogs.panel.assembly import assemble_panel
+from catalogs.panel.averaging import Averager
+from catalogs.panel.treatment import treat, varying_cells
+from catalogs.plan.planning import Plan, Variable, plan_ingest
+from catalogs.plan.reads import read_pieces
+from catalogs.space.grids import crs_of
+from catalogs.study.loading import load_study, usable_parts
 from catalogs.study.schema import Input, Outcome, Study, Treatment
-from catalogs.treatment import treat, varying_cells
 from sid_core.errors import InputError
 from sid_core.preparation import SPARE_STEPS
 

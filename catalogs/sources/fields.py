@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from catalogs.calendars import STANDARD, Step
-from catalogs.grids import Grid
+from catalogs.common.calendars import STANDARD, Step
+from catalogs.space.grids import Grid
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from catalogs.fields import Field, Packing
 from catalogs.formats.raw import Array, Raw
+from catalogs.sources.fields import Field, Packing
 
 
 def read_window(

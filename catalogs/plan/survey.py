@@ -5,12 +5,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
 from catalogs import sources
-from catalogs.fields import Field, Listing, Times
-from catalogs.files import DamageError, Member, damage_named, find_members
+from catalogs.common.problems import counted, listed, suggestion
 from catalogs.formats import open_member
+from catalogs.formats.files import DamageError, Member, damage_named, find_members
 from catalogs.formats.geotiff import UNNAMED
-from catalogs.problems import counted, listed, suggestion
 from catalogs.sources.cf import match_name, squeezed
+from catalogs.sources.fields import Field, Listing, Times
 from catalogs.sources.levels import ExtraAxisError, OtherLevelError
 from catalogs.study.schema import Input
 from sid_core.errors import InputError

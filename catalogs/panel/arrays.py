@@ -6,9 +6,9 @@ import cftime
 import numpy as np
 import xarray as xr
 
-from catalogs import calendars
-from catalogs.calendars import EPOCH, STANDARD, YEAR_DAYS, Step
-from catalogs.grids import WGS84, near, transform, unwrap
+from catalogs.common import calendars
+from catalogs.common.calendars import EPOCH, STANDARD, YEAR_DAYS, Step
+from catalogs.space.grids import WGS84, near, transform, unwrap
 
 
 def covariate_names(panel: xr.Dataset) -> list[str]:

@@ -1,0 +1,1 @@
+"""What `sid init` and `sid check` say."""

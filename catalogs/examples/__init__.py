@@ -1,0 +1,1 @@
+"""The demo's files and the paper's studies."""

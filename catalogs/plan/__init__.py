@@ -1,0 +1,1 @@
+"""From names and headers to what must be read."""
