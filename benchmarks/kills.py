@@ -24,8 +24,8 @@ from pathlib import Path
 import psutil
 
 from flows import cli
-from tasks.files import checksums
-from tasks.runs import MANIFEST, Run
+from tasks.storage.files import checksums
+from tasks.storage.runs import MANIFEST, Run
 from tests.flows import servers, studies
 
 ANYWHERE = "at a random time of the run"

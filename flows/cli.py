@@ -13,7 +13,7 @@ from pathlib import Path
 from flows import commands
 from flows.console import configure_console
 from flows.server import ServerError
-from tasks.terminal import TERMINAL
+from tasks.runtime.terminal import TERMINAL
 
 _BAD_INPUT, _FAILED = 2, 1
 

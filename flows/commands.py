@@ -7,7 +7,7 @@ from pathlib import Path
 from flows.console import print_findings
 from flows.processes import child_process
 from flows.server import Session, prefect_session
-from tasks.terminal import TERMINAL
+from tasks.runtime.terminal import TERMINAL
 
 
 def init(paths: list[Path], paper: bool) -> None:
@@ -28,9 +28,9 @@ def check(study: Path) -> None:
 def run(
     study: Path, out: Path | None, scheduler: str | None, session: Session | None = None
 ) -> None:
-    from tasks.cluster import check_address
-    from tasks.job import open_job
-    from tasks.summary import read_summary
+    from tasks.outputs.summary import read_summary
+    from tasks.runtime.cluster import check_address
+    from tasks.runtime.job import open_job
 
     with ExitStack() as stack:
         job = stack.enter_context(open_job(study, out))
@@ -51,7 +51,7 @@ def run(
 
 
 def demo(out: Path) -> None:
-    from tasks.results_folder import ResultsFolder
+    from tasks.storage.results_folder import ResultsFolder
 
     ResultsFolder(out).create()
     with prefect_session() as session, child_process("flows.warm_up"):

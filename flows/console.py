@@ -10,7 +10,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from tasks.terminal import TERMINAL
+from tasks.runtime.terminal import TERMINAL
 
 _SECONDS_BETWEEN_LOGGED_PROGRESS = 15
 
@@ -27,7 +27,7 @@ def configure_console(verbose: bool, prefect_log: bool) -> None:
 
 
 def print_findings(summary: dict[str, Any], latest: Path, *, is_new: bool) -> None:
-    from tasks.changes import describe_changes
+    from tasks.outputs.changes import describe_changes
 
     lines = list(summary["headline"])
     if not is_new:

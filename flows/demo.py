@@ -7,9 +7,9 @@ from pathlib import Path
 
 from catalogs.examples.demo import Demo, write_demo
 from sid_core import InputError
-from tasks.files import checksums, file_checksum, remove_listed
-from tasks.results_folder import ResultsFolder
-from tasks.runs import Run
+from tasks.storage.files import checksums, file_checksum, remove_listed
+from tasks.storage.results_folder import ResultsFolder
+from tasks.storage.runs import Run
 
 
 def install_demo(out: Path) -> Demo:

@@ -11,7 +11,7 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
-from tasks.terminal import TERMINAL
+from tasks.runtime.terminal import TERMINAL
 
 
 @contextmanager

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 from flows.server import prefect_session
 from sid_core import InputError
-from tasks.job import Job, planned_job, slug
-from tasks.terminal import TERMINAL
+from tasks.runtime.job import Job, planned_job, slug
+from tasks.runtime.terminal import TERMINAL
 
 if TYPE_CHECKING:
     from prefect.schedules import Schedule

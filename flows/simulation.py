@@ -6,9 +6,9 @@ import pandas as pd
 from prefect import flow
 
 from flows.server import prefect_session
+from tasks.runtime.terminal import TERMINAL
 from tasks.simulate import covariates, replicate, report
-from tasks.simulation_job import Simulation
-from tasks.terminal import TERMINAL
+from tasks.simulation.job import Simulation
 
 __all__ = ["simulation_flow"]
 

@@ -11,16 +11,16 @@ from prefect.states import Completed
 
 from catalogs import load_study
 from sid_core import InputError
-from tasks.cluster import open_cluster
 from tasks.detect import detect, placebo
 from tasks.export import export
 from tasks.fit import fit
 from tasks.ingest import ingest
-from tasks.job import Job, open_job
 from tasks.publish import conclude, publish
 from tasks.render import render
-from tasks.runs import Run
-from tasks.stage import stored
+from tasks.runtime.cluster import open_cluster
+from tasks.runtime.job import Job, open_job
+from tasks.runtime.stage import stored
+from tasks.storage.runs import Run
 from tasks.treatments import treatments
 
 __all__ = ["study_flow"]

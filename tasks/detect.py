@@ -8,10 +8,10 @@ from sid_core.detection import detect_methods
 from sid_core.execution import Execution
 from sid_core.placebos import run_placebo
 from sid_core.results import Detection, Placebo
-from tasks import codec
-from tasks.cache import Stored
-from tasks.job import Job
-from tasks.stage import computed, stage
+from tasks.runtime.job import Job
+from tasks.runtime.stage import computed, stage
+from tasks.storage import codec
+from tasks.storage.cache import Stored
 from tasks.treatments import load_observations
 
 

@@ -5,17 +5,17 @@ from pathlib import Path
 from reports.findings import Findings
 from reports.layers import write_edges_csv, write_geopackage
 from reports.wording import headline
-from tasks import codec
-from tasks.cache import Stored
-from tasks.changes import changes_since
-from tasks.files import copy_folder, remove
-from tasks.job import Job
-from tasks.progress import announce
-from tasks.results_store import results_dataset
-from tasks.stage import stage
-from tasks.stores import open_store, write_store
-from tasks.summary import write_summary
-from tasks.versions import versions
+from tasks.outputs.changes import changes_since
+from tasks.outputs.results_store import results_dataset
+from tasks.outputs.summary import write_summary
+from tasks.runtime.job import Job
+from tasks.runtime.progress import announce
+from tasks.runtime.stage import stage
+from tasks.runtime.versions import versions
+from tasks.storage import codec
+from tasks.storage.cache import Stored
+from tasks.storage.files import copy_folder, remove
+from tasks.storage.stores import open_store, write_store
 
 
 class Draft:

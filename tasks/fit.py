@@ -5,9 +5,9 @@ from prefect.client.schemas.objects import State
 from sid_core.execution import Execution
 from sid_core.paper import fit_model
 from sid_core.results import Model
-from tasks.cache import Stored
-from tasks.job import Job
-from tasks.stage import computed, stage
+from tasks.runtime.job import Job
+from tasks.runtime.stage import computed, stage
+from tasks.storage.cache import Stored
 from tasks.treatments import load_observations
 
 

@@ -12,15 +12,15 @@ from catalogs.panel.assembly import assemble_panel, read_pieces
 from catalogs.plan.reads import Piece, Read
 from sid_core import InputError
 from sid_core.execution import Execution, Progress
-from tasks import codec
-from tasks.cache import Stored
-from tasks.cluster import Cluster, listed
-from tasks.files import key_of
-from tasks.job import Job
-from tasks.progress import announce
-from tasks.stage import cached, stage
-from tasks.stores import write_store
-from tasks.versions import code_version
+from tasks.runtime.cluster import Cluster, listed
+from tasks.runtime.job import Job
+from tasks.runtime.progress import announce
+from tasks.runtime.stage import cached, stage
+from tasks.runtime.versions import code_version
+from tasks.storage import codec
+from tasks.storage.cache import Stored
+from tasks.storage.files import key_of
+from tasks.storage.stores import write_store
 
 _MOST_READS_A_BATCH = 32
 

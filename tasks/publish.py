@@ -5,13 +5,13 @@ from pathlib import Path
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
-from tasks.artifacts import show_run
-from tasks.changes import describe_changes
 from tasks.export import Draft
-from tasks.job import Job
-from tasks.progress import announce
-from tasks.runs import Run
-from tasks.summary import read_summary
+from tasks.outputs.artifacts import show_run
+from tasks.outputs.changes import describe_changes
+from tasks.outputs.summary import read_summary
+from tasks.runtime.job import Job
+from tasks.runtime.progress import announce
+from tasks.storage.runs import Run
 
 
 # Not retried: its first step moves the draft. The next run finishes whatever it leaves undone.

@@ -5,9 +5,9 @@ from copy import copy
 
 from reports.document import write_report
 from tasks.export import Draft
-from tasks.job import Job
-from tasks.progress import announce
-from tasks.stage import stage
+from tasks.runtime.job import Job
+from tasks.runtime.progress import announce
+from tasks.runtime.stage import stage
 
 
 @stage("render the report")

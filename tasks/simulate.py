@@ -16,12 +16,12 @@ from sid_core.simulation.claims import judge_claims
 from sid_core.simulation.plan import run_chunk
 from sid_core.simulation.scenarios import ALPHA, DRAWS
 from sid_core.simulation.summaries import summarise
-from tasks.cluster import open_cluster
-from tasks.files import FORMAT_VERSION, key_of
-from tasks.progress import ProgressBar, announce
-from tasks.simulation_job import SUMMARY, Simulation
-from tasks.stage import stage
-from tasks.versions import code_version, versions
+from tasks.runtime.cluster import open_cluster
+from tasks.runtime.progress import ProgressBar, announce
+from tasks.runtime.stage import stage
+from tasks.runtime.versions import code_version, versions
+from tasks.simulation.job import SUMMARY, Simulation
+from tasks.storage.files import FORMAT_VERSION, key_of
 
 
 @stage("read covariates")

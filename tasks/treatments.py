@@ -8,12 +8,12 @@ from catalogs.panel.arrays import arrays, centres
 from sid_core.lattice import distance_order, within_distance
 from sid_core.observations import Observations
 from sid_core.preparation import prepare
-from tasks import codec
-from tasks.cache import Stored
-from tasks.job import Job
-from tasks.stage import computed, stage
-from tasks.stores import open_store
-from tasks.versions import code_version
+from tasks.runtime.job import Job
+from tasks.runtime.stage import computed, stage
+from tasks.runtime.versions import code_version
+from tasks.storage import codec
+from tasks.storage.cache import Stored
+from tasks.storage.stores import open_store
 
 # The order has cells squared entries. The detectors sort only the few sources that they need.
 _MOST_CELLS_FOR_A_DENSE_ORDER = 1024

@@ -13,8 +13,8 @@ import yaml
 
 from flows import cli, commands, demo, server
 from sid_core import InputError
-from tasks import cluster
-from tasks.terminal import TERMINAL
+from tasks.runtime import cluster
+from tasks.runtime.terminal import TERMINAL
 from tests.flows import servers, studies
 
 PIPES = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}

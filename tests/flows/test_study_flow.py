@@ -24,9 +24,10 @@ from flows.server import flush
 from flows.study import study_flow
 from sid_core import InputError
 from sid_core.settings import Settings
-from tasks import cluster, export, ingest, render, versions
-from tasks.cache import Cache
-from tasks.files import checksums
+from tasks import export, ingest, render
+from tasks.runtime import cluster, versions
+from tasks.storage.cache import Cache
+from tasks.storage.files import checksums
 from tests.flows import servers, studies
 
 

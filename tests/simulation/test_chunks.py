@@ -9,9 +9,9 @@ import pytest
 
 import sid_core
 from sid_core.simulation.plan import plan_study
-from tasks import simulation_chunks
-from tasks.cache import Cache
-from tasks.simulation_chunks import Chunks, code_hash
+from tasks.simulation import chunks as simulation_chunks
+from tasks.simulation.chunks import Chunks, code_hash
+from tasks.storage.cache import Cache
 
 FAMILIES = {batch.family: batch.module for batch in plan_study(full=True)}
 

@@ -13,9 +13,9 @@ from pypdf import PdfReader
 from flows import simulation
 from sid_core import InputError
 from sid_core.simulation import plan
-from tasks import simulation_job
-from tasks.results_folder import ResultsFolder
-from tasks.simulation_chunks import Chunks
+from tasks.simulation import job as simulation_job
+from tasks.simulation.chunks import Chunks
+from tasks.storage.results_folder import ResultsFolder
 from tests.flows.servers import dask_cluster
 from tests.simulation.cmfd import write_weather
 

@@ -5,9 +5,9 @@ import shutil
 import pytest
 
 from sid_core import InputError
-from tasks import retries, versions
-from tasks.cache import Cache
-from tasks.files import key_of
+from tasks.runtime import retries, versions
+from tasks.storage.cache import Cache
+from tasks.storage.files import key_of
 
 KEY = key_of("a")
 

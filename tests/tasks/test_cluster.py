@@ -2,7 +2,7 @@ import dask
 import pytest
 from distributed import Client, LocalCluster
 
-from tasks.cluster import open_cluster
+from tasks.runtime.cluster import open_cluster
 
 
 def local_cluster(workers):

@@ -12,9 +12,9 @@ from pathlib import Path
 import pytest
 
 from sid_core import InputError
-from tasks.files import checksums
-from tasks.results_folder import ResultsFolder
-from tasks.runs import MANIFEST
+from tasks.storage.files import checksums
+from tasks.storage.results_folder import ResultsFolder
+from tasks.storage.runs import MANIFEST
 
 NOON = datetime(2026, 1, 1, 12, tzinfo=UTC)
 # The children touch only files, so no lock of another thread can be in their way.

@@ -11,11 +11,11 @@ import pytest
 import xarray as xr
 
 from sid_core import InputError
-from tasks import stores
-from tasks.changes import changes_since
-from tasks.files import checksums
-from tasks.stores import open_store, write_store
-from tasks.summary import strict
+from tasks.outputs.changes import changes_since
+from tasks.outputs.summary import strict
+from tasks.storage import stores
+from tasks.storage.files import checksums
+from tasks.storage.stores import open_store, write_store
 
 UTM = pyproj.CRS.from_epsg(32633)
 

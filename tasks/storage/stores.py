@@ -9,7 +9,7 @@ import xarray as xr
 from numcodecs import Zlib
 from zarr.storage import MemoryStore
 
-from tasks.files import FORMAT_VERSION, check_format
+from tasks.storage.files import FORMAT_VERSION, check_format
 
 _VALUES_A_CHUNK = 1_000_000
 

@@ -12,14 +12,14 @@ from prefect.states import Completed
 
 from sid_core import InputError
 from sid_core.execution import Execution
-from tasks import codec
-from tasks.cache import Stored
-from tasks.files import key_of
-from tasks.job import Job
-from tasks.progress import ProgressBar, announce
-from tasks.retries import DELAYS_SECONDS, is_transient
-from tasks.terminal import TERMINAL
-from tasks.versions import code_version
+from tasks.runtime.job import Job
+from tasks.runtime.progress import ProgressBar, announce
+from tasks.runtime.retries import DELAYS_SECONDS, is_transient
+from tasks.runtime.terminal import TERMINAL
+from tasks.runtime.versions import code_version
+from tasks.storage import codec
+from tasks.storage.cache import Stored
+from tasks.storage.files import key_of
 
 # Enough to go back and forth between settings, and a bound on the cache under a schedule.
 _ENTRIES_A_STAGE = 3

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from tasks.stores import open_store
+from tasks.storage.stores import open_store
 
 _Ends = tuple[float, ...]
 

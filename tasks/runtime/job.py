@@ -10,13 +10,13 @@ from pathlib import Path
 from catalogs import load_study
 from catalogs.plan.planning import Plan, plan_ingest
 from sid_core.settings import Settings
-from tasks.cache import Stored
-from tasks.cluster import Cluster
-from tasks.files import checksums, file_checksum, key_of
-from tasks.results_folder import ResultsFolder
-from tasks.retries import retried
-from tasks.runs import Run
-from tasks.versions import code_version
+from tasks.runtime.cluster import Cluster
+from tasks.runtime.retries import retried
+from tasks.runtime.versions import code_version
+from tasks.storage.cache import Stored
+from tasks.storage.files import checksums, file_checksum, key_of
+from tasks.storage.results_folder import ResultsFolder
+from tasks.storage.runs import Run
 
 
 class Job:

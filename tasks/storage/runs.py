@@ -5,7 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from tasks.files import FORMAT_VERSION, check_format, checksums, remove_listed
+from tasks.storage.files import FORMAT_VERSION, check_format, checksums, remove_listed
 
 MANIFEST = ".sid-manifest.json"
 

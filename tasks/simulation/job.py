@@ -6,8 +6,8 @@ from catalogs.examples.paper_covariates import Covariates, plan_covariates
 from sid_core import InputError
 from sid_core.settings import Settings
 from sid_core.simulation.plan import chunks, plan_study
-from tasks.results_folder import ResultsFolder
-from tasks.simulation_chunks import Chunks
+from tasks.simulation.chunks import Chunks
+from tasks.storage.results_folder import ResultsFolder
 
 SUMMARY = "simulation.json"
 

@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from tasks.files import checksums, file_checksum, key_of, remove
+from tasks.storage.files import checksums, file_checksum, key_of, remove
 
 _OURS = re.compile(r"[0-9a-f]{32}(\.partial|\.seal)?")
 

@@ -13,9 +13,9 @@ import pandas as pd
 from PIL import Image
 from prefect.artifacts import create_image_artifact, create_markdown_artifact, create_table_artifact
 
-from tasks.changes import describe_changes
-from tasks.files import key_of
-from tasks.summary import strict
+from tasks.outputs.changes import describe_changes
+from tasks.outputs.summary import strict
+from tasks.storage.files import key_of
 
 MOST_ROWS = 100
 _MOST_CHANGES = 20

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sid_core.results import Detection
-from tasks.files import FORMAT_VERSION, check_format
+from tasks.storage.files import FORMAT_VERSION, check_format
 
 if TYPE_CHECKING:
     from reports.findings import Findings

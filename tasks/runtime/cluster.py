@@ -17,8 +17,8 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from sid_core import InputError
-from tasks.terminal import TERMINAL
-from tasks.versions import source_hash
+from tasks.runtime.terminal import TERMINAL
+from tasks.runtime.versions import source_hash
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -143,7 +143,7 @@ def _check_workers(client: "Client", address: str) -> None:
     def hashes_on_worker(packages: Sequence[str]) -> list[str] | None:
         # Nested, so that it travels as code and runs on a worker that lacks sid.
         try:
-            from tasks.versions import source_hash
+            from tasks.runtime.versions import source_hash
         except ImportError:
             return None
         return [source_hash(package) for package in packages]

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import TypeVar
 
-from tasks.terminal import TERMINAL
+from tasks.runtime.terminal import TERMINAL
 
 Result = TypeVar("Result")
 

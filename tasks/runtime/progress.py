@@ -11,7 +11,7 @@ from prefect import get_run_logger
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 
 from sid_core.execution import Progress
-from tasks.terminal import TERMINAL
+from tasks.runtime.terminal import TERMINAL
 
 _SECONDS_BETWEEN_UPDATES = 2.0
 

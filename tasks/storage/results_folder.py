@@ -19,10 +19,10 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from sid_core import InputError
-from tasks.cache import Cache
-from tasks.files import checksums, flush_to_disk, remove
-from tasks.runs import Run
-from tasks.terminal import TERMINAL
+from tasks.runtime.terminal import TERMINAL
+from tasks.storage.cache import Cache
+from tasks.storage.files import checksums, flush_to_disk, remove
+from tasks.storage.runs import Run
 
 _MARKER = "made-by-sid.txt"
 _RUN_LINK = re.compile(r"runs[/\\]\d{4}-\d\d-\d\dT\d{6}Z(-\d+)?")

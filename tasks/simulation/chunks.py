@@ -12,10 +12,10 @@ import pandas as pd
 
 from sid_core.simulation.plan import Batch
 from sid_core.simulation.scenarios import Records
-from tasks.cache import Cache
-from tasks.files import FORMAT_VERSION, key_of
+from tasks.storage.cache import Cache
+from tasks.storage.files import FORMAT_VERSION, key_of
 
-_ROOT = Path(__file__).parent.parent
+_ROOT = Path(__file__).parents[2]
 _STAGE = "replications"
 
 

@@ -1,0 +1,1 @@
+"""What a finished run says: its summary, results store, changes and artifacts."""

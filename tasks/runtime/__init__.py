@@ -1,0 +1,1 @@
+"""How a stage runs: its job, retries, cluster, progress and Prefect options."""
