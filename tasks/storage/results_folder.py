@@ -6,6 +6,7 @@ runs/NAME/              appears by one rename
 """
 
 import errno
+import logging
 import os
 import re
 import shutil
@@ -19,11 +20,11 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from sid_core import InputError
-from tasks.runtime.terminal import TERMINAL
 from tasks.storage.cache import Cache
 from tasks.storage.files import checksums, flush_to_disk, remove
 from tasks.storage.runs import Run
 
+_LOG = logging.getLogger("sid.storage")
 _MARKER = "made-by-sid.txt"
 _RUN_LINK = re.compile(r"runs[/\\]\d{4}-\d\d-\d\dT\d{6}Z(-\d+)?")
 _NEARLY_FULL_BYTES = 256 * 1024
@@ -76,7 +77,7 @@ class ResultsFolder:
             lock.acquire(blocking=False)
             waited = False
         except Timeout:
-            TERMINAL.info("Another run is using %s; waiting for it to end", self.path)
+            _LOG.info("Another run is using %s; waiting for it to end", self.path)
             lock.acquire(poll_interval=0.2)
             waited = True
         try:
