@@ -6,8 +6,8 @@ from flows.processes import end_with_parent
 def compile_detectors() -> None:
     import numpy as np
 
-    from sid_core.detection import detect_methods
-    from sid_core.preparation import prepare
+    from sid_core.data.preparation import prepare
+    from sid_core.edges.detection import detect_methods
     from sid_core.settings import METHODS, Settings
 
     outcome, dose, covariate = np.random.default_rng(0).normal(size=(3, 120, 4, 4))

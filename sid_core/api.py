@@ -5,11 +5,11 @@ from collections.abc import Sequence
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from sid_core.detection import detect_methods
+from sid_core.credibility.placebos import run_placebo
+from sid_core.data.preparation import prepare
+from sid_core.detectors.paper import fit_model
+from sid_core.edges.detection import detect_methods
 from sid_core.execution import Execution
-from sid_core.paper import fit_model
-from sid_core.placebos import run_placebo
-from sid_core.preparation import prepare
 from sid_core.results import Detection, Model, Placebo
 from sid_core.settings import Settings
 

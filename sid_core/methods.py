@@ -6,13 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from sid_core import paper, robust
-from sid_core.effects import plain_design
+from sid_core.data.observations import Observations
+from sid_core.detectors import paper, robust
+from sid_core.detectors.selection import Selection
+from sid_core.edges.effects import plain_design
 from sid_core.execution import Execution
-from sid_core.observations import Observations
-from sid_core.regression import Design
+from sid_core.numerics.regression import Design
 from sid_core.results import Model
-from sid_core.selection import Selection
 from sid_core.settings import Settings
 
 

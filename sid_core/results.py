@@ -82,7 +82,7 @@ class Detection:
     n_steps: int
     n_units: int  # the cells used as targets
     n_pairs: int
-    diagnostics: dict[str, float]  # keys and meanings: sid_core.diagnostics.LABELS
+    diagnostics: dict[str, float]  # keys and meanings: sid_core.edges.diagnostics.LABELS
     caveats: tuple[Caveat, ...] = ()
 
     @property

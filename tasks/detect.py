@@ -4,9 +4,9 @@ from dataclasses import asdict
 
 from prefect.client.schemas.objects import State
 
-from sid_core.detection import detect_methods
+from sid_core.credibility.placebos import run_placebo
+from sid_core.edges.detection import detect_methods
 from sid_core.execution import Execution
-from sid_core.placebos import run_placebo
 from sid_core.results import Detection, Placebo
 from tasks.runtime.job import Job
 from tasks.runtime.stage import computed, stage

@@ -2,8 +2,8 @@
 
 from prefect.client.schemas.objects import State
 
+from sid_core.detectors.paper import fit_model
 from sid_core.execution import Execution
-from sid_core.paper import fit_model
 from sid_core.results import Model
 from tasks.runtime.job import Job
 from tasks.runtime.stage import computed, stage

@@ -5,9 +5,9 @@ from typing import Any
 from prefect.client.schemas.objects import State
 
 from catalogs.panel.arrays import arrays, centres
+from sid_core.data.observations import Observations
+from sid_core.data.preparation import prepare
 from sid_core.lattice import distance_order, within_distance
-from sid_core.observations import Observations
-from sid_core.preparation import prepare
 from tasks.runtime.job import Job
 from tasks.runtime.stage import computed, stage
 from tasks.runtime.versions import code_version

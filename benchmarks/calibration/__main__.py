@@ -8,11 +8,11 @@ import pandas as pd
 
 from benchmarks.calibration import plan
 from benchmarks.tables import header, line
-from sid_core.detection import detect_methods
+from sid_core.data.preparation import prepare
+from sid_core.detectors.selection import monte_carlo_p_value
+from sid_core.edges.detection import detect_methods
 from sid_core.execution import Execution
 from sid_core.methods import REGISTRY, Analysis
-from sid_core.preparation import prepare
-from sid_core.selection import monte_carlo_p_value
 from sid_core.settings import Settings
 
 # With 199 draws, a test at 0.05 has the same size as with any more.

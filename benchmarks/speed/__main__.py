@@ -15,9 +15,9 @@ import numpy as np
 import sid_core
 from benchmarks.speed import lattice, peers
 from benchmarks.tables import header, line
-from sid_core import paper
-from sid_core.preparation import prepare
-from sid_core.robust.flips import BLOCKS
+from sid_core.data.preparation import prepare
+from sid_core.detectors import paper
+from sid_core.detectors.robust.flips import BLOCKS
 from sid_core.simulation.designs import paper_design
 
 THREADS = 2

@@ -18,8 +18,8 @@ from catalogs.plan.reads import read_pieces
 from catalogs.space.grids import crs_of
 from catalogs.study.loading import load_study, usable_parts
 from catalogs.study.schema import Input, Outcome, Study, Treatment
+from sid_core.data.preparation import SPARE_STEPS
 from sid_core.errors import InputError
-from sid_core.preparation import SPARE_STEPS
 
 _READ_ALL_SECONDS = 7.0  # below this estimate, every value is read
 # Otherwise so much of the treatment is read, and an eighth of it for each other input.

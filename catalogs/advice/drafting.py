@@ -20,8 +20,8 @@ from catalogs.space.grids import WGS84, is_lonlat
 from catalogs.space.lattice import Lattice, resolve_lattice
 from catalogs.space.regridding import regridder
 from catalogs.study.schema import LatticeSpec, Period, Study
+from sid_core.data.preparation import SPARE_STEPS
 from sid_core.errors import InputError
-from sid_core.preparation import SPARE_STEPS
 
 _MOST_CELLS = 1000
 _ENOUGH_STEPS = 60

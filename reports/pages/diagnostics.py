@@ -8,7 +8,7 @@ from reports.figures.coverage import timeline_figure
 from reports.figures.maps import data_maps
 from reports.findings import Findings
 from reports.material import Material
-from sid_core.diagnostics import LABELS
+from sid_core.edges.diagnostics import LABELS
 
 
 def page(material: Material) -> list[Strip]:

@@ -1,13 +1,13 @@
 """The paper's estimates of the ATE, by least squares in each cell, as treated minus untreated.
 
-`sid_core.effects` also allows for gaps and gives intervals. The study needs neither, and refits
-many times a replication.
+`sid_core.edges.effects` also allows for gaps and gives intervals. The study needs neither, and
+refits many times a replication.
 """
 
 import numpy as np
 
-from sid_core.compilation import compiled
 from sid_core.lattice import squared_distance
+from sid_core.numerics.compilation import compiled
 from sid_core.simulation.designs import Sample
 from sid_core.simulation.projection import Projection, by_cell
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from sid_core.data.observations import Observations
+from sid_core.data.preparation import prepare
+from sid_core.detectors.selection import Selection, monte_carlo_p_value
 from sid_core.execution import Execution
-from sid_core.observations import Observations
-from sid_core.preparation import prepare
-from sid_core.selection import Selection, monte_carlo_p_value
 from sid_core.simulation.designs import Sample
 
 # Replications are what runs side by side, so each is one block on one thread.

@@ -15,7 +15,7 @@ from catalogs.panel.arrays import arrays, centres
 from catalogs.plan.planning import plan_ingest
 from catalogs.study.schema import Study
 from sid_core import InputError
-from sid_core.preparation import prepare
+from sid_core.data.preparation import prepare
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 LEVEL = {"pressure_level": 850}

@@ -2,7 +2,7 @@ import re
 from pathlib import Path
 
 from reports.tables import edge_table, provenance_table, unit_table
-from sid_core.diagnostics import LABELS
+from sid_core.edges.diagnostics import LABELS
 from tests.reports import made_up
 
 MANUAL = Path(__file__).parents[2] / "docs" / "outputs.md"

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import sid_core
-from sid_core.diagnostics import LABELS
+from sid_core.edges.diagnostics import LABELS
 from sid_core.methods import REGISTRY
 from sid_core.settings import METHODS
 from sid_core.simulation.weather import weather_design

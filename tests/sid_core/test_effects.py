@@ -4,9 +4,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sid_core
-from sid_core.regression import orthonormal, rank, without
+from sid_core.numerics.regression import orthonormal, rank, without
+from sid_core.numerics.uncertainty import long_run_variance
 from sid_core.simulation.designs import paper_design
-from sid_core.uncertainty import long_run_variance
 from tests.sid_core.samples import most_events, noise_panel, pairs, plant
 
 

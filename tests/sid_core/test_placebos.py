@@ -1,8 +1,8 @@
 import numpy as np
 
 import sid_core
-from sid_core.placebos import choose_shifts, shifted
-from sid_core.preparation import prepare
+from sid_core.credibility.placebos import choose_shifts, shifted
+from sid_core.data.preparation import prepare
 from sid_core.simulation.weather import weather_design
 from tests.sid_core.samples import codes, most_events, noise_panel, plant
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 import sid_core
-from sid_core.preparation import prepare
+from sid_core.data.preparation import prepare
 from tests.sid_core.samples import codes, noise_panel
 
 DAYS = np.datetime64("2018-01-01") + np.arange(200)

@@ -53,7 +53,7 @@ def test_keys_follow_the_settings_the_seed_and_the_covariates(tmp_path):
 
 def test_the_main_job_loads_none_of_the_simulation():
     script = (
-        "import sys, flows.cli, flows.commands, flows.study, reports.document, sid_core.detection\n"
+        "import sys, flows.cli, flows.commands, flows.study, reports.document, sid_core.api\n"
         "print([name for name in sys.modules if 'simulat' in name or 'hidimstat' in name])"
     )
     shown = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from sid_core import paper
+from sid_core.detectors import paper
 from sid_core.simulation.refits import Refits
 from sid_core.simulation.scenarios import Measures, Trial
 from sid_core.simulation.scores import ate_score, edge_scores

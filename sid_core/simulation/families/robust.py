@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from sid_core import robust
+from sid_core.detectors import robust
 from sid_core.simulation.refits import Refits
 from sid_core.simulation.scenarios import Measures, Trial
 from sid_core.simulation.scores import ate_score, edge_scores

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from sid_core.compilation import compiled
+from sid_core.numerics.compilation import compiled
 from sid_core.simulation.designs import Sample
 from sid_core.simulation.projection import Projection
 

@@ -3,8 +3,8 @@
 import numpy as np
 from sklearn.linear_model import Lasso
 
+from sid_core.data.preparation import prepare
 from sid_core.lattice import distance_order, squared_distance
-from sid_core.preparation import prepare
 
 
 def arrays(seed, rows=3, columns=4, steps=60, *, edges=5, effect=0.8, common=0.0, above=0.0):

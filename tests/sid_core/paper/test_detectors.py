@@ -5,12 +5,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
+from tests.sid_core.detectors.paper import plain
 
-from sid_core.paper import birs, bootstrap, fit_model, stepdown
-from sid_core.paper.ordering import cell_positions, ring_positions
-from sid_core.selection import monte_carlo_p_value
+from sid_core.detectors.paper import birs, bootstrap, fit_model, stepdown
+from sid_core.detectors.paper.ordering import cell_positions, ring_positions
+from sid_core.detectors.selection import monte_carlo_p_value
 from sid_core.settings import Settings
-from tests.sid_core.paper import plain
 
 
 @cache

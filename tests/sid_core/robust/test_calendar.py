@@ -8,8 +8,8 @@ from scipy import stats
 
 import sid_core
 from benchmarks.calibration.cases import with_shared_rhythm
-from sid_core import weekdays
-from sid_core.preparation import prepare
+from sid_core.data.preparation import prepare
+from sid_core.numerics import weekdays
 from tests.sid_core.samples import most_events
 
 START = np.datetime64("2018-01-01")

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import sid_core
+from sid_core.data.preparation import prepare
+from sid_core.detectors.robust import Adjustment, select
+from sid_core.detectors.selection import monte_carlo_p_value
 from sid_core.execution import Execution
-from sid_core.preparation import prepare
-from sid_core.robust import Adjustment, select
-from sid_core.selection import monte_carlo_p_value
 from sid_core.settings import Settings
 from sid_core.simulation.designs import paper_design
 from sid_core.simulation.weather import DEPARTURES, weather_design

@@ -6,12 +6,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from sid_core.preparation import prepare
-from sid_core.robust import Adjustment, flips
-from sid_core.robust.detector import false_discovery, family_wise
-from sid_core.robust.scores import normal_scores
-from sid_core.robust.stepwise import choose
-from sid_core.robust.whitening import autoregressive_filter
+from sid_core.data.preparation import prepare
+from sid_core.detectors.robust import Adjustment, flips
+from sid_core.detectors.robust.detector import false_discovery, family_wise
+from sid_core.detectors.robust.scores import normal_scores
+from sid_core.detectors.robust.stepwise import choose
+from sid_core.detectors.robust.whitening import autoregressive_filter
 from sid_core.simulation.weather import weather_design
 
 seeds = st.integers(0, 999)

@@ -1,0 +1,1 @@
+"""The last step: how far the answer can be believed on these data."""

@@ -1,0 +1,145 @@
+"""Move the treatment in time, which breaks any real link, and count the alarms that remain."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from time import monotonic
+
+import numpy as np
+import pandas as pd
+from scipy.special import bdtrc
+
+from sid_core.data.observations import Observations
+from sid_core.detectors import paper, robust
+from sid_core.detectors.selection import monte_carlo_p_value
+from sid_core.errors import InputError
+from sid_core.execution import Execution, Progress
+from sid_core.methods import REGISTRY, Analysis
+from sid_core.results import Caveat, Placebo
+from sid_core.settings import Settings, check_choice
+
+_DAYS_A_YEAR = 365.25
+_NEAREST_DAYS = 14
+_NEAREST_STEPS = 7
+_DRAWS_AT_ONE_IN_TWENTY = 200
+# Each run tests at most about this many pairs, so that the check costs less than the study.
+_MOST_PAIRS = 250_000
+_LEAST_TARGETS = 32
+_LEAST_STEPS = 20
+_COLUMNS = {"method": "str", "shift": "int64", "p_value": "float64", "alarm": "bool"}
+
+
+def run_placebo(
+    observations: Observations,
+    methods: Sequence[str],
+    settings: Settings,
+    execution: Execution = Execution(),
+    shifts: int = 20,
+) -> Placebo:
+    for name in methods:
+        check_choice("method", name, tuple(REGISTRY))
+    if not isinstance(shifts, int | np.integer) or shifts < 1:
+        raise InputError(f"shifts is {shifts!r}; it must be a whole number of at least 1.")
+    sample = _thinned(observations)
+    draws = min(settings.draws, round(_DRAWS_AT_ONE_IN_TWENTY * 0.05 / settings.alpha) - 1)
+    quiet = replace(execution, progress=None, map_blocks=None)
+    planned = choose_shifts(observations, shifts)
+    # The first shift sets these for all: they describe the outcome, which does not move.
+    nuclear_penalty = adjustment = None
+    rows, started = [], monotonic()
+    for index, shift in enumerate(planned):
+        moved = shifted(sample, shift)
+        if moved.is_target.any():
+            model = None
+            if any(REGISTRY[name].follows_paper for name in methods):
+                model = paper.fit_model(moved, nuclear_penalty, execution=quiet)
+                nuclear_penalty = model.nuclear_penalty
+            if "robust" in methods:
+                adjustment = adjustment or robust.Adjustment.estimate(moved)
+            fresh = replace(settings, draws=draws, seed=settings.seed + 1 + index)
+            analysis = Analysis(moved, fresh, quiet, model, adjustment, test_only=True)
+            for name in methods:
+                selection = REGISTRY[name].select(analysis)
+                if selection.testable:
+                    p_value = monte_carlo_p_value(selection.statistic, selection.null_maxima)
+                    rows.append((name, shift, p_value, p_value <= settings.alpha))
+        if execution.progress is not None:
+            left = (monotonic() - started) * (len(planned) / (index + 1) - 1)
+            execution.progress(Progress("placebo", index + 1, len(planned), left))
+    runs = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+    caveats = _caveats(runs, methods, settings.alpha, sample, observations)
+    return Placebo(runs, settings.alpha, caveats)
+
+
+def choose_shifts(observations: Observations, count: int) -> list[int]:
+    """In steps, around the circle of the period: whole years first, then weeks off them."""
+    span = int(observations.step[-1]) + 1
+    nearest, stride, years = _NEAREST_STEPS, 1, [0]
+    if observations.time is not None:
+        days = (observations.time[-1] - observations.time[0]) / np.timedelta64(1, "D") / (span - 1)
+        # Whole days keep the hour of the day aligned.
+        day = max(round(1 / days), 1)
+        stride = max(round(3 / days), 1) if span * days > 90 else day
+        nearest = min(max(round(_NEAREST_DAYS / days), 2), max(span // 4 // day * day, nearest))
+        year = _DAYS_A_YEAR / days
+        years += [round(whole * year / day) * day for whole in range(1, round(span / year))]
+    offsets = [0] + [sign * (nearest + k * stride) for k in range(count) for sign in (1, -1)]
+    chosen: dict[int, int] = {}
+    for shift in (start + offset for offset in offsets for start in years):
+        if abs(shift) < span and nearest <= shift % span <= span - nearest:
+            chosen.setdefault(shift % span, shift)
+    return list(chosen.values())[:count]
+
+
+def shifted(observations: Observations, shift: int) -> Observations:
+    """Pair each outcome with the treatment and dose of `shift` steps before, wrapping around."""
+    step = observations.step
+    wanted = (step - shift) % (step[-1] + 1)
+    origin = np.searchsorted(step, wanted)
+    treatment = observations.treatment[:, origin]
+    usable = observations.usable & observations.exposed[:, origin] & (step[origin] == wanted)
+    is_target = usable.sum(axis=1) >= observations.covariates.shape[1] + _LEAST_STEPS
+    usable &= is_target[:, None]
+    return replace(
+        observations,
+        outcome=observations.outcome * usable,
+        covariates=observations.covariates * usable[:, None],
+        treatment=treatment,
+        dose=observations.dose[..., origin],
+        exposed=observations.exposed[:, origin],
+        usable=usable,
+        is_target=is_target,
+        has_direct=((treatment > 0) & usable).any(axis=1) & ((treatment < 0) & usable).any(axis=1),
+    )
+
+
+def _thinned(observations: Observations) -> Observations:
+    targets = observations.is_target.sum()
+    count = max(int(_MOST_PAIRS * targets / max(observations.n_pairs, 1)), _LEAST_TARGETS)
+    kept = np.zeros(observations.n_cells, dtype=bool)
+    kept[observations.sample_of_targets(count)] = True
+    return replace(observations, is_target=kept, usable=observations.usable & kept[:, None])
+
+
+def _caveats(
+    runs: pd.DataFrame,
+    methods: Sequence[str],
+    alpha: float,
+    sample: Observations,
+    observations: Observations,
+) -> tuple[Caveat, ...]:
+    if runs.empty:
+        return (Caveat("no_placebo", "The period is too short for a placebo check."),)
+    caveats = []
+    for name in methods:
+        alarms = runs["alarm"][runs["method"] == name]
+        if alarms.any() and bdtrc(alarms.sum() - 1, len(alarms), alpha) < 0.02:
+            message = (
+                f"With the treatment moved in time, so that nothing can be found, {name} still "
+                f"raised the alarm in {alarms.sum()} of {len(alarms)} runs, where {alpha:.0%} is "
+                f"expected. Do not trust the edges of {name} on these data."
+            )
+            caveats.append(Caveat(f"placebo_{name}", message, serious=name == methods[0]))
+    if (used := sample.is_target.sum()) < observations.is_target.sum():
+        message = f"The placebo check used {used:,} evenly spread targets, to bound its cost."
+        caveats.append(Caveat("placebo_sample", message))
+    return tuple(caveats)

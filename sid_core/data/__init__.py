@@ -1,0 +1,1 @@
+"""Step 1: check the arrays, and lay them out as `Observations`."""

@@ -1,0 +1,1 @@
+"""Step 2: each detector turns `Observations` into a `Selection` of pairs."""

@@ -1,0 +1,109 @@
+"""Remove each cell's memory from one step to the next, with an AR(1) filter that knows gaps."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sid_core.data.observations import Observations
+from sid_core.detectors.robust import nuisance
+from sid_core.numerics.regression import (
+    Design,
+    Filter,
+    centred,
+    dot,
+    orthonormal,
+    previous_usable,
+    rank,
+    ratio,
+    without,
+)
+
+_STRONGEST = 0.97
+# Below this, filtering costs more degrees of freedom than it is worth.
+_NEGLIGIBLE = 0.04
+
+
+@dataclass(frozen=True)
+class Memory:
+    """How the cells' AR(1) coefficients are spread. Each cell's estimate is shrunk toward it."""
+
+    mean: float
+    variance: float
+
+    @classmethod
+    def estimate(cls, observations: Observations, targets: np.ndarray) -> "Memory":
+        own, error = _autocorrelation(observations, targets, _unfiltered(observations, targets))
+        known = np.isfinite(error)
+        if not known.any():
+            return cls(0.0, 0.0)
+        mean = float(np.average(own[known], weights=observations.usable[targets[known]].sum(1)))
+        excess = float(np.var(own[known]) - np.mean(error[known]))
+        chance = 2 * np.mean(error[known]) * np.sqrt(2 / known.sum())
+        if abs(mean) < _NEGLIGIBLE and excess < chance:
+            return cls(0.0, 0.0)
+        return cls(mean, max(excess, 0.0))
+
+    def design(self, observations: Observations, targets: np.ndarray) -> Design:
+        raw = _unfiltered(observations, targets)
+        if self.mean == 0 and self.variance == 0:
+            return raw
+        own, error = _autocorrelation(observations, targets, raw)
+        shrunk = self.mean + (own - self.mean) * self.variance / (self.variance + error)
+        whiten = autoregressive_filter(
+            np.clip(shrunk, -_STRONGEST, _STRONGEST),
+            observations.usable[targets],
+            observations.step,
+        )
+        # The filter carries the last step's local effects into this one. Left in the residual,
+        # they would be credited to neighbours whose treatments were alike at that step.
+        first_dose = raw.dose[:, : raw.dose.shape[1] // max(observations.dose.shape[1], 1)]
+        carried = whiten.lag(np.concatenate([raw.own, first_dose], axis=1))
+        return Design(
+            filter=whiten,
+            outcome=whiten.apply(raw.outcome),
+            background=whiten.apply(raw.background),
+            own=whiten.apply(raw.own),
+            dose=np.concatenate([whiten.apply(raw.dose), carried * whiten.carried[:, None]], 1),
+        )
+
+
+def autoregressive_filter(coefficient: np.ndarray, usable: np.ndarray, step: np.ndarray) -> Filter:
+    """Turns AR(1) noise, seen at the usable steps, into white noise of the same variance."""
+    previous = previous_usable(usable)
+    has_past = usable & (np.cumsum(usable, axis=1) > 1)
+    kept = np.where(has_past, coefficient[:, None] ** (step - step[previous]), 0)
+    current = usable / np.sqrt(1 - kept**2)
+    return Filter(current, current * kept, previous)
+
+
+def _unfiltered(observations: Observations, targets: np.ndarray) -> Design:
+    usable = observations.usable[targets]
+    curves = nuisance.dose_curves(observations, targets)
+    return Design(
+        filter=Filter.plain(usable),
+        outcome=centred(observations.outcome[targets, None], usable),
+        background=nuisance.background(observations, targets),
+        own=centred(observations.treatment[targets, None], usable),
+        dose=curves.reshape(len(targets), -1, observations.n_steps),
+    )
+
+
+def _autocorrelation(
+    observations: Observations, targets: np.ndarray, raw: Design
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each target's residual autocorrelation at one step, and that estimate's variance."""
+    usable = observations.usable[targets]
+    adjacent = usable[:, 1:] & usable[:, :-1] & (np.diff(observations.step) == 1)
+    pairs, counts = adjacent.sum(axis=1), usable.sum(axis=1)
+    basis = orthonormal(raw.nuisance())
+    residual = without(basis, raw.outcome)[:, 0]
+    products = dot(residual[:, 1:] * adjacent, residual[:, :-1])[:, 0]
+    plain = ratio(products * counts, dot(residual, residual)[:, 0] * pairs)
+    plain = plain.clip(-_STRONGEST, _STRONGEST)
+    # Smooth terms absorb part of the noise's memory, so the residuals understate it.
+    smoothness = np.einsum("bqt,bqt,bt->bq", basis[..., 1:], basis[..., :-1], adjacent)
+    smoothness = (smoothness * ratio(counts, pairs)[:, None]).clip(-1, 1)
+    absorbed = (smoothness / (1 - plain[:, None] * smoothness)).sum(axis=1)
+    corrected = plain + ratio((1 - plain**2) * absorbed + 2 * plain, counts - rank(basis))
+    error = np.where(pairs > 0, np.maximum(1 - plain**2, 0.1) / np.maximum(pairs, 1), np.inf)
+    return corrected, error

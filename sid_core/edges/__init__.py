@@ -1,0 +1,1 @@
+"""Step 3: complete any `Selection` into a `Detection`, with effects, tables and warnings."""

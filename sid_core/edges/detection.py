@@ -1,0 +1,105 @@
+"""Run detectors on prepared data, and complete each one's answer."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sid_core.data.observations import Observations
+from sid_core.detectors.selection import Selection, critical_value, monte_carlo_p_value
+from sid_core.edges import tables
+from sid_core.edges.diagnostics import Diagnostics, diagnose
+from sid_core.edges.effects import estimate_effects
+from sid_core.execution import Execution
+from sid_core.methods import REGISTRY, Analysis
+from sid_core.results import Caveat, Detection, Model
+from sid_core.settings import Settings, check_choice
+
+# Below this, a noise level estimated beside a lasso is too uncertain to lean on.
+_FEW_STEPS = 40
+
+
+def detect_methods(
+    observations: Observations,
+    methods: Sequence[str],
+    settings: Settings,
+    execution: Execution = Execution(),
+    model: Model | None = None,
+) -> dict[str, Detection]:
+    for name in methods:
+        check_choice("method", name, tuple(REGISTRY))
+    analysis = Analysis(observations, settings, execution, model)
+    diagnostics = diagnose(observations)
+    return {name: _detect(analysis, name, diagnostics) for name in methods}
+
+
+def _detect(analysis: Analysis, name: str, diagnostics: Diagnostics) -> Detection:
+    observations, alpha, method = analysis.observations, analysis.settings.alpha, REGISTRY[name]
+    selection = method.select(analysis)
+    effects = estimate_effects(
+        observations,
+        method.design(analysis),
+        selection.source,
+        selection.target,
+        analysis.execution,
+    )
+    averages = tables.averages(effects, alpha)
+    p_value = monte_carlo_p_value(selection.statistic, selection.null_maxima)
+    reachable = selection.detectable_effect[~np.isnan(selection.detectable_effect)]
+    detectable = float(np.quantile(reachable, 0.5, method="higher")) if reachable.size else np.nan
+    return Detection(
+        method=name,
+        alpha=alpha,
+        error=selection.error,
+        testable=selection.testable,
+        p_value=p_value,
+        statistic=selection.statistic,
+        critical_value=critical_value(selection.null_maxima, alpha),
+        null_maxima=selection.null_maxima,
+        edges=tables.edge_table(observations, selection, effects, alpha),
+        units=tables.unit_table(observations, selection, effects),
+        ate=averages.ate,
+        ate_interval=averages.interval,
+        ate_mean_field=averages.mean_field,
+        ate_no_interference=averages.no_interference,
+        detectable_effect=detectable,
+        n_steps=observations.n_steps,
+        n_units=int(observations.is_target.sum()),
+        n_pairs=observations.n_pairs,
+        diagnostics=diagnostics.values,
+        caveats=(
+            *selection.caveats,
+            *_power_caveats(observations, selection, p_value <= alpha, detectable),
+            *(analysis.model.caveats if method.follows_paper else ()),
+            *observations.caveats,
+            *diagnostics.caveats(assumes_ideal_noise=method.follows_paper),
+        ),
+    )
+
+
+def _power_caveats(
+    observations: Observations, selection: Selection, rejected: bool, detectable: float
+) -> list[Caveat]:
+    caveats: list[Caveat] = []
+    if not selection.testable:
+        return caveats
+    steps = int(np.median(observations.usable.sum(axis=1)[observations.is_target]))
+    if steps < _FEW_STEPS:
+        message = (
+            f"A typical cell has only {steps} steps: too few steps for the error rates to be "
+            "relied on. Use a longer period or a finer time step."
+        )
+        caveats.append(Caveat("few_steps", message, serious=True))
+    if np.isinf(detectable) and not rejected:
+        message = (
+            "With so few steps, or a treatment that changes so seldom, no effect of a typical "
+            "source could be found reliably, however large. This result is no evidence that "
+            "interference is absent."
+        )
+        caveats.append(Caveat("no_power", message, serious=True))
+    if rejected and not selection.source.size:
+        message = (
+            "The global test finds interference, but no single pair is clear enough to report. "
+            "It may be spread over many weak sources."
+        )
+        caveats.append(Caveat("unlocated", message))
+    return caveats

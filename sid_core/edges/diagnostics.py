@@ -1,0 +1,185 @@
+"""Check the data against what the methods assume, and warn in plain words."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from sid_core.data.observations import Observations
+from sid_core.edges.effects import plain_design
+from sid_core.numerics.regression import centred, dot, orthonormal, ratio, without
+from sid_core.results import Caveat
+
+LABELS = {
+    "residual_autocorrelation": "Residual autocorrelation at one step (median cell)",
+    "residual_skew": "Residual skew (median cell)",
+    "spread_growth": "Correlation of residual size with fitted level (median cell)",
+    "residual_spatial_correlation": "Residual correlation with the next cell (median pair)",
+    "treated_share": "Share of steps treated (median cell)",
+    "rare_treatments": "Cells rarely treated, or rarely untreated",
+    "constant_treatments": "Cells whose treatment never varies",
+    "near_duplicate_treatments": "Cells with a near-duplicate treatment nearby",
+    "covariate_overlap": "Share of a treatment that covariates explain (largest; assumption 5)",
+    "treatment_correlation": "Correlation with the most alike treatment (median; assumption 11)",
+}
+
+_SAMPLED_TARGETS = 128
+_RARE_STEPS = 20
+_GROWING_SPREAD = 0.25
+_NEAR_DUPLICATE = 0.95
+_NEARBY = [(down, right) for down in range(3) for right in range(-2, 3) if (down, right) > (0, 0)]
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    values: dict[str, float]
+    has_dose: bool
+    n_sources: int
+    n_steps: int
+
+    def caveats(self, assumes_ideal_noise: bool) -> tuple[Caveat, ...]:
+        return (*self._noise_caveats(assumes_ideal_noise), *self._treatment_caveats())
+
+    def _noise_caveats(self, assumes_ideal_noise: bool) -> list[Caveat]:
+        remedy = (
+            "This method assumes otherwise and may report false edges; use the robust method."
+            if assumes_ideal_noise
+            else "The robust method allows for this; the paper's methods do not."
+        )
+        chance = self.n_steps**-0.5
+        found = [
+            ("residual_autocorrelation", max(0.2, 2 * chance), "have autocorrelation"),
+            ("residual_skew", max(0.75, 5 * chance), "have a skew of"),
+        ]
+        caveats = [
+            Caveat(key, f"Residuals {words} {self.values[key]:.2f}. {remedy}", assumes_ideal_noise)
+            for key, limit, words in found
+            if abs(self.values[key]) > limit
+        ]
+        if self.values["spread_growth"] > _GROWING_SPREAD:
+            message = (
+                "The noise grows with the outcome's level, as it does when effects multiply. That "
+                "raises false alarms a little, even for the robust method. If the outcome is "
+                "positive, confirm the edges with transform: log."
+            )
+            caveats.append(Caveat("spread_growth", message))
+        if self.has_dose and assumes_ideal_noise:
+            message = (
+                "This method ignores how far a cell's own value lay from the threshold, so it can "
+                "take that for its neighbours' influence. The robust method adjusts for it."
+            )
+            caveats.append(Caveat("dose_ignored", message))
+        return caveats
+
+    def _treatment_caveats(self) -> list[Caveat]:
+        values, caveats = self.values, []
+        if rare := int(values["rare_treatments"]):
+            message = (
+                f"{rare:,} of {self.n_sources:,} sources have a rare treatment: under "
+                f"{_RARE_STEPS} steps treated, or untreated. Even a large effect of theirs can be "
+                "missed; a threshold nearer the median or a longer period helps."
+            )
+            caveats.append(Caveat("rare_treatments", message, 2 * rare > self.n_sources))
+        if alike := int(values["near_duplicate_treatments"]):
+            message = (
+                f"{alike:,} cells have a near-duplicate treatment nearby (correlation above "
+                f"{_NEAR_DUPLICATE}). An edge may name the wrong one: read its source set, or use "
+                "a coarser lattice."
+            )
+            caveats.append(Caveat("near_duplicate_treatments", message))
+        if values["covariate_overlap"] >= 0.5:
+            message = (
+                f"Covariates explain up to {values['covariate_overlap']:.0%} of a treatment; the "
+                "paper's assumption 5 asks for under half. Effects are then hard to tell from the "
+                "covariates'. Drop a covariate that restates the treatment."
+            )
+            caveats.append(Caveat("covariate_overlap", message))
+        if values["treatment_correlation"] > max(0.6, 4 * self.n_steps**-0.5):
+            message = (
+                f"A typical treatment has correlation {values['treatment_correlation']:.2f} with a "
+                "nearby one; the paper's assumption 11 asks for little. An edge's source may stand "
+                "in for a neighbour."
+            )
+            caveats.append(Caveat("treatment_correlation", message))
+        return caveats
+
+
+def diagnose(observations: Observations) -> Diagnostics:
+    targets = observations.sample_of_targets(_SAMPLED_TARGETS)
+    usable = observations.usable[targets]
+    design = plain_design(observations, targets)
+    unexplained = without(orthonormal(design.nuisance()), design.outcome)
+    residual = _unit_length(unexplained[:, 0])
+    size = _unit_length(centred(np.abs(unexplained), usable))
+    adjacent = usable[:, 1:] & usable[:, :-1] & (np.diff(observations.step) == 1)
+    counts = usable.sum(axis=1)
+    products = dot(residual[:, 1:] * adjacent, residual[:, :-1])[:, 0]
+
+    share = observations.treated_share
+    rarer = np.minimum(share, 1 - share)[observations.is_source] * observations.n_steps
+    likeness = _nearby_likeness(observations)[observations.is_source]
+    values = {
+        "residual_autocorrelation": np.median(ratio(products * counts, adjacent.sum(axis=1))),
+        "residual_skew": np.median(dot(residual**2, residual)[:, 0] * np.sqrt(counts)),
+        "spread_growth": np.median(dot(size, _unit_length(design.outcome - unexplained))),
+        "residual_spatial_correlation": _spatial_correlation(observations, targets, residual),
+        "treated_share": np.nanmedian(share),
+        "rare_treatments": np.count_nonzero(rarer < _RARE_STEPS - 1e-6),
+        "constant_treatments": np.count_nonzero((share == 0) | (share == 1)),
+        "near_duplicate_treatments": np.count_nonzero(likeness > _NEAR_DUPLICATE),
+        "covariate_overlap": _covariate_overlap(observations, targets),
+        "treatment_correlation": np.median(likeness),
+    }
+    return Diagnostics(
+        values={key: float(value) for key, value in values.items()},
+        has_dose=observations.dose.shape[1] > 0,
+        n_sources=len(rarer),
+        n_steps=observations.n_steps,
+    )
+
+
+def _unit_length(rows: np.ndarray) -> np.ndarray:
+    return ratio(rows, np.sqrt(dot(rows, rows)))
+
+
+def _spatial_correlation(
+    observations: Observations, targets: np.ndarray, residual: np.ndarray
+) -> float:
+    everyone = np.flatnonzero(observations.is_target)
+    if len(everyone) < 2:
+        return np.nan
+    following = everyone[(np.searchsorted(everyone, targets) + 1) % len(everyone)]
+    design = plain_design(observations, following)
+    other = _unit_length(without(orthonormal(design.nuisance()), design.outcome)[:, 0])
+    return float(np.median(dot(residual, other)))
+
+
+def _nearby_likeness(observations: Observations) -> np.ndarray:
+    """Each cell's largest absolute correlation with a source at most two rows and columns off."""
+    rows, columns = observations.shape
+    series = observations.treatment.astype(np.float32)
+    series -= series.mean(axis=1, keepdims=True)
+    series *= observations.is_source[:, None]
+    field = _unit_length(series).reshape(rows, columns, -1)
+    likeness = np.zeros((rows, columns))
+    for down, right in _NEARBY:
+        if down < rows and abs(right) < columns:
+            here = np.s_[: rows - down, max(-right, 0) : columns - max(right, 0)]
+            there = np.s_[down:, max(right, 0) : columns - max(-right, 0)]
+            correlation = np.abs(dot(field[here], field[there])[..., 0])
+            for side in (here, there):
+                np.maximum(likeness[side], correlation, out=likeness[side])
+    return likeness.ravel()
+
+
+def _covariate_overlap(observations: Observations, targets: np.ndarray) -> float:
+    """The largest R² of a sampled cell's treatment on a sampled target's covariates.
+
+    The assumption is about every mix of treatments, which no lattice with more cells than steps
+    can meet, so single treatments are what is checked.
+    """
+    if not observations.covariates.shape[1]:
+        return 0.0
+    basis = orthonormal(centred(observations.covariates[targets], observations.usable[targets]))
+    series = observations.treatment[targets] * observations.is_source[targets, None]
+    series = _unit_length(series - series.mean(axis=1, keepdims=True))
+    return float(((basis @ series.T) ** 2).sum(axis=1).max())

@@ -1,8 +1,0 @@
-"""The estimator, global test and detectors of Zhang, Yang and Yao's section 3."""
-
-from sid_core.paper.binary_search import birs
-from sid_core.paper.fitting import fit_model
-from sid_core.paper.rare_draws import Draws, bootstrap
-from sid_core.paper.step_down import stepdown
-
-__all__ = ["Draws", "birs", "bootstrap", "fit_model", "stepdown"]

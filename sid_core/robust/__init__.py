@@ -1,6 +1,0 @@
-"""The robust method: a sign-flip global test and stepwise sources, on whitened normal scores."""
-
-from sid_core.robust.adjustment import Adjustment
-from sid_core.robust.detector import select
-
-__all__ = ["Adjustment", "select"]
