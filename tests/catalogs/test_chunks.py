@@ -3,10 +3,10 @@
 import netCDF4
 import numpy as np
 import pytest
-from tests.catalogs.formats.files import cube, load
 
 from catalogs.formats import chunks
 from sid_core import InputError
+from tests.catalogs.files import cube, load
 
 
 def write(path, dtype="<f4", steps=5, **options):

@@ -4,7 +4,6 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from tests.catalogs.formats.files import DAYS, LATITUDE, LONGITUDE, cube, write_study, write_tiff
 
 from catalogs import load_panel, load_study
 from catalogs.advice import checking
@@ -12,6 +11,7 @@ from catalogs.advice.checking import describe_study
 from catalogs.advice.drafting import draft_study
 from catalogs.examples.product_files import write_chap, write_cmfd
 from sid_core import InputError
+from tests.catalogs.files import DAYS, LATITUDE, LONGITUDE, cube, write_study, write_tiff
 
 LONG = DAYS[0] + np.arange(60) * np.timedelta64(1, "D")
 

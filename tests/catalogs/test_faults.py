@@ -9,7 +9,15 @@ import netCDF4
 import numpy as np
 import pytest
 import xarray as xr
-from tests.catalogs.formats.files import (
+
+from catalogs import formats, load_study
+from catalogs.examples.product_files import write_chap, write_cmfd
+from catalogs.formats import files
+from catalogs.formats.completeness import check_complete
+from catalogs.plan import reads
+from catalogs.plan.planning import plan_ingest
+from sid_core import InputError
+from tests.catalogs.files import (
     DAYS,
     LATITUDE,
     LATTICE,
@@ -21,14 +29,6 @@ from tests.catalogs.formats.files import (
     write_study,
     write_tiff,
 )
-
-from catalogs import formats, load_study
-from catalogs.examples.product_files import write_chap, write_cmfd
-from catalogs.formats import files
-from catalogs.formats.completeness import check_complete
-from catalogs.plan import reads
-from catalogs.plan.planning import plan_ingest
-from sid_core import InputError
 
 
 def cut(path, share=0.9):

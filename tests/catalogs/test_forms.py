@@ -9,7 +9,9 @@ import numpy as np
 import pytest
 import rasterio
 import xarray as xr
-from tests.catalogs.formats.files import (
+
+from catalogs.examples.product_files import write_chap, write_cmfd
+from tests.catalogs.files import (
     DAYS,
     LATITUDE,
     LATTICE,
@@ -20,8 +22,6 @@ from tests.catalogs.formats.files import (
     warnings_of,
     write_tiff,
 )
-
-from catalogs.examples.product_files import write_chap, write_cmfd
 
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata", "ignore:saving variable")
 FORMS = {}

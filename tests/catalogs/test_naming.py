@@ -4,7 +4,13 @@ import numpy as np
 import pytest
 import rasterio
 import xarray as xr
-from tests.catalogs.formats.files import (
+
+from catalogs import load_panel
+from catalogs.advice.checking import describe_study
+from catalogs.advice.drafting import draft_study
+from catalogs.examples.product_files import write_chap
+from sid_core import InputError
+from tests.catalogs.files import (
     DAYS,
     LATITUDE,
     LONGITUDE,
@@ -14,12 +20,6 @@ from tests.catalogs.formats.files import (
     write_study,
     write_tiff,
 )
-
-from catalogs import load_panel
-from catalogs.advice.checking import describe_study
-from catalogs.advice.drafting import draft_study
-from catalogs.examples.product_files import write_chap
-from sid_core import InputError
 
 DATA = cube()
 

@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import xarray as xr
-from tests.catalogs.formats.files import DAYS, LATITUDE, LATTICE, LONGITUDE, cube, load, write_study
 
 from catalogs import load_study
 from catalogs.advice import costs
@@ -19,6 +18,7 @@ from catalogs.panel.assembly import assemble_panel, load_panel, read_pieces
 from catalogs.plan import planning
 from catalogs.plan.planning import plan_ingest
 from sid_core import InputError
+from tests.catalogs.files import DAYS, LATITUDE, LATTICE, LONGITUDE, cube, load, write_study
 
 
 @pytest.fixture

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from tests.catalogs.formats.files import DAYS, LATITUDE, LONGITUDE, cube, load, warnings_of
 
 import sid_core
 from catalogs import load_panel
 from catalogs.examples.demo import COLUMNS, write_demo
 from catalogs.examples.product_files import write_chap, write_cmfd
 from catalogs.panel.arrays import arrays, centres
+from tests.catalogs.files import DAYS, LATITUDE, LONGITUDE, cube, load, warnings_of
 
 
 def test_an_edge_keeps_its_coordinates_lag_and_effect(tmp_path):

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 import rasterio
 import xarray as xr
-from tests.catalogs.formats.files import load
 
 from catalogs import load_panel, load_study
 from catalogs.advice.checking import describe_study
@@ -16,6 +15,7 @@ from catalogs.plan.planning import plan_ingest
 from catalogs.study.schema import Study
 from sid_core import InputError
 from sid_core.data.preparation import prepare
+from tests.catalogs.files import load
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 LEVEL = {"pressure_level": 850}

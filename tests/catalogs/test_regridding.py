@@ -6,7 +6,6 @@ import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import CRS, Transformer
-from tests.catalogs.formats.files import DAYS, LATTICE, cube, load, warnings_of
 
 from catalogs.panel import arrays as panels
 from catalogs.plan import reads
@@ -14,6 +13,7 @@ from catalogs.space.grids import Grid
 from catalogs.space.lattice import Lattice
 from catalogs.space.regridding import regridder
 from sid_core import InputError
+from tests.catalogs.files import DAYS, LATTICE, cube, load, warnings_of
 
 LAMBERT = "+proj=lcc +lat_1=30 +lat_2=40 +lat_0=35 +lon_0=100 +datum=WGS84"
 ROTATED = {

@@ -4,12 +4,12 @@ import pickle
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.catalogs.formats.files import cube
 
 from catalogs import load_study
 from catalogs.common.dates import date_in_name, parse_date
 from catalogs.examples.bundled import bundled_study
 from sid_core import InputError
+from tests.catalogs.files import cube
 
 STUDY = """\
 name: 华北

@@ -1,11 +1,11 @@
 import numpy as np
 import pytest
 import xarray as xr
-from tests.catalogs.formats.files import DAYS, LATITUDE, LONGITUDE, cube, load, warnings_of
 
 from catalogs.examples.product_files import write_chap, write_cmfd
 from catalogs.panel import arrays as panels
 from sid_core import InputError
+from tests.catalogs.files import DAYS, LATITUDE, LONGITUDE, cube, load, warnings_of
 
 HOUR = np.timedelta64(1, "h")
 

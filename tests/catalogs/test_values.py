@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 import xarray as xr
-from tests.catalogs.formats.files import DAYS, LATITUDE, LATTICE, LONGITUDE, cube, load, warnings_of
 
 from catalogs.common.quantities import conversion
 from sid_core import InputError
+from tests.catalogs.files import DAYS, LATITUDE, LATTICE, LONGITUDE, cube, load, warnings_of
 
 
 @pytest.mark.parametrize(
