@@ -3,13 +3,13 @@
 import json
 from pathlib import Path
 
-from reports import fonts
-from reports.binding import bind
+from reports.figures import fonts
+from reports.figures.material import Material
+from reports.figures.underlays import load_underlays
 from reports.findings import FORMAT_VERSION, Findings
-from reports.material import Material
 from reports.pages import PAGES
-from reports.typesetting import typeset
-from reports.underlays import load_underlays
+from reports.typeset.binding import bind
+from reports.typeset.typesetting import typeset
 
 
 def write_report(findings: Findings, pdf_path: Path | str, figures_dir: Path | str) -> list[str]:

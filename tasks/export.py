@@ -3,8 +3,8 @@
 from pathlib import Path
 
 from reports.findings import Findings
-from reports.layers import write_edges_csv, write_geopackage
-from reports.wording import headline
+from reports.gis.layers import write_edges_csv, write_geopackage
+from reports.text.wording import headline
 from tasks.outputs.changes import changes_since
 from tasks.outputs.results_store import results_dataset
 from tasks.outputs.summary import write_summary

@@ -9,8 +9,8 @@ from matplotlib.path import Path
 
 from reports import palette
 from reports.figures.frame import MapFrame
-from reports.material import Material
-from reports.sheet import Sheet
+from reports.figures.material import Material
+from reports.figures.sheet import Sheet
 
 _MOST_ARROWS = 150
 _LEAST_ARROWS = 50

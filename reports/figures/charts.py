@@ -4,8 +4,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from reports import fonts, labels
-from reports.sheet import Box, Sheet
+from reports.figures import fonts
+from reports.figures.sheet import Box, Sheet
+from reports.text import labels
 
 
 def chart(sheet: Sheet, box: Box, x_label: str, y_label: str = "", title: str = "") -> Axes:

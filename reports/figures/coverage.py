@@ -3,10 +3,11 @@
 import numpy as np
 import xarray as xr
 
-from reports import labels, palette
+from reports import palette
 from reports.figures.charts import chart
-from reports.material import Material
-from reports.sheet import Box, Sheet
+from reports.figures.material import Material
+from reports.figures.sheet import Box, Sheet
+from reports.text import labels
 
 _MOST_STEPS = 1200
 

@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from reports import fonts, labels, palette
+from reports import palette
+from reports.figures import fonts
 from reports.figures.charts import chart
+from reports.figures.material import Material
+from reports.figures.sheet import TEXT_WIDTH, Box, Sheet
 from reports.findings import Findings
-from reports.material import Material
-from reports.sheet import TEXT_WIDTH, Box, Sheet
+from reports.text import labels
 from sid_core.results import Detection, Placebo
 
 _BARS = "#aeb7c2"

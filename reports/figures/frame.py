@@ -11,10 +11,10 @@ from matplotlib.transforms import Bbox, TransformedBbox
 
 from reports import palette
 from reports.figures.graticule import graticule, spaced
+from reports.figures.material import Material
+from reports.figures.sheet import Box, Sheet, polylines, rectangles
 from reports.grid import WGS84, Grid
-from reports.material import Material
 from reports.palette import Classes
-from reports.sheet import Box, Sheet, polylines, rectangles
 
 # Past this many cells, a shape for each makes the file slow to write and to open.
 _MOST_VECTOR_CELLS = 12_000

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 from matplotlib.path import Path
 
-from reports import fonts, labels, palette
+from reports import palette
+from reports.figures import fonts
 from reports.figures.arrows import Weights, colours_of, draw_arrows, draw_dots
 from reports.figures.frame import HATCHED, MapFrame
 from reports.figures.graticule import latitude_label
+from reports.figures.sheet import Box, Sheet
 from reports.palette import Classes
-from reports.sheet import Box, Sheet
+from reports.text import labels
 
 KEY_WIDTH = 136.0
 _LINE = 9.5

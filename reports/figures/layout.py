@@ -2,11 +2,11 @@
 
 from math import ceil
 
-from reports import fonts
+from reports.figures import fonts
 from reports.figures.frame import TICK_ROOM, Bounds, MapFrame, map_size
 from reports.figures.keys import KEY_WIDTH, Key
-from reports.material import Material
-from reports.sheet import TEXT_WIDTH, Box
+from reports.figures.material import Material
+from reports.figures.sheet import TEXT_WIDTH, Box
 
 _ABOVE = 5.0
 _BELOW_MAP = 19.0

@@ -3,15 +3,16 @@
 import numpy as np
 from matplotlib.path import Path
 
-from reports import labels, palette
+from reports import palette
 from reports.figures import keys
 from reports.figures.arrows import MOST_LINES, Weights, arrow_count, draw_edges
 from reports.figures.badges import number_arrows, number_cells
 from reports.figures.frame import Bounds, MapFrame
 from reports.figures.layout import single_map, small_maps
+from reports.figures.material import Material
+from reports.figures.sheet import Sheet
 from reports.grid import Grid
-from reports.material import Material
-from reports.sheet import Sheet
+from reports.text import labels
 
 LARGEST_MARKED_SET = 5
 

@@ -3,15 +3,16 @@
 import numpy as np
 import pandas as pd
 
-from reports import labels, palette
+from reports import palette
 from reports.figures import keys
 from reports.figures.arrows import draw_dots
 from reports.figures.frame import Bounds, map_size
 from reports.figures.layout import small_maps
 from reports.figures.maps import mark_cells
+from reports.figures.material import Material
+from reports.figures.sheet import Sheet
 from reports.grid import Grid
-from reports.material import Material
-from reports.sheet import Sheet
+from reports.text import labels
 
 _PANELS = 6
 _MOST_CELLS_ACROSS = 40

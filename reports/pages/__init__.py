@@ -2,14 +2,14 @@
 
 from collections.abc import Callable
 
-from reports.blocks import Strip
-from reports.material import Material
-from reports.pages import answer, diagnostics, evidence, maps, reach, rerun, strongest
+from reports.figures.material import Material
+from reports.pages import answer, diagnostics, distances, evidence, maps, rerun, strongest
+from reports.typeset.blocks import Strip
 
 PAGES: tuple[Callable[[Material], list[Strip]], ...] = (
     answer.page,
     maps.page,
-    reach.page,
+    distances.page,
     evidence.page,
     strongest.page,
     diagnostics.page,

@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from reports import blocks, error_rates, fonts, labels, palette, wording
-from reports.blocks import Strip
-from reports.figures import maps
+from reports import palette
+from reports.figures import fonts, maps
 from reports.figures.arrows import MOST_LINES, arrow_count
+from reports.figures.material import Material
+from reports.figures.sheet import TEXT_WIDTH
 from reports.findings import Findings
-from reports.material import Material
-from reports.sheet import TEXT_WIDTH
-from reports.typesetting import TEXT_HEIGHT
+from reports.text import error_rates, labels, wording
+from reports.typeset import blocks
+from reports.typeset.blocks import Strip
+from reports.typeset.typesetting import TEXT_HEIGHT
 
 _LEAST_MAP = 215.0
 _INDENT = 62.0

@@ -2,12 +2,13 @@
 
 from collections import Counter
 
-from reports import blocks, labels
-from reports.blocks import Strip
 from reports.figures.coverage import timeline_figure
 from reports.figures.maps import data_maps
+from reports.figures.material import Material
 from reports.findings import Findings
-from reports.material import Material
+from reports.text import labels
+from reports.typeset import blocks
+from reports.typeset.blocks import Strip
 from sid_core.edges.diagnostics import LABELS
 
 

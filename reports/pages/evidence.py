@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from reports import blocks, error_rates, labels, wording
-from reports.blocks import Strip
 from reports.figures import evidence, maps
+from reports.figures.material import Material
 from reports.findings import Findings
-from reports.material import Material
+from reports.text import error_rates, labels, wording
+from reports.typeset import blocks
+from reports.typeset.blocks import Strip
 
 
 def page(material: Material) -> list[Strip]:

@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from reports import blocks, labels
-from reports.blocks import Strip
 from reports.figures import maps
+from reports.figures.material import Material
 from reports.figures.sources import source_panels
-from reports.material import Material
+from reports.text import labels
+from reports.typeset import blocks
+from reports.typeset.blocks import Strip
 
 _RANKED = 5
 _HEIGHT = 255

@@ -7,10 +7,11 @@ from typing import Any
 
 import yaml
 
-from reports import blocks, labels
-from reports.blocks import Strip
+from reports.figures.material import Material
 from reports.findings import Findings
-from reports.material import Material
+from reports.text import labels
+from reports.typeset import blocks
+from reports.typeset.blocks import Strip
 
 _MOST_FILES_OF_A_FOLDER = 8
 _MOST_LISTED = 12

@@ -1,9 +1,10 @@
 """The strongest edges, as a numbered map and a table."""
 
-from reports import blocks, labels
-from reports.blocks import Strip
 from reports.figures import maps
-from reports.material import Material
+from reports.figures.material import Material
+from reports.text import labels
+from reports.typeset import blocks
+from reports.typeset.blocks import Strip
 
 _LISTED = 20
 

@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
-from reports import fonts, palette
+from reports import palette
+from reports.figures import fonts
 from reports.figures.charts import chart
-from reports.sheet import TEXT_WIDTH, Box, Sheet
+from reports.figures.sheet import TEXT_WIDTH, Box, Sheet
 from reports.simulation.series import SERIES
 
 _MEASURES = {"tpr": "TPR", "fdr": "FDR", "jaccard": "Jaccard index"}

@@ -6,11 +6,13 @@ from typing import Any
 
 import pandas as pd
 
-from reports import blocks, fonts, labels
-from reports.binding import bind
-from reports.blocks import Strip
+from reports.figures import fonts
 from reports.simulation import curves
-from reports.typesetting import typeset
+from reports.text import labels
+from reports.typeset import blocks
+from reports.typeset.binding import bind
+from reports.typeset.blocks import Strip
+from reports.typeset.typesetting import typeset
 
 Tables = Mapping[str, pd.DataFrame]
 _TITLE = "The simulation study"

@@ -82,7 +82,7 @@ def open_job(study: Path, out: Path | None) -> Iterator[Job]:
 def planned_job(study: Path, out: Path | None) -> Job:
     plan = retried(lambda: plan_ingest(load_study(study)))
     if plan.study.boundaries or plan.study.backdrop:
-        from reports.underlays import check_underlays
+        from reports.figures.underlays import check_underlays
 
         check_underlays(plan.study.boundaries, plan.study.backdrop)
     return Job(plan, ResultsFolder(out or Path(f"sid-{slug(plan.study.name)}")))

@@ -7,7 +7,7 @@ from unittest.mock import patch
 
 from matplotlib.backends.backend_pdf import RendererPdf
 
-from reports.sheet import MARGIN, PAGE_WIDTH
+from reports.figures.sheet import MARGIN, PAGE_WIDTH
 
 _SLACK = 0.3  # points
 

@@ -2,11 +2,10 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist, pdist
 
-from reports import fonts
-from reports.figures import badges, keys
+from reports.figures import badges, fonts, keys
 from reports.figures.layout import single_map
-from reports.material import Material
-from reports.underlays import load_underlays
+from reports.figures.material import Material
+from reports.figures.underlays import load_underlays
 from tests.reports import made_up
 
 

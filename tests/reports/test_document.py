@@ -12,9 +12,10 @@ import pytest
 from PIL import Image
 from pypdf import PdfReader
 
-from reports import fonts, palette
+from reports import palette
 from reports.document import write_report
-from reports.sheet import MARGIN, PAGE_HEIGHT, PAGE_WIDTH, Sheet
+from reports.figures import fonts
+from reports.figures.sheet import MARGIN, PAGE_HEIGHT, PAGE_WIDTH, Sheet
 from tests.reports import cases, lettering, made_up
 
 CASES = [

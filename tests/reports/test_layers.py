@@ -20,10 +20,11 @@ from hypothesis import strategies as st
 from PIL import Image
 from pyproj import CRS, Transformer
 
-from reports import palette, qml
+from reports import palette
+from reports.gis import qml
+from reports.gis.layers import edge_table, write_edges_csv, write_geopackage
+from reports.gis.shapes import set_polygons
 from reports.grid import Grid
-from reports.layers import edge_table, write_edges_csv, write_geopackage
-from reports.shapes import set_polygons
 from tests.reports import made_up
 
 # East along the northern row, south down a column, and from a source with a set of two cells.

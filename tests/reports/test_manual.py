@@ -1,7 +1,7 @@
 import re
 from pathlib import Path
 
-from reports.tables import edge_table, provenance_table, unit_table
+from reports.gis.tables import edge_table, provenance_table, unit_table
 from sid_core.edges.diagnostics import LABELS
 from tests.reports import made_up
 

@@ -1,9 +1,10 @@
 from hypothesis import given
 from hypothesis import strategies as st
 
-from reports import blocks, fonts
-from reports.sheet import PAGE_HEIGHT
-from reports.typesetting import typeset
+from reports.figures import fonts
+from reports.figures.sheet import PAGE_HEIGHT
+from reports.typeset import blocks
+from reports.typeset.typesetting import typeset
 
 
 @given(st.text("ab /\\_$-.µW", max_size=300), st.floats(12, 300))

@@ -4,8 +4,8 @@ import pytest
 import rasterio
 import shapely
 
+from reports.figures.underlays import check_underlays, load_underlays
 from reports.grid import Grid
-from reports.underlays import check_underlays, load_underlays
 from sid_core import InputError
 from tests.reports import made_up
 

@@ -7,7 +7,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import sid_core
-from reports import labels, palette, wording
+from reports import palette
+from reports.text import labels, wording
 from sid_core.results import Caveat
 from tests.reports import made_up
 

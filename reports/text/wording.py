@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from reports import error_rates, labels
 from reports.findings import Findings
+from reports.text import error_rates, labels
 
 CONFOUNDING = (
     "Weather that drives both the treatment and the outcome can still confound: a front that "

@@ -5,8 +5,8 @@ import json
 import numpy as np
 import pandas as pd
 
-from reports import labels
 from reports.findings import FORMAT_VERSION, Findings
+from reports.text import labels
 
 _ESTIMATES = ["std_error", "effect_low", "effect_high", "p_adjusted", "coefficient"]
 _UNIT_EFFECTS = ["direct_effect", "interference_effect", "total_effect", "sent_effect", "influence"]

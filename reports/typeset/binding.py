@@ -14,8 +14,8 @@ from matplotlib.backends.backend_pdf import PdfPages
 from pypdf import PageObject, PdfReader, PdfWriter
 from pypdf.generic import ContentStream, DictionaryObject, Fit, NameObject
 
-from reports.sheet import MARGIN, PAGE_HEIGHT, Sheet
-from reports.typesetting import Page
+from reports.figures.sheet import MARGIN, PAGE_HEIGHT, Sheet
+from reports.typeset.typesetting import Page
 
 _PNG_DPI = 200
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from reports import blocks, labels
-from reports.blocks import Strip
-from reports.figures import reach
-from reports.material import Material
+from reports.figures import distances as charts
+from reports.figures.material import Material
+from reports.text import labels
+from reports.typeset import blocks
+from reports.typeset.blocks import Strip
 
 _COMPASS = (
     "north",
@@ -41,9 +42,9 @@ def page(material: Material) -> list[Strip]:
         text += f" Sources were sought only within {limit:,g} km."
     level = labels.percent(1 - material.findings.detection.alpha)
     marks = f"Bars are {level} intervals."
-    if len(edges) > reach.MOST_INTERVALS:
+    if len(edges) > charts.MOST_INTERVALS:
         marks = "A black line follows the median of a sign with many edges."
-    if len(edges) > reach.MOST_POINTS:
+    if len(edges) > charts.MOST_POINTS:
         marks += " The points are an even sample."
     caption = (
         f"Distances and bearings are geodesic, between cell centres. {marks} A petal's area is in "
@@ -53,7 +54,7 @@ def page(material: Material) -> list[Strip]:
     return [
         *blocks.heading("Distance and direction"),
         *blocks.kept(blocks.paragraph(text)),
-        *blocks.figure("distance_direction", reach.reach_figure(material), "", caption),
+        *blocks.figure("distance_direction", charts.reach_figure(material), "", caption),
     ]
 
 
@@ -81,5 +82,5 @@ def _ruled_out(material: Material) -> list[Strip]:
     return [
         *blocks.heading("What size of effect is ruled out"),
         *blocks.kept(blocks.paragraph(text)),
-        *blocks.figure("detectable_effect", reach.detectable_figure(material), "", caption),
+        *blocks.figure("detectable_effect", charts.detectable_figure(material), "", caption),
     ]

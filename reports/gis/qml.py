@@ -5,7 +5,8 @@ from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
 
-from reports import labels, palette
+from reports import palette
+from reports.text import labels
 
 SMALL_SET = 5
 _QGIS_VERSION = "3.22.0"

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from reports import labels
+from reports.text import labels
 from sid_core.results import Detection
 
 _NO_RATE = "no assured error rate"

@@ -4,8 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
-from reports import fonts, palette
-from reports.sheet import MARGIN, TEXT_WIDTH, Align, Box, Sheet
+from reports import palette
+from reports.figures import fonts
+from reports.figures.sheet import MARGIN, TEXT_WIDTH, Align, Box, Sheet
 
 BODY = 9.5
 SMALL = 8.2

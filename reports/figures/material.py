@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from reports import palette
+from reports.figures.sheet import Sheet
+from reports.figures.underlays import Underlays
 from reports.findings import Findings
-from reports.sheet import Sheet
-from reports.tables import edge_table
-from reports.underlays import Underlays
+from reports.gis.tables import edge_table
 
 _STAMP_HEIGHT = 9
 

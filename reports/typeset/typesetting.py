@@ -4,9 +4,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from itertools import dropwhile
 
-from reports import fonts, palette
-from reports.blocks import Strip, height_of
-from reports.sheet import MARGIN, PAGE_HEIGHT, PAGE_WIDTH, TEXT_WIDTH, Sheet
+from reports import palette
+from reports.figures import fonts
+from reports.figures.sheet import MARGIN, PAGE_HEIGHT, PAGE_WIDTH, TEXT_WIDTH, Sheet
+from reports.typeset.blocks import Strip, height_of
 
 _TOP = 46.0
 _BOTTOM = PAGE_HEIGHT - 52

@@ -4,10 +4,12 @@ import numpy as np
 import pandas as pd
 from matplotlib.path import Path
 
-from reports import fonts, labels, palette
+from reports import palette
+from reports.figures import fonts
 from reports.figures.charts import chart
-from reports.material import Material
-from reports.sheet import Box, Sheet
+from reports.figures.material import Material
+from reports.figures.sheet import Box, Sheet
+from reports.text import labels
 
 SECTORS = 16
 MOST_POINTS = 3000

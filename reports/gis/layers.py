@@ -10,9 +10,10 @@ import numpy as np
 import pandas as pd
 import pyogrio
 
-from reports import labels, qml, shapes
 from reports.findings import Findings
-from reports.tables import edge_table, provenance_table, unit_table
+from reports.gis import qml, shapes
+from reports.gis.tables import edge_table, provenance_table, unit_table
+from reports.text import labels
 
 __all__ = ["edge_table", "write_edges_csv", "write_geopackage"]
 
