@@ -16,7 +16,6 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from prefect.settings import temporary_settings
 
 import catalogs
 from benchmarks import kills
@@ -29,21 +28,6 @@ from tasks.runtime import cluster, versions
 from tasks.storage.cache import Cache
 from tasks.storage.files import checksums
 from tests.flows import servers, studies
-
-
-@pytest.fixture(scope="module")
-def home(tmp_path_factory):
-    return tmp_path_factory.mktemp("prefect")
-
-
-@pytest.fixture(scope="module")
-def api(home):
-    with (
-        servers.prefect_server(home) as address,
-        temporary_settings({"PREFECT_API_URL": address, "PREFECT_LOCAL_STORAGE_PATH": home}),
-    ):
-        yield address
-        flush()
 
 
 @pytest.fixture(scope="module")
