@@ -4,15 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from catalogs.panel.assembly import load_panel
-    from catalogs.study.loading import load_study
+    from catalogs.api import load_panel, load_study, panel_arrays
 
-__all__ = ["load_panel", "load_study"]
-
-_HOMES = {"load_panel": "catalogs.panel.assembly", "load_study": "catalogs.study.loading"}
+__all__ = ["load_panel", "load_study", "panel_arrays"]
 
 
 def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
+    if name not in __all__:
         raise AttributeError(f"module 'catalogs' has no attribute {name!r}")
-    return getattr(import_module(_HOMES[name]), name)
+    return getattr(import_module("catalogs.api"), name)

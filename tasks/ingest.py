@@ -8,8 +8,8 @@ from pathlib import Path
 
 from prefect.client.schemas.objects import State
 
-from catalogs.panel.assembly import assemble_panel, read_pieces
-from catalogs.plan.reads import Piece, Read
+from catalogs.panel.assembly import assemble_panel
+from catalogs.plan.reads import Piece, Read, read_pieces
 from sid_core import InputError
 from sid_core.execution import Execution, Progress
 from tasks.runtime.cluster import Cluster, listed

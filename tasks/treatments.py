@@ -4,10 +4,11 @@ from typing import Any
 
 from prefect.client.schemas.objects import State
 
-from catalogs.panel.arrays import arrays, centres
+from catalogs.panel.arrays import arrays
 from sid_core.data.observations import Observations
 from sid_core.data.preparation import prepare
-from sid_core.lattice import distance_order, within_distance
+from sid_core.lattice import distance_order
+from sid_core.space import Places
 from tasks.runtime.job import Job
 from tasks.runtime.stage import computed, stage
 from tasks.runtime.versions import code_version
@@ -33,7 +34,7 @@ def load_observations(matrix: Stored) -> Observations:
 
 def _build(panel: Stored, km: float | None) -> dict[str, Any]:
     dataset = open_store(panel.path)
-    candidates = None if km is None else within_distance(*centres(dataset), km)
+    candidates = None if km is None else Places.of(dataset).within(km)
     observations = prepare(**arrays(dataset), candidates=candidates)
     is_small = observations.n_cells <= _MOST_CELLS_FOR_A_DENSE_ORDER
     order = distance_order(*observations.shape) if is_small else None

@@ -4,22 +4,25 @@ import json
 import os
 from collections.abc import Iterator
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
-from pyproj import Geod
 
 from catalogs.advice.costs import estimate
+from catalogs.api import load_study
 from catalogs.common.problems import Problems, StudyError, counted, listed
 from catalogs.panel.assembly import assemble_panel
 from catalogs.panel.averaging import Averager
 from catalogs.panel.treatment import treat, varying_cells
-from catalogs.plan.planning import Plan, Variable, plan_ingest
+from catalogs.plan.planning import Plan, plan_ingest
 from catalogs.plan.reads import read_pieces
-from catalogs.space.grids import crs_of
-from catalogs.study.loading import load_study, usable_parts
-from catalogs.study.schema import Input, Outcome, Study, Treatment
+from catalogs.plan.variables import Variable
+from catalogs.sources import SOURCES
+from catalogs.study.loading import read_study
+from catalogs.study.schema import Input, Outcome
 from sid_core.data.preparation import SPARE_STEPS
 from sid_core.errors import InputError
+from sid_core.space.crs import crs_of
 
 _READ_ALL_SECONDS = 7.0  # below this estimate, every value is read
 # Otherwise so much of the treatment is read, and an eighth of it for each other input.
@@ -52,7 +55,7 @@ def describe_study(path: str | os.PathLike[str]) -> str:
         else:
             signs, rule, notes, basis = _sampled(plan)
     problems.raise_any()
-    lattice, timeline = plan.lattice, plan.steps.timeline
+    lattice, timeline = plan.space, plan.steps.timeline
     known = ~np.isnan(signs)
     share = f"{(signs > 0).sum() / known.sum():.1%} of cell-steps" if known.any() else "unknown"
     offset = plan.study.period.utc_offset
@@ -61,7 +64,7 @@ def describe_study(path: str | os.PathLike[str]) -> str:
         *(row for variable in plan.variables for row in _input_rows(plan, variable)),
         (
             "Lattice",
-            f"{lattice.shape[0]} x {lattice.shape[1]} = {lattice.cells:,} cells, step "
+            f"{lattice.shape[0]} x {lattice.shape[1]} = {lattice.size:,} cells, step "
             f"{lattice.step_x:g} x {lattice.step_y:g} in {crs_of(lattice.crs).name}, "
             f"{lattice.resampling} resampling",
         ),
@@ -87,14 +90,12 @@ def describe_study(path: str | os.PathLike[str]) -> str:
 
 def _check_threshold_alone(path: str | os.PathLike[str], problems: Problems) -> None:
     """A fault elsewhere in the study need not hide a threshold that treats nobody."""
-    inputs, lattice, period = usable_parts(path)
-    treatment = inputs.get("treatment")
-    if not isinstance(treatment, Treatment) or not treatment.rules:
+    study = read_study(Path(path).expanduser().absolute(), Problems(), SOURCES)
+    if not (treatment := study.treatment) or not treatment.rules:
         return
     stand_in = Outcome(**treatment.model_dump(include=set(Input.model_fields)))
     try:
-        study = Study(lattice=lattice, period=period, treatment=treatment, outcome=stand_in)
-        plan = plan_ingest(study)
+        plan = plan_ingest(study.model_copy(update={"outcome": stand_in, "covariates": ()}))
         means, steps, _ = _sample(plan, plan.variables[0])
     except InputError:  # those faults are among the problems already
         return
@@ -108,9 +109,9 @@ def _check_size(plan: Plan, problems: Problems) -> None:
         problems.add(
             f"period: {counted(plan.steps.count, 'step')} of {plan.steps.timeline.step} is too few "
             f"to say anything; at least {needed} are needed, and a hundred or more are advised. "
-            f"Use a longer period or a shorter step ({plan.variables[0].extent})."
+            f"Use a longer period or a shorter step ({plan.variables[0].series.extent()})."
         )
-    if plan.lattice.cells < 2:
+    if plan.space.size < 2:
         problems.add("lattice: it has one cell, and interference needs at least two. Widen it.")
 
 
@@ -126,13 +127,10 @@ def _detection(plan: Plan) -> str:
 
 
 def _check_reach(plan: Plan, problems: Problems) -> None:
-    lattice, reach = plan.lattice, plan.study.detect.max_distance_km
-    if reach is None or lattice.cells < 2:
+    places, reach = plan.space.places, plan.study.detect.max_distance_km
+    if reach is None or places.size < 2:
         return
-    places = np.array(lattice.centres())
-    neighbours = ((places[:, 1:], places[:, :-1]), (places[..., 1:], places[..., :-1]))
-    metres = [Geod(ellps="WGS84").inv(*one, *other)[2].ravel() for one, other in neighbours]
-    nearest = np.nanmin(np.concatenate(metres)) / 1000
+    nearest = places.geodesics(np.arange(places.size), places.nearest(1)[:, 0])[0].min()
     if nearest > reach:
         problems.add(
             f"detect.max_distance_km: it is {reach:g}, but the nearest cells are {nearest:.4g} km "
@@ -141,24 +139,23 @@ def _check_reach(plan: Plan, problems: Problems) -> None:
 
 
 def _input_rows(plan: Plan, variable: Variable) -> Iterator[tuple[str, str]]:
-    names = dict.fromkeys(part.member.name for n in variable.reads for part in plan.reads[n].parts)
+    series = variable.series
+    names = dict.fromkeys(member.name for read in variable.reads for member in read.prints)
+    holdings = [holding for stretch in series.stretches for holding in stretch.holdings]
+    files = counted(len({holding.member for holding in holdings}), "file")
     units = variable.units or "no stated units"
     if variable.file_units not in ("", variable.units):
         units += f" (from {variable.file_units})"
     lag = f", lag {variable.spec.lag}" if variable.spec.lag else ""
     title = variable.key.capitalize().partition("s[")[0]
-    yield (
-        title,
-        f"{variable.label} in {units}, every {variable.step}{lag}, read as {variable.source}",
-    )
-    yield "", f"{variable.extent}; the period uses {listed(list(names), 2)}"
+    source = holdings[0].source
+    yield title, f"{series.label} in {units}, every {series.step}{lag}, read as {source}"
+    yield "", f"{series.extent()} in {files}; the period uses {listed(list(names), 2)}"
 
 
 def _gaps(plan: Plan) -> Iterator[str]:
     for variable in plan.variables:
-        instants = np.unique(np.concatenate(variable.instants))
-        held, counts = np.unique(plan.steps.timeline.index(instants), return_counts=True)
-        covered = held[counts >= plan.steps.needed(held, variable.step)]
+        covered = plan.steps.covered(variable.series)
         if missing := np.setdiff1d(np.arange(plan.steps.count) + variable.spec.lag, covered).size:
             yield f"{variable.label} misses {counted(missing, 'step')}"
 
@@ -178,33 +175,29 @@ def _sampled(plan: Plan) -> tuple[np.ndarray, str, list[str], str]:
 def _sample(plan: Plan, variable: Variable) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """A variable at steps spread over the period, and at a few of those that it repeats."""
     share = 1 if variable.key == "treatment" else 1 / 8
-    indices = [plan.steps.timeline.index(at) - variable.spec.lag for at in variable.instants]
+    indices = [plan.steps.timeline.index(r.instants) - variable.spec.lag for r in variable.reads]
     usable = np.arange(len(indices))
-    members = [plan.reads[n].parts[0].member for n in variable.reads]
+    member, step = variable.reads[0].holdings[0].member, variable.series.step
+    a_file_a_step = step == plan.steps.timeline.step and indices[0].size == 1
     # A packed file is unpacked whole, and much of a compressed map must be.
-    if members[0].name.endswith(".gz") or members[0].entry or _a_file_a_step(plan, variable):
-        usable = _spread(usable, max(int(_SAMPLE_BYTES * share / max(members[0].size, 1)), 1))
+    if member.name.endswith(".gz") or member.entry or a_file_a_step:
+        usable = _spread(usable, max(int(_SAMPLE_BYTES * share / max(member.size, 1)), 1))
     steps = np.unique(np.concatenate([indices[n] for n in usable]))
     steps = steps[(steps >= 0) & (steps < plan.steps.count)]
-    values = variable.window * plan.steps.timeline.step.length / variable.step.length
+    values = variable.window(plan.space) * plan.steps.timeline.step.length / step.length
     if values * steps.size > _SAMPLE_VALUES * share / 4 or usable.size > _SAMPLE_STEPS:
         steps = _spread(steps, int(np.clip(_SAMPLE_VALUES / values, 8, _SAMPLE_STEPS) * share))
-    instants, counts = np.unique(np.concatenate(variable.instants), return_counts=True)
+    instants, counts = np.unique(variable.instants, return_counts=True)
     repeated = np.unique(plan.steps.timeline.index(instants[counts > 1]) - variable.spec.lag)
     repeated = repeated[(repeated >= 0) & (repeated < plan.steps.count)]
     steps = np.union1d(steps, _spread(repeated, min(repeated.size, 3)))
     chosen = [(n, kept) for n, at in enumerate(indices) if (kept := np.isin(at, steps)).any()]
-    reads = [plan.reads[variable.reads[n]].only(kept) for n, kept in chosen]
-    sampled = replace(variable, instants=tuple(variable.instants[n][kept] for n, kept in chosen))
-    averager = Averager(plan, sampled)
-    for read, at, piece in zip(reads, sampled.instants, read_pieces(reads), strict=True):
-        averager.add(read, at, piece)
+    reads = tuple(variable.reads[n].only(kept) for n, kept in chosen)
+    averager = Averager(plan, replace(variable, reads=reads))
+    for read, piece in zip(reads, read_pieces(reads), strict=True):
+        averager.add(read, piece)
     means = averager.means()
     return means[steps], steps, list(averager.notes(means))
-
-
-def _a_file_a_step(plan: Plan, variable: Variable) -> bool:
-    return variable.step == plan.steps.timeline.step and variable.instants[0].size == 1
 
 
 def _spread(values: np.ndarray, most: int) -> np.ndarray:

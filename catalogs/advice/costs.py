@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from pyproj import Geod
 
 from catalogs.plan.planning import Plan
 
@@ -27,9 +26,9 @@ class Cost:
 
 
 def estimate(plan: Plan) -> Cost:
-    detect, cells = plan.study.detect, plan.lattice.cells
+    detect, cells = plan.study.detect, plan.space.size
     pairs = cells * _candidates(plan)
-    values = sum(v.window * at.size for v in plan.variables for at in v.instants)
+    values = sum(v.window(plan.space) * v.instants.size for v in plan.variables)
     size = sum(entry["size"] for entry in plan.inputs)
     ingest = FILE_SECONDS * len(plan.inputs) + VALUE_SECONDS * values + BYTE_SECONDS * size
     # BiRS and stepdown share one fit and one bootstrap.
@@ -52,11 +51,8 @@ def _seconds(methods: set[str], cells: int, pairs: int, steps: int, draws: int) 
 
 def _candidates(plan: Plan) -> int:
     """The sources that a cell in the middle of the lattice can have."""
-    lattice, reach = plan.lattice, plan.study.detect.max_distance_km
+    places, reach = plan.space.places, plan.study.detect.max_distance_km
     if reach is None:
-        return lattice.cells - 1
-    longitude, latitude = lattice.centres()
-    middle = (lattice.shape[0] // 2, lattice.shape[1] // 2)
-    east, north = (np.full(lattice.shape, values[middle]) for values in (longitude, latitude))
-    metres = Geod(ellps="WGS84").inv(east, north, longitude, latitude)[2]
-    return int((metres <= reach * 1000).sum()) - 1
+        return places.size - 1
+    middle = np.ravel_multi_index([size // 2 for size in places.shape], places.shape)
+    return int((places.geodesics(np.asarray(middle), np.arange(places.size))[0] <= reach).sum()) - 1

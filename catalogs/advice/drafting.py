@@ -16,12 +16,13 @@ from catalogs.panel.treatment import varying_cells
 from catalogs.plan.period import one_calendar, resolve_steps
 from catalogs.plan.planning import plan_ingest
 from catalogs.plan.reads import read_pieces
-from catalogs.space.grids import WGS84, is_lonlat
-from catalogs.space.lattice import Lattice, resolve_lattice
+from catalogs.space.lattice import Cells, resolve_lattice
 from catalogs.space.regridding import regridder
 from catalogs.study.schema import LatticeSpec, Period, Study
 from sid_core.data.preparation import SPARE_STEPS
 from sid_core.errors import InputError
+from sid_core.settings import METHODS
+from sid_core.space.crs import WGS84, is_lonlat
 
 _MOST_CELLS = 1000
 _ENOUGH_STEPS = 60
@@ -54,7 +55,7 @@ def draft_study(paths: Sequence[str | os.PathLike[str]]) -> str:
         "treatment": _input(treatment) | {"above_quantile": 0.5},
         "outcome": _input([outcome]) | {"lag": lag},
         "covariates": [_input([offer]) | {"lag": lag} for offer in covariates],
-        "detect": {"method": "robust", "alpha": 0.05},
+        "detect": {"method": METHODS[0], "alpha": 0.05},
     }
     rule = _threshold(content)
     del content["treatment"]["above_quantile"]
@@ -102,7 +103,7 @@ def _period(used: list[Offer], strict: bool = True) -> tuple[dict[str, str], int
     return period, count
 
 
-def _lattice(treatment: Offer, outcome: Offer) -> Lattice:
+def _lattice(treatment: Offer, outcome: Offer) -> Cells:
     """The area that both cover, at the coarser one's spacing, or coarser if that is too many."""
     grid, other = treatment.sample.grid, outcome.sample.grid
     crs = WGS84 if grid.curvilinear or is_lonlat(grid.crs) else grid.crs
@@ -128,10 +129,10 @@ def _lattice(treatment: Offer, outcome: Offer) -> Lattice:
         first = centres[0] + step * (min(factor, centres.size) - 1) / 2
         edges += [first, first + step * factor * (max(centres.size // factor, 1) - 1)]
     numbers = (round(float(n), 9) for n in (*edges, own.step_x * factor, own.step_y * factor))
-    return Lattice(*numbers, crs=crs, resampling=own.resampling)  # type: ignore[misc, arg-type]
+    return Cells(*numbers, crs=crs, resampling=own.resampling)  # type: ignore[misc, arg-type]
 
 
-def _lattice_keys(lattice: Lattice) -> dict[str, Any]:
+def _lattice_keys(lattice: Cells) -> dict[str, Any]:
     keys = {key: getattr(lattice, key) for key in ("west", "east", "south", "north")}
     square = lattice.step_x == lattice.step_y
     keys["step"] = lattice.step_x if square else [lattice.step_x, lattice.step_y]
@@ -154,14 +155,15 @@ def _threshold(content: dict[str, Any]) -> dict[str, Any]:
     """A rule under which some steps are treated and some are not, going by a few of the values."""
     plan = plan_ingest(Study.model_validate(content | {"covariates": []}))
     variable = plan.variables[0]
-    read = plan.reads[variable.reads[len(variable.reads) // 2]]
-    count = read.parts[0].positions.size
-    most = max(int(2e7 / variable.window), 1)
+    read = variable.reads[len(variable.reads) // 2]
+    count = read.instants.size
+    most = max(int(2e7 / variable.window(plan.space)), 1)
     (piece,) = read_pieces([read.only(np.arange(count) % -(-count // most) == 0)])
     values = piece.values[~np.isnan(piece.values)]
     if not values.size:
         return {"above_quantile": 0.5}
-    if set(np.unique(values)) in ({0, 1}, {-1, 1}) and variable.step == plan.steps.timeline.step:
+    unaveraged = variable.series.step == plan.steps.timeline.step
+    if unaveraged and set(np.unique(values)) in ({0, 1}, {-1, 1}):
         return {"above": 0.5 if values.min() == 0 else 0}
     if is_speed(piece.units) and 0.15 < (values > threshold_in(_WINDY, piece.units)).mean() < 0.85:
         return {"above": _WINDY}
@@ -176,7 +178,7 @@ def _threshold(content: dict[str, Any]) -> dict[str, Any]:
 
 def _write(
     content: dict[str, Any],
-    lattice: Lattice,
+    lattice: Cells,
     used: list[Offer],
     offers: list[Offer],
     faults: list[str],
@@ -216,9 +218,7 @@ def _write(
     yield from block(
         "covariates", "What else drives the outcome. Each has a path, variable and lag."
     )
-    yield from block(
-        "detect", "robust allows for weather's memory; birs and stepdown are the paper's."
-    )
+    yield from block("detect", f"The other methods run beside it: {', '.join(METHODS[1:])}.")
 
 
 def _comment(text: str) -> str:

@@ -7,8 +7,9 @@ from pathlib import Path
 
 import numpy as np
 
-from catalogs.panel.assembly import assemble_panel, read_pieces
+from catalogs.panel.assembly import assemble_panel
 from catalogs.plan.planning import Plan, plan_ingest
+from catalogs.plan.reads import read_pieces
 from catalogs.study.schema import Study
 from sid_core.errors import InputError
 

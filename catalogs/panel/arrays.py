@@ -8,7 +8,6 @@ import xarray as xr
 
 from catalogs.common import calendars
 from catalogs.common.calendars import EPOCH, STANDARD, YEAR_DAYS, Step
-from catalogs.space.grids import WGS84, near, transform, unwrap
 
 
 def covariate_names(panel: xr.Dataset) -> list[str]:
@@ -17,8 +16,6 @@ def covariate_names(panel: xr.Dataset) -> list[str]:
 
 
 def arrays(panel: xr.Dataset) -> dict[str, Any]:
-    """The keyword arguments of `sid_core.detect`."""
-
     def stacked(names: list[str]) -> np.ndarray | None:
         return np.stack([panel[name].values for name in names], axis=-1) if names else None
 
@@ -30,13 +27,6 @@ def arrays(panel: xr.Dataset) -> dict[str, Any]:
         "time": _standard_time(panel),
         "dose": stacked([f"dose_{lag}" for lag in range(doses)]),
     }
-
-
-def centres(panel: xr.Dataset) -> tuple[np.ndarray, np.ndarray]:
-    """Longitude and latitude, each (R, C). Longitudes run on past 180 rather than jump."""
-    x, y = np.meshgrid(panel["x"].values, panel["y"].values)
-    longitude, latitude = transform(x, y, panel.attrs["crs_wkt"], WGS84)
-    return longitude if longitude is x else unwrap(near(longitude, 0)), latitude
 
 
 def _standard_time(panel: xr.Dataset) -> np.ndarray:

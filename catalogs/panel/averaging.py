@@ -8,29 +8,28 @@ import numpy as np
 from catalogs.common import calendars, quantities
 from catalogs.common.problems import counted, listed
 from catalogs.formats.files import damage_named
-from catalogs.plan.planning import Plan, Variable
+from catalogs.plan.planning import Plan
 from catalogs.plan.reads import Piece, Read
+from catalogs.plan.variables import Variable
 from sid_core.errors import InputError
 
 
 class Averager:
     def __init__(self, plan: Plan, variable: Variable) -> None:
-        self.variable, self.steps = variable, plan.steps
+        self.variable, self.step, self.steps = variable, variable.series.step, plan.steps
         self.indices = np.arange(variable.lags[0], plan.steps.count + variable.lags[-1])
-        shape = (self.indices.size, *plan.lattice.shape)
-        self.single = variable.step == plan.steps.timeline.step
+        shape = (self.indices.size, *plan.space.shape)
+        self.single = self.step == plan.steps.timeline.step
         self.sums = np.zeros(shape, np.float32 if self.single else np.float64)
         self.counts = np.zeros(shape, np.uint16 if self.single else np.uint32)
-        self.awaited = Counter(
-            slot for instants in variable.instants for slot in self._slots(instants).tolist()
-        )
+        self.awaited = Counter(self._slots(variable.instants).tolist())
         self.first_copies: dict[int, tuple[np.ndarray, float, str]] = {}
         self.repeated: set[int] = set()
         self.findings: dict[tuple[str, bool], Counter[str]] = defaultdict(Counter)
         self.unitless: list[str] = []
 
-    def add(self, read: Read, instants: np.ndarray, piece: Piece) -> None:
-        member = read.parts[0].member
+    def add(self, read: Read, piece: Piece) -> None:
+        member, instants = read.holdings[0].member, read.instants
         scale, offset = 1.0, 0.0
         # A file that names no units is taken to have those of the files beside it.
         if own := piece.units or self.variable.file_units:
@@ -56,7 +55,7 @@ class Averager:
 
     def means(self) -> np.ndarray:
         """float32 (steps, rows, columns), from the variable's first lag to its last."""
-        enough = self.counts >= self.steps.needed(self.indices, self.variable.step)[:, None, None]
+        enough = self.counts >= self.steps.needed(self.indices, self.step)[:, None, None]
         means = np.full(self.sums.shape, np.nan, np.float32)
         return np.divide(self.sums, self.counts, out=means, where=enough, casting="unsafe")
 
@@ -80,9 +79,9 @@ class Averager:
             spans = timeline.spans(np.unique(timeline.index(sorted(self.repeated))))
             yield f"{label} has duplicate steps that agree, each used once: {listed(spans)}."
         gaps = np.isnan(means)
-        present = timeline.index(np.unique(np.concatenate(self.variable.instants)))
+        present = timeline.index(np.unique(self.variable.instants))
         held, counts = np.unique(present, return_counts=True)
-        promised = held[counts >= self.steps.needed(held, self.variable.step)]
+        promised = held[counts >= self.steps.needed(held, self.step)]
         blank_steps, blank_cells = gaps.all(axis=(1, 2)), gaps.all(axis=0)
         if (empty := np.intersect1d(self.indices[blank_steps], promised)).size:
             yield (
@@ -102,7 +101,7 @@ class Averager:
             )
 
     def _slots(self, instants: np.ndarray) -> np.ndarray:
-        if self.variable.step.months:
+        if self.step.months:
             return calendars.month_numbers(instants, self.steps.timeline.calendar)
         return instants
 
@@ -123,7 +122,7 @@ class Averager:
             raise InputError(
                 f"{self.variable.key}: {self.variable.label} has a duplicate step with different "
                 f"values (by up to {np.nanmax(difference):.3g}): "
-                f"{when if self.variable.step.within_day else when[:10]} is {where}. Remove the "
+                f"{when if self.step.within_day else when[:10]} is {where}. Remove the "
                 "one that is wrong, or narrow the path."
             )
         if not np.isnan(difference).all():

@@ -4,7 +4,7 @@ import numpy as np
 
 from catalogs.common import quantities
 from catalogs.common.problems import counted
-from catalogs.plan.planning import Variable
+from catalogs.plan.variables import Variable
 from catalogs.study.schema import Treatment
 from sid_core.errors import InputError
 
@@ -38,9 +38,8 @@ def treat(values: np.ndarray, variable: Variable, must_vary: bool = True) -> tup
         written = getattr(spec, side)
         # In the values' own precision, so that a stored 3.6 is not above 3.6.
         with np.errstate(over="ignore"):
-            level = np.float32(
-                quantities.threshold_in(written, variable.units, variable.amount_seconds)
-            )
+            seconds = variable.sample.amount_seconds
+            level = np.float32(quantities.threshold_in(written, variable.units, seconds))
         treated = values > level if side == "above" else values < level
         rule = f"{variable.label} {side} "
         rule += written if isinstance(written, str) else f"{written:g}{unit}"

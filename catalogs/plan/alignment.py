@@ -9,14 +9,14 @@ from catalogs.common.calendars import DAILY, spell_offset
 from catalogs.common.problems import counted, listed
 from catalogs.plan.period import Steps
 from catalogs.plan.series import Series
-from catalogs.sources.fields import Field
-from catalogs.space.lattice import Lattice
+from catalogs.plan.variables import Variable
+from catalogs.space.lattice import Cells
 from catalogs.space.regridding import regridder
 from catalogs.study.schema import Period, Treatment
 
 
-def gap_notes(series: Series, steps: Steps, lags: range) -> Iterator[str]:
-    timeline = steps.timeline
+def gap_notes(variable: Variable, steps: Steps) -> Iterator[str]:
+    series, lags, timeline = variable.series, variable.lags, steps.timeline
     wanted = np.arange(lags[0], steps.count + lags[-1])
     indices, counts = steps.held(series)
     inside = np.isin(indices, wanted)
@@ -47,14 +47,14 @@ def gap_notes(series: Series, steps: Steps, lags: range) -> Iterator[str]:
             )
 
 
-def clock_notes(inputs: dict[str, Series], steps: Steps, period: Period) -> Iterator[str]:
+def clock_notes(inputs: list[Series], steps: Steps, period: Period) -> Iterator[str]:
     if steps.timeline.step != DAILY:
         return
     clocks: dict[str, list[str]] = {}
-    for series in inputs.values():
+    for series in inputs:
         if series.utc_offset is not None:
             clocks.setdefault(spell_offset(series.utc_offset), []).append(series.label)
-    fixed = {s.utc_offset for s in inputs.values() if not s.step.within_day} - {None}
+    fixed = {s.utc_offset for s in inputs if not s.step.within_day} - {None}
     said = "; ".join(f"UTC{clock} for {listed(names)}" for clock, names in clocks.items())
     if len(clocks) > 1:
         remedy = "Daily files cannot be shifted; sub-daily ones can, with period.utc_offset."
@@ -69,29 +69,27 @@ def clock_notes(inputs: dict[str, Series], steps: Steps, period: Period) -> Iter
             f"period.utc_offset is {period.utc_offset}, but daily files cannot be shifted, and "
             f"keep their own days ({said})."
         )
-    elif period.utc_offset and not any(s.step.within_day for s in inputs.values()) and not clocks:
+    elif period.utc_offset and not any(s.step.within_day for s in inputs) and not clocks:
         yield "period.utc_offset changes nothing: no input is finer than a day."
 
 
-def meaning_notes(series: Series, sample: Field, steps: Steps, lattice: Lattice) -> Iterator[str]:
+def meaning_notes(variable: Variable, steps: Steps, lattice: Cells) -> Iterator[str]:
+    series, sample, own = variable.series, variable.sample, variable.file_units
     spec, label, step = series.spec, series.label, steps.timeline.step
     yield from (f"The file of {label} {note}" for note in sample.notes)
-    own = spec.file_units or sample.units
     limit = (spec.above or spec.below) if isinstance(spec, Treatment) else None
-    if isinstance(limit, str) and not own and not spec.units:
+    stated = quantities.split_quantity(limit)[1] if isinstance(limit, str) else ""
+    if stated and not own and not spec.units:
         yield (
             f"The files do not give the units of {label}; they are taken to be the threshold's, "
-            f"{quantities.split_quantity(limit)[1]}. Set file_units if they are not."
+            f"{stated}. Set file_units if they are not."
         )
-    if sample.amount_seconds and sample.amount_seconds < step.length:
-        wanted = spec.units or (
-            quantities.split_quantity(limit)[1] if isinstance(limit, str) else own
+    seconds = sample.amount_seconds or step.length
+    if seconds < step.length and not quantities.is_rate_of(own, spec.units or stated or own):
+        yield (
+            f"{label} is the mean of amounts over {seconds // 3600} h, not their total over "
+            f"{step}. For a rate, give units such as mm/day or W m-2."
         )
-        if not quantities.is_rate_of(own, wanted):
-            yield (
-                f"{label} is the mean of amounts over {sample.amount_seconds // 3600} h, not their "
-                f"total over {step}. For a rate, give units such as mm/day or W m-2."
-            )
     weights = regridder(sample.grid, lattice)
     if "direction" in sample.long_name.lower() and own.startswith("deg"):
         yield f"{label} is an angle, but is used as a plain number: the mean of 350 and 10 is 180."
@@ -111,10 +109,10 @@ def meaning_notes(series: Series, sample: Field, steps: Steps, lattice: Lattice)
             )
     if outside := int((~weights.enough(coverage)).sum()):
         yield (
-            f"The grid of {label} misses {outside:,} of the lattice's {lattice.cells:,} cells. It "
+            f"The grid of {label} misses {outside:,} of the lattice's {lattice.size:,} cells. It "
             f"spans {sample.grid.extent()}."
         )
-    if lattice.cells - outside > 1.5 * weights.rows.size * weights.columns.size:
+    if lattice.size - outside > 1.5 * weights.window:
         yield (
             f"The lattice is finer than the grid of {label}, so neighbouring cells repeat its "
             "values. Consider a larger lattice step."

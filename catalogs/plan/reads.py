@@ -17,10 +17,12 @@ from catalogs.common.calendars import DAY, spell
 from catalogs.formats import open_member
 from catalogs.formats.files import Member, changed, damage_named, fingerprint
 from catalogs.formats.raw import Raw
+from catalogs.plan.series import Stretch
+from catalogs.plan.survey import Holding
 from catalogs.sources.fields import Field
 from catalogs.sources.screening import Finding, screen
 from catalogs.sources.unpacking import read_window
-from catalogs.space.lattice import Lattice
+from catalogs.space.lattice import Cells
 from catalogs.space.regridding import Regridder, regridder
 from catalogs.study.schema import Input
 from sid_core.errors import InputError
@@ -30,47 +32,29 @@ _BAND = 24_000_000  # and where it is larger
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
-    """A scalar, or one component of a vector."""
-
-    member: Member
-    fingerprint: str
-    source: str
-    variable: str
-    positions: np.ndarray
-    promised: np.ndarray | None = None  # all of the file's instants, where only its name gave them
-
-
-@dataclass(frozen=True, eq=False)
-class Read:
-    parts: tuple[Part, ...]
+class Read(Stretch):
+    prints: dict[Member, tuple[str, int]]  # each file's fingerprint and size, when it was planned
     spec: Input
-    lattice: Lattice
+    space: Cells
 
     @property
     def label(self) -> str:
-        names = " and ".join(dict.fromkeys(part.member.name for part in self.parts))
-        return f"{' and '.join(part.variable for part in self.parts)} from {names}"
+        names = " and ".join(member.name for member in self.prints)
+        return f"{' and '.join(holding.variable for holding in self.holdings)} from {names}"
 
     @cached_property
     def key(self) -> str:
         """A hash of all that the piece depends on."""
         settings = self.spec.model_dump(include={"select", "file_units", "missing", "crs"})
         parts = [
-            (
-                part.fingerprint,
-                part.source,
-                part.member.name,
-                part.variable,
-                part.positions.tolist(),
-            )
-            for part in self.parts
+            (self.prints[h.member], h.source, h.member.name, h.variable, positions.tolist())
+            for h, positions in zip(self.holdings, self.positions, strict=True)
         ]
-        return digest([parts, {k: v for k, v in settings.items() if v}, asdict(self.lattice)])
+        return digest([parts, {k: v for k, v in settings.items() if v}, asdict(self.space)])
 
     def only(self, kept: np.ndarray) -> "Read":
-        parts = tuple(replace(part, positions=part.positions[kept]) for part in self.parts)
-        return replace(self, parts=parts)
+        positions = tuple(positions[kept] for positions in self.positions)
+        return replace(self, positions=positions, instants=self.instants[kept])
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,24 +73,22 @@ def digest(content: Any) -> str:
 
 def read_pieces(reads: Sequence[Read]) -> Iterator[Piece]:
     """A piece for each read, in order. Consecutive reads of one file open it once."""
-    for _, group in groupby(reads, lambda read: [part.member for part in read.parts]):
-        same_files = list(group)
-        prints = {part.member: part.fingerprint for part in same_files[0].parts}
+    for prints, same_files in groupby(reads, lambda read: read.prints):
         with ExitStack() as stack:
             opened = {member: stack.enter_context(open_member(member)) for member in prints}
             for read in same_files:
                 piece = _read(read, opened)
                 # A piece is cached under its fingerprint, so it must be of that very file.
                 for member, expected in prints.items():
-                    if fingerprint(member)[0] != expected:
+                    if fingerprint(member) != expected:
                         raise changed(member)
                 yield piece
 
 
 def _read(read: Read, opened: dict[Member, Raw]) -> Piece:
-    fields = [_field(part, opened[part.member], read.spec) for part in read.parts]
+    fields = [_field(holding, opened[holding.member], read.spec) for holding in read.holdings]
     first = fields[0]
-    weights = regridder(first.grid, read.lattice)
+    weights = regridder(first.grid, read.space)
     try:
         scales = [
             quantities.conversion(f.units, first.units)[0] if f.units and first.units else 1
@@ -123,26 +105,25 @@ def _read(read: Read, opened: dict[Member, Raw]) -> Piece:
             "for the same area."
         )
     plausible = [quantities.plausible_range(field.units, field.long_name) for field in fields]
-    steps = read.parts[0].positions.size
-    values = np.full((steps, *read.lattice.shape), np.nan, np.float32)
+    steps = read.instants.size
+    values = np.full((steps, *read.space.shape), np.nan, np.float32)
     findings: dict[tuple[str, bool], np.ndarray] = {}
 
     def window(block: slice, band: slice) -> np.ndarray:
         components = []
-        for part, field, limits in zip(read.parts, fields, plausible, strict=True):
-            positions, order = np.unique(part.positions[block], return_inverse=True)
-            with damage_named(part.member):
-                raw = opened[part.member]
+        for n, (holding, field) in enumerate(zip(read.holdings, fields, strict=True)):
+            positions, order = np.unique(read.positions[n][block], return_inverse=True)
+            with damage_named(holding.member):
+                raw = opened[holding.member]
                 found = read_window(raw, field, positions, weights.rows[band], weights.columns)
             found = found if np.array_equal(order, np.arange(order.size)) else found[order]
-            for what, masked, counts in screen(found, field.packing, limits):
+            for what, masked, counts in screen(found, field.packing, plausible[n]):
                 findings.setdefault((what, masked), np.zeros(steps, np.int64))[block] += counts
             components.append(found)
         return np.hypot(components[0], components[1] * scales[1]) if fields[1:] else components[0]
 
-    size = weights.rows.size * weights.columns.size
-    length = max(_BLOCK // max(size, read.lattice.cells), 1)
-    for start in range(0, steps if size else 0, length):
+    length = max(_BLOCK // max(weights.window, read.space.size), 1)
+    for start in range(0, steps if weights.rows.size and weights.columns.size else 0, length):
         block = slice(start, start + length)
         height = max(_BAND // weights.columns.size, 1)
         bands = [slice(row, row + height) for row in range(0, weights.rows.size, height)]
@@ -170,13 +151,13 @@ def _sums(weights: Regridder, values: np.ndarray, band: slice) -> np.ndarray:
     return np.stack([total, weights.sums(values, band)])
 
 
-def _field(part: Part, raw: Raw, spec: Input) -> Field:
-    source = sources.SOURCES[part.source]
-    with damage_named(part.member):
-        source.require(raw, part.member, part.variable)
-        field = source.field(raw, part.member, part.variable, spec)
-        if part.promised is not None:
-            _check_promise(field, part.promised)
+def _field(holding: Holding, raw: Raw, spec: Input) -> Field:
+    source = sources.SOURCES[holding.source]
+    with damage_named(holding.member):
+        source.require(raw, holding.member, holding.variable)
+        field = source.field(raw, holding.member, holding.variable, spec)
+        if holding.field is None and holding.times:  # only its name gave the times
+            _check_promise(field, holding.times.instants)
     packing = replace(field.packing, codes=(*field.packing.codes, *spec.missing))
     return replace(field, packing=packing, units=spec.file_units or field.units)
 

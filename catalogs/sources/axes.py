@@ -9,8 +9,9 @@ from pyproj import CRS
 from pyproj.exceptions import CRSError
 
 from catalogs.formats.raw import Array, Raw
-from catalogs.space.grids import WGS84, Grid, crs_of, is_lonlat
+from catalogs.space.grids import Grid
 from sid_core.errors import InputError
+from sid_core.space.crs import WGS84, crs_of, is_lonlat
 
 # The standard names, then the plain names, that mark each kind of coordinate.
 _KINDS = {

@@ -1,26 +1,22 @@
 """The study's lattice, completed from the treatment's grid where the study leaves it open."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from catalogs.common.limits import MAX_CELLS
-from catalogs.space.grids import (
-    WGS84,
-    Grid,
-    crs_of,
-    is_lonlat,
-    near,
-    same_system,
-    transform,
-    unwrap,
-)
+from catalogs.space.grids import Grid
 from catalogs.study.schema import LatticeSpec
 from sid_core.errors import InputError
+from sid_core.space import Lattice
+from sid_core.space.crs import WGS84, crs_of, is_lonlat, near, same_system, transform, unwrap
 
 
 @dataclass(frozen=True)
-class Lattice:
+class Cells:
+    """A lattice by its outermost centres, and how rasters are brought onto it."""
+
     west: float
     east: float
     south: float
@@ -37,7 +33,7 @@ class Lattice:
         return rows, round((self.east - self.west) / self.step_x) + 1
 
     @property
-    def cells(self) -> int:
+    def size(self) -> int:
         return self.shape[0] * self.shape[1]
 
     @property
@@ -52,10 +48,9 @@ class Lattice:
     def y(self) -> np.ndarray:
         return np.linspace(self.north, self.south, self.shape[0]).round(10)
 
-    def centres(self, crs: str = WGS84) -> tuple[np.ndarray, np.ndarray]:
-        """Each cell's x and y in `crs`, each (rows, columns)."""
-        x, y = np.meshgrid(self.x, self.y)
-        return transform(x, y, self.crs, crs)
+    @cached_property
+    def places(self) -> Lattice:
+        return Lattice.regular(self.x, self.y, (self.step_x, self.step_y), self.crs)
 
     def edges(self) -> tuple[np.ndarray, np.ndarray]:
         """Between the columns from west to east, and between the rows from south to north."""
@@ -76,7 +71,7 @@ class Lattice:
         )
 
 
-def resolve_lattice(spec: LatticeSpec, grid: Grid, limited: bool = True) -> Lattice:
+def resolve_lattice(spec: LatticeSpec, grid: Grid, limited: bool = True) -> Cells:
     placed = any(edge is not None for edge in (spec.west, spec.east, spec.south, spec.north))
     native = WGS84 if is_lonlat(grid.crs) else grid.crs
     crs = spec.crs or (WGS84 if placed else native)
@@ -103,8 +98,8 @@ def resolve_lattice(spec: LatticeSpec, grid: Grid, limited: bool = True) -> Latt
     if geographic and west >= 180:
         west, east = round(west - 360, 10), round(east - 360, 10)
     resampling = spec.resampling or ("nearest" if _scattered(grid) else "average")
-    lattice = Lattice(west, east, south, north, step_x, step_y, crs, resampling, spec.min_coverage)
-    if limited and lattice.cells > MAX_CELLS:
+    lattice = Cells(west, east, south, north, step_x, step_y, crs, resampling, spec.min_coverage)
+    if limited and lattice.size > MAX_CELLS:
         raise InputError(
             f"it has {lattice.shape[0]:,} x {lattice.shape[1]:,} cells, and the limit is "
             f"{MAX_CELLS:,}. Give a larger step or a smaller area; the data span {grid.extent()}."

@@ -5,9 +5,10 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from catalogs.common.limits import MAX_OVERLAPS
-from catalogs.space.grids import Grid, near, transform
-from catalogs.space.lattice import Lattice
+from catalogs.space.grids import Grid
+from catalogs.space.lattice import Cells
 from sid_core.errors import InputError
+from sid_core.space.crs import near, transform
 
 _BATCH = 200_000
 _STRAIGHT_DEGREES = 0.25  # a side this short stays straight in another projection
@@ -42,7 +43,7 @@ def axis_weights(
     return sparse.csr_array((shares, (target[kept], cell[kept] % len(cells))), shape)
 
 
-def cell_weights(grid: Grid, lattice: Lattice) -> tuple[np.ndarray, np.ndarray, sparse.csc_array]:
+def cell_weights(grid: Grid, lattice: Cells) -> tuple[np.ndarray, np.ndarray, sparse.csc_array]:
     """The window's rows and columns and the shares (lattice cells, window cells), for any grid."""
     rows, columns = _window(grid, lattice)
     size = rows.size * columns.size
@@ -52,7 +53,7 @@ def cell_weights(grid: Grid, lattice: Lattice) -> tuple[np.ndarray, np.ndarray, 
             f"{MAX_OVERLAPS:,}. Give the lattice the file's crs, or a smaller area."
         )
     if not size:
-        return rows, columns, sparse.csc_array((lattice.cells, 0))
+        return rows, columns, sparse.csc_array((lattice.size, 0))
     outlines = _Outlines(grid)
     parts = []
     for start in range(0, size, _BATCH // outlines.pieces):
@@ -88,7 +89,7 @@ class _Outlines:
         return x, y
 
 
-def _shares(x: np.ndarray, y: np.ndarray, lattice: Lattice) -> sparse.csc_array:
+def _shares(x: np.ndarray, y: np.ndarray, lattice: Cells) -> sparse.csc_array:
     """Of each lattice cell in each polygon (polygons, vertices), given in the lattice's system."""
     x_edges, y_edges = lattice.edges()
     height, width = lattice.shape
@@ -119,7 +120,7 @@ def _shares(x: np.ndarray, y: np.ndarray, lattice: Lattice) -> sparse.csc_array:
     kept = area > 1e-12
     target = (height - 1 - row) * width + column
     return sparse.csc_array(
-        (area[kept], (target[kept], polygon[pair[kept]])), (lattice.cells, count)
+        (area[kept], (target[kept], polygon[pair[kept]])), (lattice.size, count)
     )
 
 
@@ -138,9 +139,9 @@ def _area_in_unit_square(x: np.ndarray, y: np.ndarray) -> np.ndarray:
 
 
 def _nearest(
-    grid: Grid, lattice: Lattice, rows: np.ndarray, columns: np.ndarray, shares: sparse.csc_array
+    grid: Grid, lattice: Cells, rows: np.ndarray, columns: np.ndarray, shares: sparse.csc_array
 ) -> sparse.csc_array:
-    x, y = (values.ravel() for values in lattice.centres(grid.crs))
+    x, y = transform(lattice.places.x, lattice.places.y, lattice.crs, grid.crs)
     if grid.curvilinear:
         window = np.ix_(rows, columns)
         known = _points(grid.x[window].ravel(), grid.y[window].ravel(), grid.geographic)
@@ -163,7 +164,7 @@ def _points(x: np.ndarray, y: np.ndarray, geographic: bool) -> np.ndarray:
     return np.column_stack([np.cos(y) * np.cos(x), np.cos(y) * np.sin(x), np.sin(y)])
 
 
-def _window(grid: Grid, lattice: Lattice) -> tuple[np.ndarray, np.ndarray]:
+def _window(grid: Grid, lattice: Cells) -> tuple[np.ndarray, np.ndarray]:
     """The file's rows and columns that may reach into the lattice."""
     mesh = np.meshgrid(*(np.linspace(edges[0], edges[-1], 101) for edges in lattice.edges()))
     x, y = transform(mesh[0], mesh[1], lattice.crs, grid.crs)

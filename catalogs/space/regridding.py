@@ -6,9 +6,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 from scipy import sparse
 
-from catalogs.space.grids import Grid, same_system
-from catalogs.space.lattice import Lattice
+from catalogs.space.grids import Grid
+from catalogs.space.lattice import Cells
 from catalogs.space.overlaps import axis_weights, cell_weights
+from sid_core.space.crs import same_system
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,7 +19,7 @@ class Regridder:
     Where both grids follow the same axes the shares are a product of two small matrices.
     """
 
-    lattice: Lattice
+    lattice: Cells
     rows: np.ndarray  # the window, as positions in the file
     columns: np.ndarray
     across: sparse.csc_array | None  # (lattice columns, window columns)
@@ -37,6 +38,11 @@ class Regridder:
         by_cell = (self.across @ by_row.reshape(-1, columns).T).T
         return by_cell.reshape(height, steps, width).transpose(1, 0, 2)
 
+    @property
+    def window(self) -> int:
+        """The cells that are read from the file at each step."""
+        return max(self.rows.size * self.columns.size, 1)
+
     @cached_property
     def coverage(self) -> np.ndarray:
         """The share of each lattice cell that lies inside the file's grid."""
@@ -50,7 +56,7 @@ class Regridder:
 
 
 @lru_cache(maxsize=4)
-def regridder(grid: Grid, lattice: Lattice) -> Regridder:
+def regridder(grid: Grid, lattice: Cells) -> Regridder:
     if grid.curvilinear or not same_system(grid.crs, lattice.crs):
         rows, columns, shares = cell_weights(grid, lattice)
         return Regridder(lattice, rows, columns, None, shares)

@@ -1,6 +1,6 @@
 """Turn a study file into a `Study`, or into one message that lists all that is wrong with it."""
 
-import os
+from collections.abc import Collection
 from copy import deepcopy
 from pathlib import Path
 from typing import Any
@@ -12,8 +12,6 @@ from catalogs.study import schema
 from catalogs.study.schema import FORMAT_VERSION, Study
 from catalogs.study.text import Document, Location, read_document
 from sid_core.errors import InputError
-
-Parts = tuple[dict[str, schema.Input], schema.LatticeSpec, schema.Period]
 
 _SECTIONS: dict[str | int, type[schema.Section]] = {
     "lattice": schema.LatticeSpec,
@@ -33,9 +31,8 @@ _RULES = {
 }
 
 
-def load_study(path: str | os.PathLike[str]) -> Study:
-    """Read and validate a study file. Its paths become absolute."""
-    path = Path(path).expanduser().absolute()
+def read_study(path: Path, problems: Problems, sources: Collection[str]) -> Study:
+    """Where it adds to `problems`, the study holds only what could be understood."""
     document = read_document(path)
     content = {"name": path.stem} | document.content
     version = str(content.get("format_version"))
@@ -44,20 +41,14 @@ def load_study(path: str | os.PathLike[str]) -> Study:
             f"{path} has format_version {version}, and this sid reads up to {FORMAT_VERSION}. "
             "Upgrade sid."
         )
-    problems = Problems()
     for message in document.problems:
         problems.add(message)
+    context = {"folder": path.parent, "sources": sources}
     try:
-        study = Study.model_validate(content, context={"folder": path.parent})
-        if not problems.messages:
-            return study
+        return Study.model_validate(content, context=context)
     except ValidationError as error:
         _describe(error, (), document, problems)
-    from catalogs.plan.planning import lay_out
-
-    lay_out(*_salvage(content, path.parent, document, problems), problems)
-    problems.raise_any(str(path))
-    raise AssertionError("an invalid study gave no message")
+    return _salvage(content, context, document, problems)
 
 
 def _describe(
@@ -122,14 +113,7 @@ def _key(place: Location, document: Document) -> str:
     return "".join(parts).lstrip(".") + line
 
 
-def usable_parts(path: str | os.PathLike[str]) -> Parts:
-    """The inputs, lattice and period of a faulty study, as far as they can be understood."""
-    path = Path(path).expanduser().absolute()
-    document = read_document(path)
-    return _salvage(document.content, path.parent, document, Problems())
-
-
-def _salvage(content: Any, folder: Path, document: Document, problems: Problems) -> Parts:
+def _salvage(content: Any, context: Any, document: Document, problems: Problems) -> Study:
     content = {_meant((key,)) or key: value for key, value in content.items()} | content
 
     def salvage(*place: Any) -> Any:
@@ -137,7 +121,7 @@ def _salvage(content: Any, folder: Path, document: Document, problems: Problems)
         given = deepcopy(given[place[1]] if place[1:] and isinstance(given, list) else given)
         for _ in range(3):
             try:
-                return _SECTIONS[place[0]].model_validate(given, context={"folder": folder})
+                return _SECTIONS[place[0]].model_validate(given, context=context)
             except ValidationError as error:
                 if given:
                     _describe(error, place, document, problems)
@@ -147,13 +131,13 @@ def _salvage(content: Any, folder: Path, document: Document, problems: Problems)
 
     covariates = content.get("covariates") or []
     count = len(covariates) if isinstance(covariates, list) else 1
-    inputs = {key: salvage(key) for key in ("treatment", "outcome")}
-    inputs |= {f"covariates[{n}]": salvage("covariates", n) for n in range(count)}
-    salvage("detect")
-    return (
-        {key: spec for key, spec in inputs.items() if spec is not None},
-        salvage("lattice") or schema.LatticeSpec(),
-        salvage("period") or schema.Period(),
+    return Study.model_construct(
+        treatment=salvage("treatment"),
+        outcome=salvage("outcome"),
+        covariates=tuple(salvage("covariates", n) for n in range(count)),
+        detect=salvage("detect") or schema.Detect(),
+        lattice=salvage("lattice") or schema.LatticeSpec(),
+        period=salvage("period") or schema.Period(),
     )
 
 

@@ -11,8 +11,8 @@ from catalogs.study.values import (
     CoordinateSystem,
     Date,
     Duration,
+    FilePath,
     Offset,
-    Place,
     Share,
     SourceName,
     Text,
@@ -96,7 +96,7 @@ class Period(Section):
 
 
 class Input(Section):
-    path: Annotated[tuple[Place, ...], Several, Field(min_length=1)]
+    path: Annotated[tuple[FilePath, ...], Several, Field(min_length=1)]
     variable: Annotated[tuple[Text, ...], Several, Field(max_length=2)] = ()
     name: Text | None = None
     source: SourceName | None = None
@@ -148,7 +148,7 @@ class Outcome(Input):
 
 
 class Detect(Section):
-    method: Method = "robust"
+    method: Method = METHODS[0]
     compare: Annotated[tuple[Method, ...], Several] = METHODS
     alpha: float = Field(default=0.05, gt=0, lt=1)
     draws: int = Field(default=1000, ge=1)
@@ -176,14 +176,21 @@ class Study(Section):
     covariates: Annotated[tuple[Input, ...], Several] = ()
     detect: Detect = Detect()
     keep: int | None = Field(default=None, ge=1)
-    boundaries: Place | None = None
-    backdrop: Place | None = None
+    boundaries: FilePath | None = None
+    backdrop: FilePath | None = None
 
     @property
     def inputs(self) -> dict[str, Input]:
         """By the key under which each is written."""
         covariates = {f"covariates[{n}]": spec for n, spec in enumerate(self.covariates)}
-        return {"treatment": self.treatment, "outcome": self.outcome, **covariates}
+        every = {"treatment": self.treatment, "outcome": self.outcome, **covariates}
+        return {key: spec for key, spec in every.items() if spec}  # a faulty study lacks some
+
+    def lags_of(self, key: str) -> range:
+        """The steps after the treatment's at which the panel holds an input."""
+        if key == "treatment" and self.treatment.rules and self.outcome:
+            return range(self.outcome.lag + 1)
+        return range(self.inputs[key].lag, self.inputs[key].lag + 1)
 
 
 def plain_name(name: str) -> str:

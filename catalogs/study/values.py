@@ -65,17 +65,16 @@ def _coordinate_system(value: Any) -> str:
     return text
 
 
-def _source(value: str) -> str:
-    from catalogs.sources import SOURCES
-
-    if value.lower() not in SOURCES:
-        raise InputError(f"'{value}' is not known. {suggestion(value, SOURCES)}")
+def _source(value: str, info: ValidationInfo) -> str:
+    known = (info.context or {}).get("sources")
+    if known and value.lower() not in known:
+        raise InputError(f"'{value}' is not known. {suggestion(value, known)}")
     return value.lower()
 
 
 Text = Annotated[str, Field(min_length=1)]
 Share = Annotated[float, Field(gt=0, le=1)]
-Place = Annotated[Path, BeforeValidator(_absolute)]
+FilePath = Annotated[Path, BeforeValidator(_absolute)]
 Date = Annotated[str, BeforeValidator(lambda value: write_date(parse_date(str(value))))]
 Duration = Annotated[str, BeforeValidator(lambda value: str(Step.parse(str(value))))]
 Offset = Annotated[str, BeforeValidator(lambda value: spell_offset(parse_offset(str(value))))]

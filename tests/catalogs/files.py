@@ -9,6 +9,8 @@ import xarray as xr
 import yaml
 
 from catalogs import load_panel
+from sid_core.space import Places
+from sid_core.space.crs import unwrap
 
 DAYS = np.datetime64("2018-01-01", "ns") + np.arange(12) * np.timedelta64(1, "D")
 LATITUDE = np.array([36.55, 36.05, 35.55, 35.05])
@@ -51,6 +53,11 @@ def load(folder, data=None, **keys):
     if data is not None:
         data.to_netcdf(folder / "data.nc")
     return load_panel(write_study(folder, **keys))
+
+
+def centres(panel):
+    longitude, latitude = Places.of(panel).lonlat.T.reshape(2, *panel.outcome.shape[1:])
+    return unwrap(longitude), latitude
 
 
 def warnings_of(panel):

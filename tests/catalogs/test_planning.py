@@ -9,14 +9,15 @@ import numpy as np
 import pytest
 import xarray as xr
 
-from catalogs import load_study
+from catalogs import load_panel, load_study
 from catalogs.advice import costs
 from catalogs.examples.product_files import write_chap
 from catalogs.formats import files
 from catalogs.formats.files import Member, fingerprint
-from catalogs.panel.assembly import assemble_panel, load_panel, read_pieces
+from catalogs.panel.assembly import assemble_panel
 from catalogs.plan import planning
 from catalogs.plan.planning import plan_ingest
+from catalogs.plan.reads import read_pieces
 from sid_core import InputError
 from tests.catalogs.files import DAYS, LATITUDE, LATTICE, LONGITUDE, cube, load, write_study
 
@@ -89,7 +90,7 @@ def test_a_long_file_is_read_only_where_the_period_reaches(tmp_path, monkeypatch
     panel = load(tmp_path, cube(), period={"start": "2018-01-05", "end": "2018-01-08"})
     np.testing.assert_allclose(panel.outcome, cube().PM10[4:8], rtol=1e-6)
     reads = plan_ingest(load_study(tmp_path / "study.yaml")).reads
-    assert [read.parts[0].positions.tolist() for read in reads] == [[3, 4, 5], [6, 7, 8]] * 2
+    assert [read.positions[0].tolist() for read in reads] == [[3, 4, 5], [6, 7, 8]] * 2
 
 
 def test_results_inside_an_input_folder_are_not_inputs(tmp_path):

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import sid_core
-from catalogs import load_panel
+from catalogs import load_panel, panel_arrays
 from catalogs.examples.demo import COLUMNS, write_demo
 from catalogs.examples.product_files import write_chap, write_cmfd
-from catalogs.panel.arrays import arrays, centres
+from sid_core.space import Places
 from tests.catalogs.files import DAYS, LATITUDE, LONGITUDE, cube, load, warnings_of
 
 
@@ -20,12 +20,12 @@ def test_an_edge_keeps_its_coordinates_lag_and_effect(tmp_path):
     write_cmfd(tmp_path, "wind", wind, data.time.values, LATITUDE[::-1], LONGITUDE)
     keys = {"treatment": {"path": "*.gz"}}
     panel = load(tmp_path, data, outcome={"lag": 2}, **keys)
-    edges = sid_core.detect(**arrays(panel), error="fwer").edges
+    edges = sid_core.detect(**panel_arrays(panel), error="fwer").edges
     edge = edges.loc[edges.effect.abs().idxmax()]
-    places = np.stack(centres(panel), axis=-1).reshape(-1, 2)
+    places = Places.of(panel).lonlat
     assert places[[edge.source, edge.target]].tolist() == [[107.55, 36.55], [109.05, 35.55]]
     assert abs(edge.effect - 20) < 4 * 4 * np.sqrt(4 / 148)  # four standard errors
-    early = sid_core.detect(**arrays(load(tmp_path, outcome={"lag": 1}, **keys))).edges
+    early = sid_core.detect(**panel_arrays(load(tmp_path, outcome={"lag": 1}, **keys))).edges
     assert not ((early.source == edge.source) & (early.target == edge.target)).any()
 
 
@@ -38,7 +38,7 @@ def demo(tmp_path_factory):
 @pytest.mark.parametrize("method", ["robust", "birs"])
 def test_the_demos_sources_are_found(demo, method):
     made, panel = demo
-    edges = sid_core.detect(**arrays(panel), method=method).edges
+    edges = sid_core.detect(**panel_arrays(panel), method=method).edges
     assert set(made.planted) <= set(zip(edges.source, edges.target, strict=True))
 
 

@@ -7,15 +7,14 @@ import pytest
 import rasterio
 import xarray as xr
 
-from catalogs import load_panel, load_study
+from catalogs import load_panel, load_study, panel_arrays
 from catalogs.advice.checking import describe_study
 from catalogs.advice.drafting import draft_study
-from catalogs.panel.arrays import arrays, centres
 from catalogs.plan.planning import plan_ingest
 from catalogs.study.schema import Study
 from sid_core import InputError
 from sid_core.data.preparation import prepare
-from tests.catalogs.files import load
+from tests.catalogs.files import centres, load
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 LEVEL = {"pressure_level": 850}
@@ -124,4 +123,4 @@ def test_each_draft_runs_or_says_why_not(real_data, tmp_path, name):
         with pytest.raises(InputError, match=r"1 step of .* is too few"):
             describe_study(study)
     else:
-        assert prepare(**arrays(load_panel(study))).is_source.sum() >= 2
+        assert prepare(**panel_arrays(load_panel(study))).is_source.sum() >= 2

@@ -7,13 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pyproj import CRS, Transformer
 
-from catalogs.panel import arrays as panels
 from catalogs.plan import reads
 from catalogs.space.grids import Grid
-from catalogs.space.lattice import Lattice
+from catalogs.space.lattice import Cells
 from catalogs.space.regridding import regridder
 from sid_core import InputError
-from tests.catalogs.files import DAYS, LATTICE, cube, load, warnings_of
+from tests.catalogs.files import DAYS, LATTICE, centres, cube, load, warnings_of
 
 LAMBERT = "+proj=lcc +lat_1=30 +lat_2=40 +lat_0=35 +lon_0=100 +datum=WGS84"
 ROTATED = {
@@ -29,7 +28,7 @@ def shares(grid, lattice):
     count = np.prod(grid.shape)
     each = np.eye(count).reshape(count, *grid.shape)[:, weights.rows][:, :, weights.columns]
     if not each.size:
-        return np.zeros((lattice.cells, count))
+        return np.zeros((lattice.size, count))
     return weights.sums(each, slice(0, None)).reshape(count, -1).T
 
 
@@ -57,7 +56,7 @@ def brute_force(sources, source_crs, lattice):
 def test_weights_match_brute_force(shift_x, shift_y, width, height, descending):
     x, y = 8 + shift_x + width * np.arange(6), 58 + shift_y + height * np.arange(5)
     y = y[::-1] if descending else y
-    lattice = Lattice(9, 11, 59, 62, 1, 1.5)
+    lattice = Cells(9, 11, 59, 62, 1, 1.5)
     expected = brute_force(boxes(x, y, width, height), "EPSG:4326", lattice)
     np.testing.assert_allclose(shares(Grid(x, y), lattice), expected, atol=1e-4)
 
@@ -69,19 +68,19 @@ def test_weights_match_brute_force(shift_x, shift_y, width, height, descending):
             LAMBERT,
             6e5 + 2e4 * np.arange(11),
             2e4 * np.arange(12),
-            Lattice(107, 108, 35, 36, 0.5, 0.5),
+            Cells(107, 108, 35, 36, 0.5, 0.5),
         ),
         (
             CRS.from_cf(ROTATED).to_wkt(),
             5 + 0.7 * np.arange(5),
             -6 + 0.7 * np.arange(5),
-            Lattice(107, 108, 35, 36, 0.5, 0.5),
+            Cells(107, 108, 35, 36, 0.5, 0.5),
         ),
         (
             "EPSG:4326",
             105 + 2.0 * np.arange(3),
             33 + 2.0 * np.arange(3),
-            Lattice(6e5, 7e5, 0, 1e5, 5e4, 5e4, LAMBERT),
+            Cells(6e5, 7e5, 0, 1e5, 5e4, 5e4, LAMBERT),
         ),
     ],
 )
@@ -96,7 +95,7 @@ def test_weights_of_a_curvilinear_grid_match_brute_force():
     x, y = 106 + 0.4 * column + 0.1 * row, 34.5 + 0.4 * row - 0.05 * column
     corners = np.array([(-0.25, -0.175), (0.15, -0.225), (0.25, 0.175), (-0.15, 0.225)])
     cells = [shapely.Polygon(corners + centre) for centre in zip(x.flat, y.flat, strict=True)]
-    lattice = Lattice(107, 108, 35, 36, 0.5, 0.5)
+    lattice = Cells(107, 108, 35, 36, 0.5, 0.5)
     expected = brute_force(cells, "EPSG:4326", lattice)
     np.testing.assert_allclose(shares(Grid(x, y), lattice), expected, atol=2e-3)
 
@@ -109,7 +108,7 @@ def test_gaps_are_ignored_down_to_the_minimum_coverage(tmp_path, monkeypatch, le
     data = cube(latitude=y, longitude=x)
     data["PM10"] = data.PM10.where(np.random.default_rng(1).random(data.PM10.shape) > 0.5)
     panel = load(tmp_path, data, lattice=LATTICE | {"min_coverage": least})
-    lattice = Lattice(107.05, 109.05, 35.05, 36.55, 0.5, 0.5)
+    lattice = Cells(107.05, 109.05, 35.05, 36.55, 0.5, 0.5)
     weights = brute_force(boxes(x, y, 0.17, 0.21), "EPSG:4326", lattice)
     values = data.PM10.values.reshape(12, -1)
     covered = ~np.isnan(values) @ weights.T
@@ -141,10 +140,10 @@ def test_a_projected_grid_in_kilometres_lands_at_its_coordinates(tmp_path, mappe
         data = data.assign_coords(lon=(("y", "x"), longitude), lat=(("y", "x"), latitude))
     for resampling, error in (("average", 0.002), ("nearest", 0.04)):
         panel = load(tmp_path, data, lattice=LATTICE | {"resampling": resampling})
-        np.testing.assert_allclose(panel.outcome, panels.centres(panel), atol=error)
+        np.testing.assert_allclose(panel.outcome, centres(panel), atol=error)
     if mapped:
         own = load(tmp_path)
-        np.testing.assert_allclose(own.outcome, panels.centres(own), atol=1e-4)
+        np.testing.assert_allclose(own.outcome, centres(own), atol=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -191,7 +190,7 @@ def test_a_lattice_beyond_the_data_gets_their_extent(tmp_path):
 
 def test_only_the_window_is_read():
     grid = Grid(73.005 + 0.01 * np.arange(6000), 53.995 - 0.01 * np.arange(3600))
-    weights = regridder(grid, Lattice(107.05, 117.05, 35.05, 40.05, 0.5, 0.5))
+    weights = regridder(grid, Cells(107.05, 117.05, 35.05, 40.05, 0.5, 0.5))
     assert (weights.rows.size, weights.columns.size) == (550, 1050)
 
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import xarray as xr
 
+from catalogs import panel_arrays
 from catalogs.examples.product_files import write_chap, write_cmfd
-from catalogs.panel import arrays as panels
 from sid_core import InputError
 from tests.catalogs.files import DAYS, LATITUDE, LONGITUDE, cube, load, warnings_of
 
@@ -33,7 +33,7 @@ def test_lags_go_by_date_across_a_missing_day(tmp_path):
         close(panel[f"dose_{lag}"], data.wind[1 + lag : 10 + lag])
     close(panel["covariate_wind_lag-1"], data.wind[:9])
     assert "PM10 is missing for 1 step: 2018-01-06." in warnings_of(panel)
-    shapes = {name: array.shape for name, array in panels.arrays(panel).items()}
+    shapes = {name: array.shape for name, array in panel_arrays(panel).items()}
     assert (shapes["dose"], shapes["covariates"]) == ((9, 4, 5, 3), (9, 4, 5, 2))
 
 
@@ -169,7 +169,7 @@ def test_other_calendars_are_kept_and_keep_their_season(tmp_path, calendar, year
     assert (panel.time.values == time[:-1]).all()
     close(panel.outcome, data.PM10[1:])
     assert not warnings_of(panel)
-    even = panels.arrays(panel)["time"]
+    even = panel_arrays(panel)["time"]
     assert np.unique(np.diff(even)).size == 1
     assert abs(even[-1] - np.datetime64("2004-02-25")) < np.timedelta64(1, "D")
 
