@@ -8,7 +8,7 @@ from pathlib import Path
 
 from catalogs.common.problems import listed
 from catalogs.formats.files import find_members
-from catalogs.formats.geotiff import UNNAMED
+from catalogs.formats.raw import UNNAMED
 from catalogs.plan.series import Series, build_series
 from catalogs.plan.survey import Contents, inspect, named_contents, survey
 from catalogs.sources.fields import Field
@@ -69,8 +69,8 @@ def _variable_names(entries: list[Contents], spec: Input) -> list[str]:
 
 
 def _name(entry: Contents, variable: str) -> str:
-    """A GeoTIFF that has only its date for a name goes by its folder's."""
-    if entry.source != "geotiff" or variable != UNNAMED:
+    """An image that has only its date for a name goes by its folder's."""
+    if not entry.named_by_path or variable != UNNAMED:
         return variable
     return next((f for f in entry.member.folders[:3] if re.search(r"[^\W\d_]", f)), variable)
 

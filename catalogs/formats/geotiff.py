@@ -1,10 +1,10 @@
-"""GeoTIFF, as arrays of (band, y, x)."""
+"""GeoTIFF, as arrays of (band, y, x). rioxarray is slow to open, so it is kept for the values."""
 
 import re
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +12,9 @@ import numpy as np
 
 from catalogs.common.dates import date_in_name
 from catalogs.common.limits import MAX_COORDINATES
-from catalogs.formats.raw import Array, Index, Raw, attribute_text
+from catalogs.formats.raw import UNNAMED, Array, Index, Raw, attribute_text
 from sid_core.errors import InputError
 
-UNNAMED = "value"
 _NO_NAME = re.compile(r"(b|x|band|layer|lyr|day|classification)?[\d_. ]*", re.IGNORECASE)
 
 
@@ -26,22 +25,32 @@ def open_geotiff(content: Path | bytearray) -> Iterator[Raw]:
     with ExitStack() as stack:
         # Listing a folder of thousands of daily files at each opening is slow.
         stack.enter_context(rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE", GDAL_CACHEMAX=2**27))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", rasterio.errors.NotGeoreferencedWarning)
-            if isinstance(content, Path):
-                image = stack.enter_context(rasterio.open(content, driver="GTiff"))
-            else:
-                memory = stack.enter_context(rasterio.MemoryFile(bytes(content)))
-                image = stack.enter_context(memory.open(driver="GTiff"))
+        name = content
+        if isinstance(content, bytearray):
+            name = stack.enter_context(rasterio.MemoryFile(bytes(content))).name
+        with warnings.catch_warnings(action="ignore"):
+            image = stack.enter_context(rasterio.open(name, driver="GTiff"))
+        values = cache(partial(_open_values, image, stack))
         arrays = _coordinates(image)
         variables = _variables(image)
         if len(variables) == 1:
             arrays["band"] = Array.of("band", ("band",), np.array(image.indexes))
-        for name, bands in variables.items():
-            arrays[name] = _array(image, name, bands)
-        yield Raw(
-            "geotiff", arrays, {**image.tags(), "crs": image.crs.to_wkt() if image.crs else ""}
-        )
+        arrays |= {name: _array(image, values, name, bands) for name, bands in variables.items()}
+        yield Raw("geotiff", arrays, image.tags() | {"crs": image.crs.wkt if image.crs else ""})
+
+
+def _open_values(image: Any, stack: ExitStack, masked: bool) -> Any:
+    import rasterio.shutil
+    import rioxarray
+
+    name, options = image.name, {"parse_coordinates": False, "cache": False, "decode_times": False}
+    if "NETCDF_DIM_EXTRA" in image.tags():  # rioxarray fails on axes that no longer fit the bands
+        name = stack.enter_context(rasterio.MemoryFile(ext=".vrt")).name
+        rasterio.shutil.copy(image, name, driver="VRT")
+        with rasterio.open(name, "r+") as view:
+            view.update_tags(NETCDF_DIM_EXTRA="")
+    with warnings.catch_warnings(action="ignore"), rioxarray.set_options(export_grid_mapping=False):
+        return stack.enter_context(rioxarray.open_rasterio(name, masked=masked, **options)).variable
 
 
 def _coordinates(image: Any) -> dict[str, Array]:
@@ -81,40 +90,24 @@ def _variables(image: Any) -> dict[str, list[int]]:
     return variables
 
 
-def _array(image: Any, name: str, bands: list[int]) -> Array:
+def _array(image: Any, values: Any, name: str, bands: list[int]) -> Array:
     tags = image.tags() | image.tags(bands[0] + 1)
-    (scale, offset), *others = {(image.scales[b], image.offsets[b]) for b in bands}
-    attrs = {
-        "units": image.units[bands[0]]
-        or attribute_text(tags, "units")
-        or attribute_text(tags, "unit"),
-        "descriptions": [image.descriptions[band] or "" for band in bands],
-        "band_times": [image.tags(band + 1).get("NETCDF_DIM_time") for band in bands],
-    }
-    shape = (len(bands), *image.shape)
-    if others:
-        read = partial(_read_unpacked, image, np.array(bands) + 1)
-        return Array(name, ("band", "y", "x"), shape, np.dtype(float), attrs, read)
+    packings = np.array([image.scales, image.offsets])[:, bands]
+    (scale, offset), *others = set(map(tuple, packings.T.tolist()))
+    units = image.units[bands[0]] or attribute_text(tags, "units") or attribute_text(tags, "unit")
+    attrs = {"units": units, "descriptions": [image.descriptions[band] or "" for band in bands]}
+    attrs["band_times"] = [image.tags(band + 1).get("NETCDF_DIM_time") for band in bands]
+    masked = bool(others) or any(flag.name == "per_dataset" for flag in image.mask_flag_enums[0])
+
+    def read(index: Index) -> np.ndarray:
+        found = values(masked)[np.array(bands)[index[0]], *index[1:]].values
+        own_scale, own_offset = packings[:, index[0], None, None]
+        return found * own_scale + own_offset if others else found
+
     if (scale, offset) == (1, 0):
         scale, offset = (float(tags.get(*tag)) for tag in (("scale_factor", 1), ("add_offset", 0)))
-    attrs |= {"scale_factor": scale, "add_offset": offset}
-    if image.nodata is not None:
-        attrs["_FillValue"] = image.nodata
-    dtype = np.dtype(image.dtypes[0])
-    masked = any(flag.name == "per_dataset" for flag in image.mask_flag_enums[0])
-    read = partial(_read, image, np.array(bands) + 1, masked)
-    return Array(name, ("band", "y", "x"), shape, dtype, attrs, read)
-
-
-def _read_unpacked(image: Any, bands: np.ndarray, index: Index) -> np.ndarray:
-    """For bands that each have a scale and an offset of their own."""
-    scale, offset = np.array([image.scales, image.offsets])[:, bands[index[0]] - 1, None, None]
-    return _read(image, bands, True, index) * scale + offset
-
-
-def _read(image: Any, bands: np.ndarray, masked: bool, index: Index) -> np.ndarray:
-    step, rows, columns = index
-    assert isinstance(rows, slice) and isinstance(columns, slice)
-    window = (rows.indices(image.height)[:2], columns.indices(image.width)[:2])
-    values = image.read(bands[step].tolist(), window=window, masked=masked)
-    return values.astype(np.float64).filled(np.nan) if masked else values
+    if not others:  # otherwise each band is unpacked as it is read
+        attrs |= {"scale_factor": scale, "add_offset": offset}
+        attrs |= {} if image.nodata is None else {"_FillValue": image.nodata}
+    dtype = np.dtype(float if others else image.dtypes[0])
+    return Array(name, ("band", "y", "x"), (len(bands), *image.shape), dtype, attrs, read)

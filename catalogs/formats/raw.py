@@ -12,6 +12,7 @@ from catalogs.common.limits import MAX_COORDINATES
 from sid_core.errors import InputError
 
 Index = tuple[int | slice, ...]
+UNNAMED = "value"  # an array to which its file gives no name
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,12 @@ from catalogs import sources
 from catalogs.common.problems import counted, listed, suggestion
 from catalogs.formats import open_member
 from catalogs.formats.files import DamageError, Member, damage_named, find_members
-from catalogs.formats.geotiff import UNNAMED
+from catalogs.formats.raw import UNNAMED
 from catalogs.sources.cf import match_name, squeezed
 from catalogs.sources.fields import Field, Listing, Times
 from catalogs.sources.levels import ExtraAxisError, OtherLevelError
 from catalogs.study.schema import Input
 from sid_core.errors import InputError
-
-_RENAMED = re.compile(r"(CHAP_|CMFD_V).*\.nc(\.gz)?$", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +39,10 @@ class Contents:
     error: InputError | None = None
     off_grid: list[str] = field(default_factory=list)  # arrays that are not on a map
 
+    @property
+    def named_by_path(self) -> bool:
+        return bool(self.source) and sources.SOURCES[self.source].named_by_path
+
 
 def open_holding(holding: Holding, spec: Input, glance: bool = False) -> Holding:
     if holding.field is not None:
@@ -62,12 +64,13 @@ def survey(spec: Input, span: tuple[float, float], notes: list[str]) -> list[lis
     for entry in (entry for entry in contents if entry.listing is None):
         # Beside a product's own files, the rest are masks, elevations and the like, unless they
         # are its files under a longer name, such as "... (1).nc".
-        name = entry.member.name
-        alike = any(_has_word(name, variable) for variable in spec.variable)
-        if not by_name or entry.member.path in spec.path or (alike and _RENAMED.search(name)):
+        member = entry.member
+        alike = any(_has_word(member.name, variable) for variable in spec.variable)
+        alike = alike and bool(re.search(r"(?i)\.nc4?(\.gz)?$", member.name))
+        if not by_name or member.path in spec.path or (alike and sources.of_a_product(member)):
             inspect(entry, spec)
-        elif alike and re.search(r"(?i)\.nc4?(\.gz)?$", name):
-            passed.append(name)
+        elif alike:
+            passed.append(member.name)
     if passed:
         notes.append(
             f"Beside the product's own files, {counted(len(passed), 'other')} left out "
@@ -96,7 +99,7 @@ def survey(spec: Input, span: tuple[float, float], notes: list[str]) -> list[lis
             or (alike and (damaged or not archive))
         ):
             raise entry.error
-        if alike or not by_name or not re.search("CHAP|CMFD", member.name):
+        if alike or not by_name or not sources.of_a_product(member):
             notes.append(f"A file is left out. {entry.error}")
     return components
 
@@ -153,7 +156,7 @@ def _only_variable(contents: list[Contents], spec: Input) -> str:
 
 
 def _kin(entry: Contents, name: str, spec: Input) -> str:
-    """With `start`, GeoTIFFs named wind_1, wind_2 and so on are the steps of one variable."""
+    """With `start`, images named wind_1, wind_2 and so on are the steps of one variable."""
     if not spec.start or not (bands := _undated_bands(entry)):
         return name
     # Stacks named pm10 and pm25 are two variables, though.
@@ -162,13 +165,13 @@ def _kin(entry: Contents, name: str, spec: Input) -> str:
 
 
 def _undated_bands(entry: Contents) -> int:
-    """Of a GeoTIFF with no dates; of any other file, 0."""
+    """Of an image with no dates; of any other file, 0."""
     fields = (one for one in entry.fields.values() if isinstance(one, Field) and not one.times)
-    return next((one.length for one in fields), 0) if entry.source == "geotiff" else 0
+    return next((one.length for one in fields), 0) if entry.named_by_path else 0
 
 
 def _undated(contents: list[Contents]) -> InputError | None:
-    """Where GeoTIFFs pass for many variables because the dates in their names were not seen."""
+    """Where images pass for many variables because the dates in their names were not seen."""
     maps = [entry.member for entry in contents if _undated_bands(entry) == 1]
     return _no_date(maps[0]) if len(maps) > 3 and re.search(r"\d", maps[0].name) else None
 
@@ -200,7 +203,7 @@ def _matches(
         raise _not_found(wanted, contents, spec)
     # Of wind_180112 and wind_180113, only the first can pass for a year and a month.
     used = {entry for entry, _ in matches}
-    kinds = {(_pattern(e.member), name) for e, name in matches if e.source == "geotiff"}
+    kinds = {(_pattern(e.member), name) for e, name in matches if e.named_by_path}
     for entry in contents if kinds else ():
         stems = (m[1] for name in entry.variables if (m := re.fullmatch(r"(.+)[\W_]\d+", name)))
         if entry not in used and any((_pattern(entry.member), stem) in kinds for stem in stems):
@@ -231,10 +234,8 @@ def _holdings(
 def _by_file_name(
     wanted: str, contents: list[Contents], spec: Input, notes: list[str]
 ) -> list[tuple[Contents, str]]:
-    """A GeoTIFF's one variable has no name of its own: find the word in its path, or take all."""
-    images = [
-        (e, e.variables[0]) for e in contents if e.source == "geotiff" and len(e.variables) == 1
-    ]
+    """An image's one variable has no name of its own: find the word in its path, or take all."""
+    images = [(e, e.variables[0]) for e in contents if e.named_by_path and len(e.variables) == 1]
     places = [(name, *entry.member.folders) for entry, name in images]
     for depth in range(4):
         found = [

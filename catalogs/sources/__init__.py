@@ -20,6 +20,10 @@ def by_name(member: Member, stated: str | None) -> tuple[Source, Listing] | None
     return None
 
 
+def of_a_product(member: Member) -> bool:
+    return any(source.marks(member) for source in SOURCES.values())
+
+
 def by_content(raw: Raw, member: Member, stated: str | None) -> Source:
     if stated:
         return SOURCES[stated]

@@ -28,6 +28,8 @@ _DATE_ATTRIBUTES = ("time_coverage_start", "BeginDate", "RangeBeginningDate", "s
 class Source:
     name = "cf"
     quantities: tuple[str, ...] = ()  # the product's variables, which are never each other's alias
+    mark = ""  # a pattern that the product's file names keep when people lengthen them
+    named_by_path = False  # whether only a file's path may say what it holds, and when
 
     def listing(self, member: Member) -> Listing | None:
         """What the name alone says, if it is the name of one of this product's files."""
@@ -38,7 +40,10 @@ class Source:
         return False
 
     def recognises(self, raw: Raw, member: Member) -> bool:
-        return True
+        return not self.mark or (raw.format == "netcdf" and self.marks(member))
+
+    def marks(self, member: Member) -> bool:
+        return bool(self.mark and re.search(self.mark, member.name, re.IGNORECASE))
 
     def variables(self, raw: Raw, member: Member) -> dict[str, str]:
         """The names that a study may ask for, each with the array that holds it."""

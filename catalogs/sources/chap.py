@@ -22,6 +22,7 @@ _BEIJING = 8 * 60
 class Chap(Source):
     name = "chap"
     quantities = ("PM1", "PM2.5", "PM10", "O3", "NO2", "SO2", "CO")
+    mark = "CHAP_"
 
     def listing(self, member: Member) -> Listing | None:
         match = _NAME.fullmatch(member.name)
@@ -35,9 +36,6 @@ class Chap(Source):
 
     def confirms(self, member: Member, listing: Listing) -> bool:
         return True
-
-    def recognises(self, raw: Raw, member: Member) -> bool:
-        return raw.format == "netcdf" and member.name.upper().startswith(("CHAP_", "ECHAP_"))
 
     def field(self, raw: Raw, member: Member, variable: str, spec: Input) -> Field:
         field, listing = super().field(raw, member, variable, spec), self.listing(member)

@@ -20,19 +20,15 @@ _NAME = re.compile(
     re.IGNORECASE,
 )
 _STEPS = {"03hr": Step(seconds=3 * HOUR), "01dy": DAILY, "01mo": MONTHLY, "01yr": YEARLY}
-_UNITS = {
-    "temp": "K",
-    "pres": "Pa",
-    "shum": "kg kg-1",
-    "wind": "m s-1",
-    "srad": "W m-2",
-    "lrad": "W m-2",
-}
+_UNITS = {"temp": "K", "pres": "Pa", "shum": "kg kg-1", "wind": "m s-1"}
+_UNITS |= {"srad": "W m-2", "lrad": "W m-2"}
+_RAIN = {"_V01": "mm hr-1", "_V02": "kg m-2 s-1"}
 
 
 class Cmfd(Source):
     name = "cmfd"
     quantities = (*_UNITS, "prec")
+    mark = "CMFD_V"
 
     def listing(self, member: Member) -> Listing | None:
         match = _NAME.fullmatch(member.name)
@@ -60,17 +56,11 @@ class Cmfd(Source):
             stream.seek(0)
             return classic_header(stream).dimensions.get("time") == listing.times.instants.size
 
-    def recognises(self, raw: Raw, member: Member) -> bool:
-        return raw.format == "netcdf" and "CMFD_V" in member.name.upper()
-
     def field(self, raw: Raw, member: Member, variable: str, spec: Input) -> Field:
         field = as_product(super().field(raw, member, variable, spec), self.listing(member), 0)
         units = field.units or _UNITS.get(variable, "")
         if variable == "prec":
-            version = re.search(r"_V0([12])", member.name)
-            units = units or {"1": "mm hr-1", "2": "kg m-2 s-1"}.get(
-                version[1] if version else "", ""
-            )
+            units = units or next((u for mark, u in _RAIN.items() if mark in member.name), "")
             field = replace(field, usual_units="mm hr-1")
         if (times := field.times) and times.stamp == "instant":
             step = times.step or calendars.infer_step(times.instants, times.calendar) or DAILY

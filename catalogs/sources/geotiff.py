@@ -7,8 +7,7 @@ import numpy as np
 
 from catalogs.common.dates import date_in_name
 from catalogs.formats.files import Member
-from catalogs.formats.geotiff import UNNAMED
-from catalogs.formats.raw import Raw
+from catalogs.formats.raw import UNNAMED, Raw
 from catalogs.sources.cf import Source, times_of_dates
 from catalogs.sources.fields import Field, Times
 from catalogs.sources.time_axis import decode_times
@@ -19,6 +18,7 @@ _SECOND_DATE = re.compile(r"[-_.]?(?<!\d)(\d{7,}(T\d+Z?)?|\d{4}-\d\d-\d\d)")
 
 class GeoTiff(Source):
     name = "geotiff"
+    named_by_path = True
 
     def recognises(self, raw: Raw, member: Member) -> bool:
         return raw.format == "geotiff"
@@ -41,18 +41,7 @@ class GeoTiff(Source):
             dates = dates[field.layout.fixed["band"] :][: len(dates) == len(found)]
         if len(dates) == field.length and len(set(dates)) == len(dates):
             times = times_of_dates(dates)
-        elif (
-            field.layout.time
-            and all(attrs.get("band_times", [None]))
-            and (units := raw.text("time#units"))
-        ):
-            plain = raw.text("time#calendar") in (
-                "",
-                "standard",
-                "gregorian",
-                "proleptic_gregorian",
-            )
-            times = (
-                decode_times(np.array(attrs["band_times"], dtype=float), units) if plain else None
-            )
+        elif field.layout.time and (units := raw.text("time#units")) and all(attrs["band_times"]):
+            plain = re.fullmatch("|standard|.*gregorian", raw.text("time#calendar"))
+            times = decode_times(np.array(attrs["band_times"], float), units) if plain else None
         return replace(field, times=times)
