@@ -8,8 +8,8 @@ from sid_core.errors import InputError
 if TYPE_CHECKING:
     from sid_core.api import detect, fit, placebo
     from sid_core.execution import Execution, Progress
-    from sid_core.lattice import distance_order, within_distance
     from sid_core.results import Caveat, Detection, Model, Placebo
+    from sid_core.space.distances import distance_order, within_distance
 
 __all__ = [
     "Caveat",
@@ -30,7 +30,7 @@ __all__ = [
 _LAZY = {
     "api": ("detect", "fit", "placebo"),
     "execution": ("Execution", "Progress"),
-    "lattice": ("distance_order", "within_distance"),
+    "space.distances": ("distance_order", "within_distance"),
     "results": ("Caveat", "Detection", "Model", "Placebo"),
 }
 

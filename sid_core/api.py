@@ -7,11 +7,13 @@ from scipy import sparse
 
 from sid_core.credibility.placebos import run_placebo
 from sid_core.data.preparation import prepare
+from sid_core.data.validation import Pair
 from sid_core.detectors.paper import fit_model
 from sid_core.edges.detection import detect_methods
 from sid_core.execution import Execution
+from sid_core.methods import DEFAULT, PAPER
 from sid_core.results import Detection, Model, Placebo
-from sid_core.settings import Settings
+from sid_core.settings import MAX_DRAWS, Settings
 
 
 def detect(
@@ -20,7 +22,7 @@ def detect(
     covariates: ArrayLike | None = None,
     time: ArrayLike | None = None,
     dose: ArrayLike | None = None,
-    method: str = "robust",
+    method: str = DEFAULT,
     alpha: float = 0.05,
     draws: int = 1000,
     seed: int = 0,
@@ -29,16 +31,17 @@ def detect(
     leaves: str = "cells",
     candidates: sparse.sparray | None = None,
     execution: Execution | None = None,
+    centres: Pair | None = None,
 ) -> Detection:
-    """Find, for every cell, the other cells whose treatment changes its outcome.
+    """Find, for every cell or place, the others whose treatment goes with its outcome.
 
     Args:
-        outcome: (n, R, C), with NaN for gaps.
-        treatment: (n, R, C), -1/1 or 0/1, with NaN for gaps.
-        covariates: (n, R, C, d). An intercept is always fitted.
+        outcome: (n, R, C) on a lattice, or (n, p) with `centres`; NaN for gaps.
+        treatment: The same shape, -1/1 or 0/1, with NaN for gaps.
+        covariates: That shape and one more axis. An intercept is always fitted.
         time: (n,) datetime64. Without it the steps count as consecutive, with no seasons.
-        dose: (n, R, C, k), a cell's own value before the threshold, at each step from the
-            treatment's to the outcome's. Only the robust method uses it.
+        dose: That shape and one more axis: a unit's own value before the threshold, at each step
+            from the treatment's to the outcome's. Only the robust method uses it.
         method: "robust", "birs" or "stepdown".
         alpha: The level of the test, of the edges' error rate, and of the intervals.
         draws: Bootstrap draws or sign flips.
@@ -47,12 +50,26 @@ def detect(
         leaves: "cells" or "rings", for BiRS.
         candidates: The [target, source] pairs to consider, as from `within_distance`.
         execution: Threads, a progress callback, or a cluster.
+        centres: (longitude, latitude) in degrees, each shaped like one step.
+
+    Returns:
+        The global test, the edges, a row for each unit, average effects and warnings.
 
     Raises:
         InputError: The input breaks a rule. It is a `ValueError`.
+
+    Example:
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> treatment = rng.random((200, 3, 4)) < 0.5
+        >>> outcome = rng.normal(size=(200, 3, 4))
+        >>> outcome[:, 2, 1] += 2 * treatment[:, 0, 3]  # unit 3 affects unit 9
+        >>> detect(outcome, treatment, error="fwer").edges[["source", "target"]]
+           source  target
+        0       3       9
     """
     settings = Settings(alpha, draws, seed, error, leaves)
-    observations = prepare(outcome, treatment, covariates, time, dose, candidates)
+    observations = prepare(outcome, treatment, covariates, time, dose, candidates, centres=centres)
     return detect_methods(observations, [method], settings, execution or Execution())[method]
 
 
@@ -66,14 +83,29 @@ def fit(
     time: ArrayLike | None = None,
     candidates: sparse.sparray | None = None,
     execution: Execution | None = None,
+    centres: Pair | None = None,
 ) -> Model:
     """Minimise the paper's objective, with arrays as for `detect`:
 
         sum over cells of (RSS / n + lasso_penalty |S|_1)  +  nuclear_penalty |L|_*
 
-    `lasso_penalty` is a number or (R, C). A penalty left as None is chosen as the paper does.
+    `lasso_penalty` is a number, or shaped like one step. A penalty left as None is chosen as the
+    paper does. Scattered places have no nuclear penalty.
+
+    Returns:
+        The estimates on the paper's scale, which is half of treated minus untreated.
+
+    Example:
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> treatment = rng.random((200, 3, 4)) < 0.5
+        >>> outcome = rng.normal(size=(200, 3, 4))
+        >>> outcome[:, 2, 1] += 2 * treatment[:, 0, 3]  # unit 3 affects unit 9
+        >>> interference = fit(outcome, treatment).interference
+        >>> divmod(int(interference.argmax()), 12)  # target, source
+        (9, 3)
     """
-    observations = prepare(outcome, treatment, covariates, time, None, candidates)
+    observations = prepare(outcome, treatment, covariates, time, None, candidates, centres=centres)
     return fit_model(observations, nuclear_penalty, lasso_penalty, execution or Execution())
 
 
@@ -83,19 +115,35 @@ def placebo(
     covariates: ArrayLike | None = None,
     time: ArrayLike | None = None,
     dose: ArrayLike | None = None,
-    methods: Sequence[str] = ("robust", "birs"),
+    methods: Sequence[str] = (DEFAULT, PAPER),
     alpha: float = 0.05,
     seed: int = 0,
     *,
     shifts: int = 20,
+    draws: int | None = None,
     candidates: sparse.sparray | None = None,
     execution: Execution | None = None,
+    centres: Pair | None = None,
 ) -> Placebo:
     """Rerun each method's global test with the treatment and its dose moved in time.
 
-    Nothing can be found then, so `rates` are false-alarm rates on these very data.
+    Nothing can be found then, so the alarms are false ones, on these very data. The arrays are
+    those of `detect`. Each of up to `shifts` runs takes `draws` draws: by default 10 / alpha - 1.
+
+    Returns:
+        Each run's p-value, and each method's share of alarms.
+
+    Example:
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> treatment = rng.random((200, 3, 4)) < 0.5
+        >>> outcome = rng.normal(size=(200, 3, 4))
+        >>> outcome[:, 2, 1] += 2 * treatment[:, 0, 3]  # unit 3 affects unit 9
+        >>> check = placebo(outcome, treatment, methods=["robust"], shifts=5, draws=99)
+        >>> len(check.runs), check.rates
+        (5, {'robust': 0.0})
     """
-    settings = Settings(alpha, seed=seed)
-    observations = prepare(outcome, treatment, covariates, time, dose, candidates)
+    settings = Settings(alpha, MAX_DRAWS if draws is None else draws, seed)
+    observations = prepare(outcome, treatment, covariates, time, dose, candidates, centres=centres)
     names = [methods] if isinstance(methods, str) else methods
-    return run_placebo(observations, names, settings, execution or Execution(), shifts)
+    return run_placebo(observations, names, settings, execution or Execution(), shifts, draws)

@@ -21,6 +21,14 @@ BlockMap = Callable[[Callable[[Any, np.ndarray], Any], Any, Sequence[np.ndarray]
 
 @dataclass(frozen=True)
 class Progress:
+    """How far a stage has come, as passed to `Execution.progress`.
+
+    Example:
+        >>> step = Progress("sign flips", done=16, total=64, seconds_left=3.0)
+        >>> f"{step.stage}: {step.done / step.total:.0%}"
+        'sign flips: 25%'
+    """
+
     stage: str
     done: int
     total: int
@@ -29,7 +37,16 @@ class Progress:
 
 @dataclass(frozen=True)
 class Execution:
-    """How to run the work. None of it changes the results."""
+    """How to run the work. None of it changes the results.
+
+    Example:
+        >>> import numpy as np, sid_core
+        >>> outcome, wind = np.random.default_rng(0).normal(size=(2, 100, 2, 3))
+        >>> seen = []
+        >>> _ = sid_core.detect(outcome, wind > 0, execution=Execution(seen.append, threads=1))
+        >>> seen[-1].done, seen[-1].total
+        (6, 6)
+    """
 
     progress: Callable[[Progress], None] | None = None
     threads: int | None = None  # None: every core that this process may use

@@ -1,72 +1,87 @@
-"""The registry of detectors, and the work that they share."""
+"""What each detector needs and offers. Other code asks here, and never goes by a name."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
-import numpy as np
-
-from sid_core.data.observations import Observations
-from sid_core.detectors import paper, robust
-from sid_core.detectors.selection import Selection
-from sid_core.edges.effects import plain_design
-from sid_core.execution import Execution
-from sid_core.numerics.regression import Design
-from sid_core.results import Model
-from sid_core.settings import Settings
-
-
-@dataclass(eq=False)
-class Analysis:
-    """One set of data and settings. Each costly step is done once, when a detector asks."""
-
-    observations: Observations
-    settings: Settings
-    execution: Execution
-    given_model: Model | None = None
-    given_adjustment: robust.Adjustment | None = None
-    test_only: bool = False  # a detector may then skip its search for edges
-
-    @cached_property
-    def model(self) -> Model:
-        return self.given_model or paper.fit_model(self.observations, execution=self.execution)
-
-    @cached_property
-    def draws(self) -> paper.Draws:
-        return paper.bootstrap(
-            self.observations, self.model, self.settings.draws, self.settings.seed, self.execution
-        )
-
-    @cached_property
-    def adjustment(self) -> robust.Adjustment:
-        return self.given_adjustment or robust.Adjustment.estimate(self.observations)
+from sid_core.errors import InputError, check_choice
 
 
 @dataclass(frozen=True)
 class Method:
-    select: Callable[[Analysis], Selection]
-    follows_paper: bool  # uses the paper's fit and refit, and assumes its noise
+    label: str
+    entry: str  # "module:function", from an `Analysis` to a `Selection`; imported when it runs
+    test: str  # methods with the same test share its p-value, its placebo runs and its cost
+    statistic: str
+    cost: tuple[float, float, float]  # seconds for each (cell, step), (pair, step), (pair, draw)
+    spare_steps: int  # that a target needs beyond one for each term adjusted for
+    statistic_has_units: bool = False
+    option: str | None = None  # the setting that it alone reads
+    needs_fit: bool = False
+    assumes_independent_noise: bool = False  # and adjusts for neither the calendar nor the dose
+    takes_amounts: bool = False
+    takes_lags: bool = False
+    gives_p_values: bool = False
+    gives_source_sets: bool = False
+    keeps_rate: bool = False  # its edges keep the error rate that it states
+    caution: str = ""
 
-    def design(self, analysis: Analysis) -> Callable[[Observations, np.ndarray], Design]:
-        return plain_design if self.follows_paper else analysis.adjustment.design
+    def obstacle(self, continuous: bool, lags: Sequence[int]) -> str:
+        """Why it cannot run, or ""."""
+        if continuous and not self.takes_amounts:
+            return f"{self.label} needs a treatment with two values, not an amount."
+        if len(lags) > 1 and not self.takes_lags:
+            return f"{self.label} takes one lag, not {len(lags)}."
+        return ""
 
 
-def _robust(run: Analysis) -> Selection:
-    return robust.select(
-        run.observations, run.adjustment, run.settings, run.execution, not run.test_only
-    )
+DEFAULT, PAPER = "robust", "birs"
 
-
-def _birs(run: Analysis) -> Selection:
-    return paper.birs(run.observations, run.model, run.draws, run.settings)
-
-
-def _stepdown(run: Analysis) -> Selection:
-    return paper.stepdown(run.observations, run.model, run.draws, run.settings)
-
-
+_BIRS = Method(
+    "BiRS",
+    "sid_core.detectors.analysis:birs",
+    test="bootstrap",
+    statistic="√n × largest coefficient",
+    cost=(1.1e-6, 1.8e-10, 0.0),
+    spare_steps=8,
+    statistic_has_units=True,
+    option="leaves",
+    needs_fit=True,
+    assumes_independent_noise=True,
+    caution="BiRS promises no rate of false edges.",
+)
 REGISTRY = {
-    "robust": Method(_robust, follows_paper=False),
-    "birs": Method(_birs, follows_paper=True),
-    "stepdown": Method(_stepdown, follows_paper=True),
+    DEFAULT: Method(
+        "Robust",
+        "sid_core.detectors.analysis:robust_search",
+        test="sign flips",
+        statistic="Largest score of any pair",
+        cost=(2.7e-6, 2e-9, 0.55e-9),
+        spare_steps=20,
+        option="error",
+        takes_amounts=True,
+        takes_lags=True,
+        gives_p_values=True,
+        gives_source_sets=True,
+        keeps_rate=True,
+    ),
+    PAPER: _BIRS,
+    "stepdown": replace(
+        _BIRS,
+        label="Stepdown",
+        entry="sid_core.detectors.analysis:stepdown",
+        option=None,
+        gives_p_values=True,
+        caution="Stepdown aims at no false edge, but exceeds its stated risk when true edges are "
+        "many.",
+    ),
 }
+
+
+def runnable(names: Sequence[str], continuous: bool, lags: Sequence[int]) -> list[str]:
+    """Those of the named methods that can run. It is an error if none can."""
+    for name in names:
+        check_choice("method", name, tuple(REGISTRY))
+    able = [name for name in names if not REGISTRY[name].obstacle(continuous, lags)]
+    if names and not able:
+        raise InputError(f"{REGISTRY[names[0]].obstacle(continuous, lags)} Use method {DEFAULT}.")
+    return able

@@ -9,7 +9,14 @@ from scipy import sparse
 
 @dataclass(frozen=True)
 class Caveat:
-    """A warning in plain words. A serious one should stop a reader from trusting the edges."""
+    """A warning in plain words. A serious one should stop a reader from trusting the edges.
+
+    Example:
+        >>> import numpy as np, sid_core
+        >>> outcome, wind = np.random.default_rng(0).normal(size=(2, 25, 2, 3))
+        >>> [c.code for c in sid_core.detect(outcome, wind > 0).caveats if c.serious]
+        ['few_steps', 'no_power', 'rare_treatments']
+    """
 
     code: str
     message: str
@@ -20,12 +27,19 @@ class Caveat:
 class Model:
     """The low-rank and sparse fit, on the paper's scale: half of treated minus untreated.
 
-    Maps are (R, C) and hold NaN where a cell gives no estimate.
+    Maps have the shape of one step, and hold NaN where a unit gives no estimate.
+
+    Example:
+        >>> import numpy as np, sid_core
+        >>> outcome, wind = np.random.default_rng(0).normal(size=(2, 100, 2, 3))
+        >>> model = sid_core.fit(outcome, wind > 0)
+        >>> model.direct.shape, model.interference.shape, model.converged
+        ((2, 3), (6, 6), True)
     """
 
     direct: np.ndarray
-    interference: sparse.csr_array  # (RC, RC), indexed [target, source]
-    state: np.ndarray  # (R, C, d)
+    interference: sparse.csr_array  # (p, p), indexed [target, source]
+    state: np.ndarray  # a map, and an axis for the covariates
     intercept: np.ndarray
     noise: np.ndarray
     nuclear_penalty: float
@@ -36,6 +50,7 @@ class Model:
 
     @property
     def warnings(self) -> list[str]:
+        """The caveats' messages."""
         return [caveat.message for caveat in self.caveats]
 
 
@@ -54,14 +69,22 @@ class Detection:
     - `source_set`: a tuple of the unit ids that the data cannot tell from the source, the source
       first. For the paper's methods it holds only the cells with an identical treatment.
 
-    `units` has a row a cell, in id order, with NaN where there is no estimate:
+    `units` has a row a unit, in id order, with NaN where there is no estimate:
 
-    - `unit`, `row`, `column`, `in_degree`, `out_degree`, `n_steps`, `treated_share`, `noise`
+    - `unit`; on a lattice `row` and `column`
+    - `in_degree`, `out_degree`, `n_steps`, `treated_share`, `noise`
     - `direct_effect`, `interference_effect` (received) and their sum, `total_effect`
     - `sent_effect`; `influence`, which is direct plus sent; `influence_rank`, 1 for the largest
       absolute influence
     - `detectable_effect`: the effect of one typical source that 4 runs in 5 would find
     - `is_target`, `is_source`, and `left_out`: why either is false, or ""
+
+    Example:
+        >>> import numpy as np, sid_core
+        >>> outcome, wind = np.random.default_rng(0).normal(size=(2, 100, 2, 3))
+        >>> found = sid_core.detect(outcome, wind > 0)
+        >>> found.p_value > found.alpha, len(found.edges), len(found.units)
+        (True, 0, 6)
     """
 
     method: str
@@ -87,16 +110,25 @@ class Detection:
 
     @property
     def ate_coefficient(self) -> float:
+        """The ATE on the paper's scale."""
         return self.ate / 2
 
     @property
     def warnings(self) -> list[str]:
+        """The caveats' messages."""
         return [caveat.message for caveat in self.caveats]
 
 
 @dataclass(frozen=True, eq=False)
 class Placebo:
-    """How often each method raises the alarm once the treatment is moved away in time."""
+    """How often each method raises the alarm once the treatment is moved away in time.
+
+    Example:
+        >>> import numpy as np, sid_core
+        >>> outcome, wind = np.random.default_rng(0).normal(size=(2, 100, 2, 3))
+        >>> sid_core.placebo(outcome, wind > 0, methods="robust", shifts=2).runs["shift"].tolist()
+        [7, -7]
+    """
 
     runs: pd.DataFrame  # method, shift (in steps), p_value, alarm
     alpha: float
@@ -110,4 +142,5 @@ class Placebo:
 
     @property
     def warnings(self) -> list[str]:
+        """The caveats' messages."""
         return [caveat.message for caveat in self.caveats]

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 from numbers import Integral, Real
 
-from sid_core.errors import InputError
+from sid_core.errors import InputError, check_choice
+from sid_core.methods import REGISTRY
 
-METHODS = ("robust", "birs", "stepdown")
+METHODS = tuple(REGISTRY)
 MAX_DRAWS = 100_000
 
 
@@ -15,8 +16,8 @@ class Settings:
     alpha: float = 0.05
     draws: int = 1000
     seed: int = 0
-    error: str = "fdr"  # robust only
-    leaves: str = "cells"  # birs only
+    error: str = "fdr"
+    leaves: str = "cells"
 
     def __post_init__(self) -> None:
         if not isinstance(self.alpha, Real) or not 0 < float(self.alpha) < 1:
@@ -34,8 +35,3 @@ class Settings:
             raise InputError(f"seed is {self.seed!r}; it must be a whole number of at least 0.")
         check_choice("error", self.error, ("fdr", "fwer"))
         check_choice("leaves", self.leaves, ("cells", "rings"))
-
-
-def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
-    if value not in choices:
-        raise InputError(f"{name} is {value!r}; it must be one of {', '.join(choices)}.")

@@ -7,7 +7,6 @@ from prefect.client.schemas.objects import State
 from catalogs.panel.arrays import arrays
 from sid_core.data.observations import Observations
 from sid_core.data.preparation import prepare
-from sid_core.lattice import distance_order
 from sid_core.space import Places
 from tasks.runtime.job import Job
 from tasks.runtime.stage import computed, stage
@@ -37,5 +36,5 @@ def _build(panel: Stored, km: float | None) -> dict[str, Any]:
     candidates = None if km is None else Places.of(dataset).within(km)
     observations = prepare(**arrays(dataset), candidates=candidates)
     is_small = observations.n_cells <= _MOST_CELLS_FOR_A_DENSE_ORDER
-    order = distance_order(*observations.shape) if is_small else None
+    order = observations.places.order() if is_small else None
     return {"observations": observations, "distance_order": order}

@@ -9,10 +9,10 @@ import pandas as pd
 from benchmarks.calibration import plan
 from benchmarks.tables import header, line
 from sid_core.data.preparation import prepare
+from sid_core.detectors.analysis import Analysis
 from sid_core.detectors.selection import monte_carlo_p_value
 from sid_core.edges.detection import detect_methods
 from sid_core.execution import Execution
-from sid_core.methods import REGISTRY, Analysis
 from sid_core.settings import Settings
 
 # With 199 draws, a test at 0.05 has the same size as with any more.
@@ -33,7 +33,7 @@ def false_alarm_line(row, options):
     alarms = []
     for _, observations, settings in replications(row, options):
         analysis = Analysis(observations, settings, ONE_THREAD, test_only=True)
-        selections = [REGISTRY[method].select(analysis) for method in row.methods]
+        selections = [analysis.select(method) for method in row.methods]
         alarms.append(
             [monte_carlo_p_value(s.statistic, s.null_maxima) <= ALPHA for s in selections]
         )

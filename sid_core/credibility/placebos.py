@@ -9,13 +9,13 @@ import pandas as pd
 from scipy.special import bdtrc
 
 from sid_core.data.observations import Observations
-from sid_core.detectors import paper, robust
+from sid_core.detectors.analysis import Analysis
 from sid_core.detectors.selection import monte_carlo_p_value
 from sid_core.errors import InputError
 from sid_core.execution import Execution, Progress
-from sid_core.methods import REGISTRY, Analysis
+from sid_core.methods import runnable
 from sid_core.results import Caveat, Placebo
-from sid_core.settings import Settings, check_choice
+from sid_core.settings import Settings
 
 _DAYS_A_YEAR = 365.25
 _NEAREST_DAYS = 14
@@ -24,7 +24,7 @@ _DRAWS_AT_ONE_IN_TWENTY = 200
 # Each run tests at most about this many pairs, so that the check costs less than the study.
 _MOST_PAIRS = 250_000
 _LEAST_TARGETS = 32
-_LEAST_STEPS = 20
+_SPARE_STEPS = 18
 _COLUMNS = {"method": "str", "shift": "int64", "p_value": "float64", "alarm": "bool"}
 
 
@@ -34,31 +34,25 @@ def run_placebo(
     settings: Settings,
     execution: Execution = Execution(),
     shifts: int = 20,
+    draws: int | None = None,
 ) -> Placebo:
-    for name in methods:
-        check_choice("method", name, tuple(REGISTRY))
+    methods = runnable(methods, observations.continuous, observations.lags)
     if not isinstance(shifts, int | np.integer) or shifts < 1:
         raise InputError(f"shifts is {shifts!r}; it must be a whole number of at least 1.")
     sample = _thinned(observations)
-    draws = min(settings.draws, round(_DRAWS_AT_ONE_IN_TWENTY * 0.05 / settings.alpha) - 1)
+    draws = draws or min(settings.draws, round(_DRAWS_AT_ONE_IN_TWENTY * 0.05 / settings.alpha) - 1)
     quiet = replace(execution, progress=None, map_blocks=None)
     planned = choose_shifts(observations, shifts)
-    # The first shift sets these for all: they describe the outcome, which does not move.
-    nuclear_penalty = adjustment = None
+    first = None
     rows, started = [], monotonic()
     for index, shift in enumerate(planned):
         moved = shifted(sample, shift)
         if moved.is_target.any():
-            model = None
-            if any(REGISTRY[name].follows_paper for name in methods):
-                model = paper.fit_model(moved, nuclear_penalty, execution=quiet)
-                nuclear_penalty = model.nuclear_penalty
-            if "robust" in methods:
-                adjustment = adjustment or robust.Adjustment.estimate(moved)
             fresh = replace(settings, draws=draws, seed=settings.seed + 1 + index)
-            analysis = Analysis(moved, fresh, quiet, model, adjustment, test_only=True)
+            analysis = Analysis(moved, fresh, quiet, like=first, test_only=True)
+            first = first or analysis
             for name in methods:
-                selection = REGISTRY[name].select(analysis)
+                selection = analysis.select(name)
                 if selection.testable:
                     p_value = monte_carlo_p_value(selection.statistic, selection.null_maxima)
                     rows.append((name, shift, p_value, p_value <= settings.alpha))
@@ -73,7 +67,7 @@ def run_placebo(
 def choose_shifts(observations: Observations, count: int) -> list[int]:
     """In steps, around the circle of the period: whole years first, then weeks off them."""
     span = int(observations.step[-1]) + 1
-    nearest, stride, years = _NEAREST_STEPS, 1, [0]
+    nearest, stride, day, years = _NEAREST_STEPS, 1, 1, [0]
     if observations.time is not None:
         days = (observations.time[-1] - observations.time[0]) / np.timedelta64(1, "D") / (span - 1)
         # Whole days keep the hour of the day aligned.
@@ -82,6 +76,9 @@ def choose_shifts(observations: Observations, count: int) -> list[int]:
         nearest = min(max(round(_NEAREST_DAYS / days), 2), max(span // 4 // day * day, nearest))
         year = _DAYS_A_YEAR / days
         years += [round(whole * year / day) * day for whole in range(1, round(span / year))]
+    # No lag of the moved treatment may come near any lag of the real one.
+    lags = observations.lags
+    nearest += -(-(lags[-1] - lags[0]) // day) * day
     offsets = [0] + [sign * (nearest + k * stride) for k in range(count) for sign in (1, -1)]
     chosen: dict[int, int] = {}
     for shift in (start + offset for offset in offsets for start in years):
@@ -95,21 +92,10 @@ def shifted(observations: Observations, shift: int) -> Observations:
     step = observations.step
     wanted = (step - shift) % (step[-1] + 1)
     origin = np.searchsorted(step, wanted)
-    treatment = observations.treatment[:, origin]
-    usable = observations.usable & observations.exposed[:, origin] & (step[origin] == wanted)
-    is_target = usable.sum(axis=1) >= observations.covariates.shape[1] + _LEAST_STEPS
-    usable &= is_target[:, None]
-    return replace(
-        observations,
-        outcome=observations.outcome * usable,
-        covariates=observations.covariates * usable[:, None],
-        treatment=treatment,
-        dose=observations.dose[..., origin],
-        exposed=observations.exposed[:, origin],
-        usable=usable,
-        is_target=is_target,
-        has_direct=((treatment > 0) & usable).any(axis=1) & ((treatment < 0) & usable).any(axis=1),
-    )
+    exposed = observations.exposed[:, origin] & (step[origin] == wanted)
+    treatment, dose = observations.treatment[:, origin], observations.dose[..., origin]
+    moved = replace(observations, treatment=treatment, dose=dose, exposed=exposed)
+    return moved.restricted(moved.own_shifts.complete(exposed, step), _SPARE_STEPS)
 
 
 def _thinned(observations: Observations) -> Observations:

@@ -1,41 +1,80 @@
 """Checks of the arrays that callers pass, each raising an `InputError` with the remedy."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from sid_core.errors import InputError
+from sid_core.space import Lattice, Places
+from sid_core.space.distances import degrees
+
+Pair = tuple[ArrayLike, ArrayLike]
+_SHAPES = "it must be (steps, rows, columns), or (steps, places) with centres=(lon, lat)."
 
 
-def lattice_series(name: str, values: ArrayLike) -> np.ndarray:
+def outcomes(values: ArrayLike) -> np.ndarray:
+    array = _numbers("outcome", values)
+    if array.ndim not in (2, 3) or 0 in array.shape:
+        raise InputError(f"outcome has shape {array.shape}; {_SHAPES}")
+    if array[0].size < 2:
+        raise InputError("outcome has one cell or place; interference needs at least two.")
+    return array
+
+
+def places(centres: Pair | None, shape: tuple[int, ...]) -> Places:
+    """Where the units of an outcome with this shape lie."""
+    if centres is None:
+        if len(shape) == 2:
+            raise InputError(f"outcome has shape {shape}; {_SHAPES}")
+        return Lattice.bare(*shape[1:])
+    first, second = _two("centres", "(longitude, latitude)", centres)
+    x, y = degrees(first, second)
+    if np.shape(first) != shape[1:]:
+        raise InputError(
+            f"centres have shape {np.shape(first)}; each must have the shape of one step of the "
+            f"outcome, {shape[1:]}."
+        )
+    scattered = Places(x, y)
+    if len(shape) == 2 or (1 in shape[1:] and not _is_a_row(scattered)):
+        return scattered
+    return Lattice(x, y, rows=shape[1], columns=shape[2])
+
+
+def _is_a_row(places: Places) -> bool:
+    """Whether they follow each other evenly, as a lattice's cells do and listed stations do not."""
+    strides = np.diff(places.cartesian, axis=0)
+    turns = np.linalg.norm(np.diff(strides, axis=0), axis=1)
+    return bool((turns < 0.25 * np.linalg.norm(strides[1:], axis=1)).all())
+
+
+def like_outcome(name: str, values: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     array = _numbers(name, values)
-    if array.ndim != 3 or 0 in array.shape:
-        raise InputError(f"{name} has shape {array.shape}; it must be (steps, rows, columns).")
-    if array.shape[1] * array.shape[2] < 2:
-        raise InputError(f"{name} has one cell; interference needs at least two.")
+    if array.shape != shape:
+        raise InputError(f"{name} has shape {array.shape}; it must match the outcome's {shape}.")
     return array
 
 
 def signs(treatment: ArrayLike, shape: tuple[int, ...]) -> np.ndarray:
     """The treatment as -1, 1 or NaN."""
-    array = _numbers("treatment", treatment)
-    if array.shape != shape:
-        raise InputError(f"treatment has shape {array.shape}; it must match the outcome's {shape}.")
+    array = like_outcome("treatment", treatment, shape)
     untreated = -1 if (array == -1).any() else 0
     other = (array != 1) & (array != untreated) & ~np.isnan(array)
     if other.any():
         raise InputError(
             f"treatment holds {array[other][0]:g} beside {untreated} and 1; it must be -1/1 or "
-            "0/1, with NaN for gaps. Apply a threshold first."
+            "0/1, with NaN for gaps. Apply a threshold first, or pass continuous=True to "
+            "take it as an amount."
         )
     return np.where(array == untreated, np.float32(-1), array.astype(np.float32))
 
 
-def lattice_terms(name: str, values: ArrayLike | None, shape: tuple[int, ...]) -> np.ndarray:
+def variables(name: str, values: ArrayLike | None, shape: tuple[int, ...]) -> np.ndarray:
     if values is None:
         return np.empty((*shape, 0))
     array = _numbers(name, values)
-    if array.ndim != 4 or array.shape[:3] != shape:
+    if array.shape[:-1] != shape:
         raise InputError(
             f"{name} has shape {array.shape}; it must be the outcome's {shape} and one more axis. "
             f"For a single variable pass {name}[..., None]."
@@ -60,22 +99,71 @@ def dates(time: ArrayLike | None, steps: int) -> np.ndarray | None:
     return array.astype("datetime64[s]")
 
 
-def candidate_pairs(candidates: sparse.sparray | None, cells: int) -> sparse.csr_array | None:
-    if candidates is None:
+def winds(wind: Pair, shape: tuple[int, ...]) -> list[np.ndarray]:
+    return [like_outcome("wind", part, shape) for part in _two("wind", "(east, north)", wind)]
+
+
+def lags(values: Sequence[int], steps: int) -> tuple[int, ...]:
+    listed = np.atleast_1d(np.asarray(values, dtype=object)).tolist()
+    whole = all(isinstance(lag, int | np.integer) and not isinstance(lag, bool) for lag in listed)
+    if not listed or not whole or min(listed) < 0:
+        raise InputError(
+            f"lags is {values!r}; it must list whole numbers of steps from 0 up, such as (0, 1, 2)."
+        )
+    if max(listed) - min(listed) >= steps:
+        raise InputError(
+            f"lags run from {min(listed)} to {max(listed)}, and there are only {steps} steps. "
+            "Use shorter lags or a longer period."
+        )
+    return tuple(sorted(set(map(int, listed))))
+
+
+def searched_pairs(
+    candidates: sparse.sparray | None, controls: sparse.sparray | None, places: Places
+) -> tuple[sparse.csr_array | None, sparse.csr_array | None]:
+    """The candidates with the controls added, and the controls."""
+    allowed, known = _pairs("candidates", candidates, places), _pairs("controls", controls, places)
+    if allowed is not None and not _count(allowed):
+        raise InputError(
+            f"No {places.noun} is a candidate source of another. List more pairs, or raise "
+            f"max_distance_km above the distance between neighbouring {places.noun}s."
+        )
+    if known is None:
+        return allowed, None
+    searched = None if allowed is None else allowed + known
+    total = places.size * (places.size - 1) if searched is None else _count(searched)
+    if total == _count(known):
+        raise InputError(
+            "Every candidate pair is also a control, so none could be reported. List as controls "
+            "only the pairs that cannot be linked."
+        )
+    return searched, known
+
+
+def _pairs(name: str, given: sparse.sparray | None, places: Places) -> sparse.csr_array | None:
+    if given is None:
         return None
-    if np.shape(candidates) != (cells, cells):
+    if np.shape(given) != (places.size,) * 2:
         raise InputError(
-            f"candidates has shape {np.shape(candidates)}; it must be ({cells}, {cells}), "
-            "indexed [target, source]."
+            f"{name} has shape {np.shape(given)}; it must be {(places.size,) * 2}, indexed "
+            "[target, source]."
         )
-    pairs = sparse.csr_array(candidates).astype(bool)
+    pairs = sparse.csr_array(given).astype(bool)
+    pairs.sum_duplicates()
     pairs.eliminate_zeros()
-    if pairs.nnz == np.count_nonzero(pairs.diagonal()):
-        raise InputError(
-            "No cell is a candidate source of another. Raise max_distance_km above the distance "
-            "between neighbouring cells."
-        )
     return pairs
+
+
+def _count(pairs: sparse.csr_array) -> int:
+    return pairs.nnz - np.count_nonzero(pairs.diagonal())
+
+
+def _two(name: str, form: str, given: Pair) -> Pair:
+    try:
+        first, second = given
+    except (TypeError, ValueError):
+        raise InputError(f"{name} must be two arrays, {form}.") from None
+    return first, second
 
 
 def _numbers(name: str, values: ArrayLike) -> np.ndarray:

@@ -1,6 +1,6 @@
 """What a detector hands over before any effect is estimated, and the global test's arithmetic."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -18,10 +18,16 @@ class Selection:
     target: np.ndarray
     p_adjusted: np.ndarray  # NaN where the method gives none
     detectable_effect: np.ndarray  # (p,), treated minus untreated, at 80% power
-    source_sets: tuple[tuple[int, ...], ...] | None = None
+    source_sets: np.ndarray | None = None  # of tuples
     source_probability: np.ndarray | None = None
     testable: bool = True
     caveats: tuple[Caveat, ...] = ()
+
+    def subset(self, edges: np.ndarray) -> "Selection":
+        """With only these edges, given as indices or a mask."""
+        names = ("source", "target", "p_adjusted", "source_sets", "source_probability")
+        columns = {name: getattr(self, name) for name in names}
+        return replace(self, **{name: c[edges] for name, c in columns.items() if c is not None})
 
 
 def monte_carlo_p_value(statistic: float, null_maxima: np.ndarray) -> float:

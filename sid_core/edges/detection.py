@@ -5,14 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from sid_core.data.observations import Observations
+from sid_core.detectors.analysis import Analysis
 from sid_core.detectors.selection import Selection, critical_value, monte_carlo_p_value
 from sid_core.edges import tables
 from sid_core.edges.diagnostics import Diagnostics, diagnose
-from sid_core.edges.effects import estimate_effects
+from sid_core.edges.effects import estimate_effects, plain_design
 from sid_core.execution import Execution
-from sid_core.methods import REGISTRY, Analysis
+from sid_core.methods import REGISTRY, runnable
 from sid_core.results import Caveat, Detection, Model
-from sid_core.settings import Settings, check_choice
+from sid_core.settings import Settings
 
 # Below this, a noise level estimated beside a lasso is too uncertain to lean on.
 _FEW_STEPS = 40
@@ -25,8 +26,7 @@ def detect_methods(
     execution: Execution = Execution(),
     model: Model | None = None,
 ) -> dict[str, Detection]:
-    for name in methods:
-        check_choice("method", name, tuple(REGISTRY))
+    methods = runnable(methods, observations.continuous, observations.lags)
     analysis = Analysis(observations, settings, execution, model)
     diagnostics = diagnose(observations)
     return {name: _detect(analysis, name, diagnostics) for name in methods}
@@ -34,10 +34,10 @@ def detect_methods(
 
 def _detect(analysis: Analysis, name: str, diagnostics: Diagnostics) -> Detection:
     observations, alpha, method = analysis.observations, analysis.settings.alpha, REGISTRY[name]
-    selection = method.select(analysis)
+    selection = analysis.select(name)
     effects = estimate_effects(
         observations,
-        method.design(analysis),
+        plain_design if method.assumes_independent_noise else analysis.adjustment.design,
         selection.source,
         selection.target,
         analysis.execution,
@@ -69,9 +69,9 @@ def _detect(analysis: Analysis, name: str, diagnostics: Diagnostics) -> Detectio
         caveats=(
             *selection.caveats,
             *_power_caveats(observations, selection, p_value <= alpha, detectable),
-            *(analysis.model.caveats if method.follows_paper else ()),
+            *(analysis.model.caveats if method.needs_fit else ()),
             *observations.caveats,
-            *diagnostics.caveats(assumes_ideal_noise=method.follows_paper),
+            *diagnostics.caveats(assumes_ideal_noise=method.assumes_independent_noise),
         ),
     )
 
@@ -85,8 +85,8 @@ def _power_caveats(
     steps = int(np.median(observations.usable.sum(axis=1)[observations.is_target]))
     if steps < _FEW_STEPS:
         message = (
-            f"A typical cell has only {steps} steps: too few steps for the error rates to be "
-            "relied on. Use a longer period or a finer time step."
+            f"A typical {observations.places.noun} has only {steps} steps: too few steps for the "
+            "error rates to be relied on. Use a longer period or a finer time step."
         )
         caveats.append(Caveat("few_steps", message, serious=True))
     if np.isinf(detectable) and not rejected:

@@ -23,10 +23,10 @@ LABELS = {
 }
 
 _SAMPLED_TARGETS = 128
+_CHUNK = 32
 _RARE_STEPS = 20
 _GROWING_SPREAD = 0.25
 _NEAR_DUPLICATE = 0.95
-_NEARBY = [(down, right) for down in range(3) for right in range(-2, 3) if (down, right) > (0, 0)]
 
 
 @dataclass(frozen=True)
@@ -35,6 +35,7 @@ class Diagnostics:
     has_dose: bool
     n_sources: int
     n_steps: int
+    noun: str
 
     def caveats(self, assumes_ideal_noise: bool) -> tuple[Caveat, ...]:
         return (*self._noise_caveats(assumes_ideal_noise), *self._treatment_caveats())
@@ -64,8 +65,8 @@ class Diagnostics:
             caveats.append(Caveat("spread_growth", message))
         if self.has_dose and assumes_ideal_noise:
             message = (
-                "This method ignores how far a cell's own value lay from the threshold, so it can "
-                "take that for its neighbours' influence. The robust method adjusts for it."
+                f"This method ignores how far a {self.noun}'s own value lay from the threshold, so "
+                "it can take that for its neighbours' influence. The robust method adjusts for it."
             )
             caveats.append(Caveat("dose_ignored", message))
         return caveats
@@ -81,9 +82,9 @@ class Diagnostics:
             caveats.append(Caveat("rare_treatments", message, 2 * rare > self.n_sources))
         if alike := int(values["near_duplicate_treatments"]):
             message = (
-                f"{alike:,} cells have a near-duplicate treatment nearby (correlation above "
+                f"{alike:,} {self.noun}s have a near-duplicate treatment nearby (correlation above "
                 f"{_NEAR_DUPLICATE}). An edge may name the wrong one: read its source set, or use "
-                "a coarser lattice."
+                f"{'a coarser lattice' if self.noun == 'cell' else 'fewer, larger places'}."
             )
             caveats.append(Caveat("near_duplicate_treatments", message))
         if values["covariate_overlap"] >= 0.5:
@@ -134,6 +135,7 @@ def diagnose(observations: Observations) -> Diagnostics:
         has_dose=observations.dose.shape[1] > 0,
         n_sources=len(rarer),
         n_steps=observations.n_steps,
+        noun=observations.places.noun,
     )
 
 
@@ -144,31 +146,27 @@ def _unit_length(rows: np.ndarray) -> np.ndarray:
 def _spatial_correlation(
     observations: Observations, targets: np.ndarray, residual: np.ndarray
 ) -> float:
-    everyone = np.flatnonzero(observations.is_target)
-    if len(everyone) < 2:
+    if observations.is_target.sum() < 2:
         return np.nan
-    following = everyone[(np.searchsorted(everyone, targets) + 1) % len(everyone)]
-    design = plain_design(observations, following)
+    design = plain_design(
+        observations, observations.places.next_to(targets, observations.is_target)
+    )
     other = _unit_length(without(orthonormal(design.nuisance()), design.outcome)[:, 0])
     return float(np.median(dot(residual, other)))
 
 
 def _nearby_likeness(observations: Observations) -> np.ndarray:
-    """Each cell's largest absolute correlation with a source at most two rows and columns off."""
-    rows, columns = observations.shape
+    """Each unit's largest absolute correlation with one of the 24 sources around it."""
     series = observations.treatment.astype(np.float32)
     series -= series.mean(axis=1, keepdims=True)
-    series *= observations.is_source[:, None]
-    field = _unit_length(series).reshape(rows, columns, -1)
-    likeness = np.zeros((rows, columns))
-    for down, right in _NEARBY:
-        if down < rows and abs(right) < columns:
-            here = np.s_[: rows - down, max(-right, 0) : columns - max(right, 0)]
-            there = np.s_[down:, max(right, 0) : columns - max(-right, 0)]
-            correlation = np.abs(dot(field[here], field[there])[..., 0])
-            for side in (here, there):
-                np.maximum(likeness[side], correlation, out=likeness[side])
-    return likeness.ravel()
+    series = _unit_length(series)
+    around = observations.places.around(2, observations.is_source)
+    likeness = np.zeros(len(series))
+    for start in range(0, len(series), _CHUNK):
+        near = around[start : start + _CHUNK]
+        products = np.vecdot(series[near], series[start : start + _CHUNK, None]) * (near >= 0)
+        likeness[start : start + _CHUNK] = np.abs(products).max(axis=1)
+    return likeness
 
 
 def _covariate_overlap(observations: Observations, targets: np.ndarray) -> float:

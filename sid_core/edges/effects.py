@@ -22,7 +22,6 @@ from sid_core.numerics.regression import (
 from sid_core.numerics.uncertainty import long_run_variance
 
 DesignBuilder = Callable[[Observations, np.ndarray], Design]
-_NEIGHBOURS = [(down, right) for down in (-1, 0, 1) for right in (-1, 0, 1) if down or right]
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +49,7 @@ class _Refit:
     observations: Observations
     design: DesignBuilder
     edges: sparse.csr_array
+    neighbours: np.ndarray
 
 
 def plain_design(observations: Observations, targets: np.ndarray) -> Design:
@@ -74,7 +74,10 @@ def estimate_effects(
 ) -> Effects:
     shape = (observations.n_cells,) * 2
     edges = sparse.csr_array((np.ones(len(source), dtype=bool), (target, source)), shape=shape)
-    shared, blocks = _Refit(observations, design, edges), observations.blocks(execution.block_size)
+    shared = _Refit(
+        observations, design, edges, observations.places.around(1, observations.is_source)
+    )
+    blocks = observations.blocks(execution.block_size)
     parts = list(execution.run("effects", _refit_block, shared, blocks))
     names = [field.name for field in fields(Effects)]
     return Effects(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
@@ -94,7 +97,11 @@ def _refit_block(refit: _Refit, targets: np.ndarray) -> Effects:
     undetected = _mean_undetected(observations, targets, owner, edges.indices)
     detected, undetected, neighbours = (
         design.filter.apply(centred(terms, usable))
-        for terms in (detected, undetected, _mean_of_neighbours(observations, targets))
+        for terms in (
+            detected,
+            undetected,
+            _mean_of_neighbours(observations, refit.neighbours[targets]),
+        )
     )
 
     nuisance = orthonormal(design.nuisance())
@@ -154,19 +161,12 @@ def _mean_undetected(
     observations: Observations, targets: np.ndarray, owner: np.ndarray, detected: np.ndarray
 ) -> np.ndarray:
     sources, allowed = observations.sources_for(targets)
-    allowed[owner, np.searchsorted(sources, detected)] = False
+    order = np.argsort(sources)
+    allowed[owner, order[np.searchsorted(sources, detected, sorter=order)]] = False
     total = allowed.astype(float) @ observations.treatment[sources]
     return ratio(total, allowed.sum(axis=1, keepdims=True))[:, None]
 
 
-def _mean_of_neighbours(observations: Observations, targets: np.ndarray) -> np.ndarray:
-    rows, columns = observations.shape
-    total, count = np.zeros((len(targets), observations.n_steps)), np.zeros((len(targets), 1))
-    for down, right in _NEIGHBOURS:
-        row, column = targets // columns + down, targets % columns + right
-        inside = (row >= 0) & (row < rows) & (column >= 0) & (column < columns)
-        neighbour = np.where(inside, row * columns + column, 0)
-        counts = (inside & observations.is_source[neighbour])[:, None]
-        total += observations.treatment[neighbour] * counts
-        count += counts
-    return ratio(total, count)[:, None]
+def _mean_of_neighbours(observations: Observations, neighbours: np.ndarray) -> np.ndarray:
+    counts = (neighbours >= 0)[:, None].astype(float)
+    return ratio(counts @ observations.treatment[neighbours], counts.sum(axis=2, keepdims=True))

@@ -10,6 +10,7 @@ from sid_core.data.observations import Observations
 from sid_core.detectors.selection import Selection
 from sid_core.edges.effects import Effects
 from sid_core.numerics.uncertainty import interval
+from sid_core.space import Lattice
 
 # From -1 to 1 is twice the paper's coefficient.
 CONTRAST = 2
@@ -31,7 +32,8 @@ def edge_table(
     effect = CONTRAST * effects.coefficient[refitted]
     std_error = CONTRAST * effects.std_error[refitted]
     margin = std_error * stdtrit(effects.freedom[refitted], 1 - alpha / 2)
-    sets = selection.source_sets or [(source,) for source in selection.source.tolist()]
+    alone = [(source,) for source in selection.source.tolist()]
+    sets = alone if selection.source_sets is None else selection.source_sets
     probability = np.full(len(selected), np.nan)
     if selection.source_probability is not None:
         probability = selection.source_probability[selected]
@@ -64,12 +66,13 @@ def unit_table(observations: Observations, selection: Selection, effects: Effect
     sent = np.where(observations.is_source, np.bincount(effects.edge_source, effect, cells), np.nan)
     # A source with no outcome of its own, such as a cell at sea, still has influence.
     influence = np.where(np.isnan(direct), sent, direct + np.nan_to_num(sent))
-    row, column = np.divmod(np.arange(cells), observations.shape[1])
+    places, where = observations.places, {}
+    if isinstance(places, Lattice):
+        where = dict(zip(("row", "column"), places.rows_and_columns, strict=True))
     return pd.DataFrame(
         {
             "unit": np.arange(cells),
-            "row": row,
-            "column": column,
+            **where,
             "direct_effect": direct,
             "interference_effect": received,
             "total_effect": direct + received,

@@ -8,10 +8,9 @@ import numpy as np
 from scipy import sparse
 from scipy.special import ndtr, ndtri
 
-from sid_core.errors import InputError
-from sid_core.lattice import squared_distance
-from sid_core.settings import check_choice
+from sid_core.errors import InputError, check_choice
 from sid_core.simulation.fields import autoregress, gaussian_field
+from sid_core.space import Lattice
 
 DIRECT_RANK = 4
 DIRECT_SHARE = 0.01  # of the baseline outcome
@@ -126,7 +125,7 @@ def _positive_normal(rng: np.random.Generator, mean: np.ndarray) -> np.ndarray:
 @cache
 def _distances(rows: int, columns: int) -> np.ndarray:
     units = np.arange(rows * columns)
-    return squared_distance(units[:, None], units, columns)
+    return Lattice.bare(rows, columns).separation(units[:, None], units)
 
 
 def _rings(rng: np.random.Generator, distances: np.ndarray) -> np.ndarray:

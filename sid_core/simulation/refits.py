@@ -6,10 +6,10 @@ refits many times a replication.
 
 import numpy as np
 
-from sid_core.lattice import squared_distance
 from sid_core.numerics.compilation import compiled
 from sid_core.simulation.designs import Sample
 from sid_core.simulation.projection import Projection, by_cell
+from sid_core.space import Lattice
 
 # Keeps the equations solvable when two detected sources have one treatment series.
 _RIDGE = 1e-10
@@ -19,7 +19,7 @@ class Refits:
     """For any number of outcomes on one sample's treatments and covariates."""
 
     def __init__(self, sample: Sample) -> None:
-        self._columns = sample.direct.shape[1]
+        self._lattice = Lattice.bare(*sample.direct.shape)
         self._projection = Projection.build(by_cell(sample.treatment), sample.covariates)
 
     def post_detection(self, outcome: np.ndarray, found: np.ndarray) -> float:
@@ -36,7 +36,7 @@ class Refits:
         """
         project, own = self._projection.project, self._projection.design
         units = np.arange(len(own))
-        distances = squared_distance(units[:, None], units, self._columns)
+        distances = self._lattice.separation(units[:, None], units)
         near = (distances > 0) & (distances <= reach_squared)
         terms = np.stack([project(own), project(near @ own / near.sum(axis=1, keepdims=True))], 1)
         weights = np.linalg.inv(terms @ terms.mT) @ terms

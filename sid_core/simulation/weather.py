@@ -5,8 +5,7 @@ from collections.abc import Collection
 import numpy as np
 from scipy import sparse
 
-from sid_core.errors import InputError
-from sid_core.settings import check_choice
+from sid_core.errors import InputError, check_choice
 from sid_core.simulation.designs import Sample, low_rank, received
 from sid_core.simulation.fields import gaussian_field
 

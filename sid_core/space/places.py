@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import shapely
+from numpy.lib.stride_tricks import sliding_window_view
 from pyproj import Geod
 from scipy import sparse
 from scipy.spatial import KDTree
@@ -24,6 +25,7 @@ class Places:
     crs: str = WGS84
     ids: np.ndarray | None = None  # the user's, as text
     outlines: np.ndarray | None = None  # hexadecimal WKB, where any place is a polygon
+    ties: np.ndarray | None = None  # orders places that share a centre, where there are no ids
 
     @staticmethod
     def of(panel: Any) -> "Places":
@@ -54,6 +56,10 @@ class Places:
     def kind(self) -> str:
         return "points" if self.outlines is None else "polygons"
 
+    @property
+    def noun(self) -> str:
+        return "cell" if self.kind == "lattice" else "place"
+
     @cached_property
     def names(self) -> np.ndarray:
         return np.arange(self.size).astype(str) if self.ids is None else self.ids
@@ -74,7 +80,17 @@ class Places:
     @cached_property
     def position(self) -> np.ndarray:
         """Each unit's rank from north to south, then west to east. It breaks ties."""
-        return np.argsort(np.lexsort((self.lonlat[:, 0], -self.lonlat[:, 1])))
+        last = self.names if self.ties is None else self.ties
+        return np.argsort(np.lexsort((last, self.lonlat[:, 0], -self.lonlat[:, 1])))
+
+    def in_order(self, units: np.ndarray) -> np.ndarray:
+        """Sorted by `position`, so that nothing depends on how the places were listed."""
+        return units[np.argsort(self.position[units], kind="stable")]
+
+    @property
+    def rows_and_columns(self) -> tuple[np.ndarray, np.ndarray]:
+        """Of a rough lattice that the places could be laid out on."""
+        return self.position // round(self.size**0.5), self.lonlat[:, 0]
 
     def geodesics(self, source: np.ndarray, target: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Kilometres between centres, and the bearing at the source, clockwise from true north."""
@@ -90,21 +106,36 @@ class Places:
 
     def order(self) -> np.ndarray:
         """For each unit, the others, nearest first: (p, p - 1)."""
-        units = np.arange(self.size)
-        order = np.empty((self.size, self.size - 1), dtype=np.int32)
-        for unit in units:
-            distances = np.where(units == unit, -1, self.separation(np.asarray(unit), units))
-            order[unit] = np.lexsort((self.position, distances))[1:]
-        return order
+        return np.array([self.outward_from(unit)[1:] for unit in range(self.size)], np.int32)
 
-    def nearest(self, count: int) -> np.ndarray:
-        """Each unit's nearest others: (p, count), or fewer columns if there are no more."""
+    def outward_from(self, unit: int) -> np.ndarray:
+        """All units, this one first and then by distance."""
+        units = np.arange(self.size)
+        distances = np.where(units == unit, -1, self.separation(np.asarray(unit), units))
+        return np.lexsort((self.position, distances)).astype(np.int32)
+
+    def nearest(self, count: int, among: np.ndarray | None = None) -> np.ndarray:
+        """Each unit's nearest others: (p, count), or fewer columns if there are no more.
+
+        With a mask to choose `among`, -1 stands where a unit has run out of others.
+        """
         from sklearn.neighbors import NearestNeighbors
 
-        in_order = np.argsort(self.position)
-        search = NearestNeighbors(n_neighbors=min(count, self.size - 1), algorithm="kd_tree")
-        found = search.fit(self.cartesian[in_order]).kneighbors(return_distance=False)
-        return in_order[found][self.position]
+        units = np.arange(self.size)
+        pool = self.in_order(units if among is None else units[among])
+        search = NearestNeighbors(n_neighbors=min(count + 1, len(pool)), algorithm="kd_tree")
+        found = pool[search.fit(self.cartesian[pool]).kneighbors(self.cartesian)[1]]
+        found[found == units[:, None]] = -1
+        found = np.take_along_axis(found, np.argsort(found < 0, axis=1, kind="stable"), axis=1)
+        return found[:, : min(count, self.size - 1)]
+
+    def around(self, rings: int, among: np.ndarray) -> np.ndarray:
+        """Each unit's neighbours in the mask, padded with -1: 8 for one ring, 24 for two."""
+        return self.nearest((2 * rings + 1) ** 2 - 1, among)
+
+    def next_to(self, units: np.ndarray, among: np.ndarray) -> np.ndarray:
+        """One neighbour each, from a mask that holds at least two units."""
+        return self.nearest(1, among)[units, 0]
 
     def within(self, km: float) -> sparse.csr_array:
         """The [target, source] pairs whose centres are at most this far apart."""
@@ -183,12 +214,31 @@ class Lattice(Places):
 
     @cached_property
     def shapes(self) -> np.ndarray:
-        across, down = self.step[0] / 2, self.step[1] / 2
-        return shapely.box(self.x - across, self.y - down, self.x + across, self.y + down)
+        # Neighbours take their common side from one number, so that no sliver lies between them.
+        x = self.x[0] + self.step[0] * (np.arange(self.columns + 1) - 0.5)
+        y = self.y[0] - self.step[1] * (np.arange(self.rows + 1) - 0.5)
+        y = y.clip(-90, 90) if crs_of(self.crs).is_geographic else y
+        row, column = self.rows_and_columns
+        return shapely.box(x[column], y[row + 1], x[column + 1], y[row])
 
     @cached_property
     def position(self) -> np.ndarray:
         return np.arange(self.size)
+
+    @property
+    def rows_and_columns(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.divmod(self.position, self.columns)
+
+    def around(self, rings: int, among: np.ndarray) -> np.ndarray:
+        ids = np.pad(
+            np.where(among, self.position, -1).reshape(self.shape), rings, constant_values=-1
+        )
+        windows = sliding_window_view(ids, (2 * rings + 1,) * 2).reshape(self.size, -1)
+        return np.delete(windows, windows.shape[1] // 2, axis=1)
+
+    def next_to(self, units: np.ndarray, among: np.ndarray) -> np.ndarray:
+        pool = np.flatnonzero(among)
+        return pool[np.searchsorted(pool, units, side="right") % len(pool)]
 
     def separation(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
         """The squared distance in rows and columns."""

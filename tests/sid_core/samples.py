@@ -12,6 +12,18 @@ def noise_panel(seed=0, steps=200, shape=(4, 5), share=0.5):
     return outcome, treatment, covariates
 
 
+def stations(seed=0, steps=200, count=20):
+    """The keyword arguments of `detect`, for scattered places."""
+    outcome, treatment, covariates = noise_panel(seed, steps, (count,))
+    centres = np.random.default_rng(seed).uniform([[5], [44]], [[15], [50]], (2, count))
+    return {
+        "outcome": outcome,
+        "treatment": treatment,
+        "covariates": covariates,
+        "centres": centres,
+    }
+
+
 def plant(outcome, treatment, source, target, effect):
     """Add `effect` to the target's outcome while the source is treated."""
     steps = len(outcome)

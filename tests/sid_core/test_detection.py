@@ -1,6 +1,8 @@
 """What holds for every method."""
 
 import pickle
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -8,7 +10,6 @@ import pytest
 
 import sid_core
 from sid_core.edges.diagnostics import LABELS
-from sid_core.methods import REGISTRY
 from sid_core.settings import METHODS
 from sid_core.simulation.weather import weather_design
 from tests.sid_core.samples import codes, noise_panel, pairs, plant
@@ -22,8 +23,9 @@ def planted_panel():
     return outcome, treatment, covariates
 
 
-def test_the_named_methods_are_the_registered_ones():
-    assert tuple(REGISTRY) == METHODS
+def test_the_registry_loads_no_numerical_library():
+    script = "import sys, sid_core.methods; sys.exit('numpy' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
 @every_method

@@ -54,6 +54,14 @@ def test_it_exposes_the_papers_test_on_weather():
     assert "placebo_birs" in codes(placebo)
 
 
+def test_a_small_alpha_gets_enough_draws_and_callers_can_choose():
+    outcome, treatment, _ = noise_panel(steps=60, shape=(2, 2))
+    options = {"methods": "robust", "shifts": 3}
+    for alpha, draws, used in [(0.0005, None, 19_999), (0.05, 306, 306)]:
+        runs = sid_core.placebo(outcome, treatment, alpha=alpha, draws=draws, **options).runs
+        assert np.allclose(runs["p_value"] * (used + 1), (runs["p_value"] * (used + 1)).round())
+
+
 def test_a_period_too_short_to_shift_says_so():
     placebo = sid_core.placebo(*noise_panel(steps=13))
     assert placebo.rates == {}

@@ -5,16 +5,16 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from sid_core import InputError
-from sid_core.lattice import squared_distance
 from sid_core.simulation.designs import TRUTHS, paper_design, received
 from sid_core.simulation.projection import by_cell
 from sid_core.simulation.scenarios import Scenario, draw_trial
 from sid_core.simulation.weather import DEPARTURES, weather_design
+from sid_core.space import Lattice
 
 
 def distances(rows, columns):
     units = np.arange(rows * columns)
-    return squared_distance(units[:, None], units, columns)
+    return Lattice.bare(rows, columns).separation(units[:, None], units)
 
 
 def least_squares(sample, cell):

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from scipy.linalg import toeplitz
 from sklearn.linear_model import Lasso, LassoCV
 
-from sid_core.lattice import distance_order, squared_distance
+from sid_core import distance_order
 from sid_core.simulation.designs import paper_design
 from sid_core.simulation.projection import Projection, by_cell
 from sid_core.simulation.rivals import maxima
@@ -13,6 +13,7 @@ from sid_core.simulation.rivals.debiased import EDGE_SHARE, NODEWISE_SHARE, Debi
 from sid_core.simulation.rivals.knockoffs import Knockoffs, gaussian_knockoffs, knockoff_filter
 from sid_core.simulation.rivals.lasso import nuisance_terms, scaled_lasso, universal_penalty
 from sid_core.simulation.scores import edge_scores
+from sid_core.space import Lattice
 
 seeds = st.integers(0, 2**32)
 
@@ -104,7 +105,7 @@ def plain_birs(statistics, leaves):
     cells = range(len(statistics))
     groups = {}
     for target, source in ((t, s) for t in cells for s in distance_order(3, 4)[t]):
-        leaf = squared_distance(target, source, 4) if leaves == "rings" else source
+        leaf = Lattice.bare(3, 4).separation(target, source) if leaves == "rings" else source
         groups.setdefault((target, leaf), []).append((target, source))
     found = set()
     while True:

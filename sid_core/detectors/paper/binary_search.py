@@ -6,21 +6,21 @@ import numpy as np
 
 from sid_core.data.observations import Observations
 from sid_core.detectors.paper.global_test import Estimates, selection
-from sid_core.detectors.paper.ordering import cell_positions, ring_positions
+from sid_core.detectors.paper.ordering import cell_positions, place_positions, ring_positions
 from sid_core.detectors.paper.rare_draws import Draws
 from sid_core.detectors.selection import Selection, critical_value
-from sid_core.lattice import squared_distance
 from sid_core.results import Caveat, Model
 from sid_core.settings import Settings
+from sid_core.space import Lattice, Places
 
 
 def birs(observations: Observations, model: Model, draws: Draws, settings: Settings) -> Selection:
     estimates = Estimates.of(observations, model)
     target, source = estimates.target[:0], estimates.source[:0]
     if estimates.statistic > critical_value(draws.maxima, settings.alpha):
-        found = _detect(estimates, draws, observations.shape, settings)
+        found = _detect(estimates, draws, observations.places, settings)
         target, source = estimates.target[found], estimates.source[found]
-        if settings.leaves == "rings":
+        if settings.leaves == "rings" and isinstance(observations.places, Lattice):
             target, source = _whole_rings(observations, target, source)
     chosen = selection(
         observations,
@@ -73,17 +73,16 @@ class _Entries:
         return self.position[passes & (self.draw == self.n_draws)]
 
 
-def _detect(
-    estimates: Estimates, draws: Draws, shape: tuple[int, int], settings: Settings
-) -> np.ndarray:
+def _detect(estimates: Estimates, draws: Draws, places: Places, settings: Settings) -> np.ndarray:
     """Which estimates lie in a detected leaf."""
     count, n_draws = len(estimates.value), len(draws.maxima)
-    locate = ring_positions if settings.leaves == "rings" else cell_positions
-    position, length = locate(
-        np.concatenate([estimates.target, draws.target]),
-        np.concatenate([estimates.source, draws.source]),
-        shape,
-    )
+    target = np.concatenate([estimates.target, draws.target])
+    source = np.concatenate([estimates.source, draws.source])
+    if isinstance(places, Lattice):
+        locate = ring_positions if settings.leaves == "rings" else cell_positions
+        position, length = locate(target, source, places)
+    else:
+        position, length = place_positions(target, source, places)
     draw = np.concatenate([np.full(count, n_draws), draws.draw])
     value = np.concatenate([estimates.value, draws.value])
     entries = _Entries(position, draw, value, n_draws).where(np.argsort(position))
@@ -115,15 +114,14 @@ def _whole_rings(
     observations: Observations, target: np.ndarray, source: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray]:
     """Every allowed source that is as far from a target as one of those given."""
-    rows, columns = observations.shape
-    span = rows**2 + columns**2
-    rings = target * span + squared_distance(target, source, columns)
+    span, separation = sum(side**2 for side in observations.shape), observations.places.separation
+    rings = target * span + separation(target, source)
     has_ring = np.bincount(target, minlength=observations.n_cells) > 0
     targets, sources = [], []
     for block in observations.blocks():
         if (block := block[has_ring[block]]).size:
             ids, allowed = observations.sources_for(block)
-            theirs = block[:, None] * span + squared_distance(block[:, None], ids, columns)
+            theirs = block[:, None] * span + separation(block[:, None], ids)
             near = rings[(target >= block[0]) & (target <= block[-1])]
             row, column = np.nonzero(allowed & np.isin(theirs, near))
             targets.append(block[row])

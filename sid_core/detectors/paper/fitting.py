@@ -3,7 +3,8 @@
     Σ RSS_rc / n  +  λ ‖L‖_*  +  Σ λ_rc ‖S_rc‖_1
 
 over the direct effects L, the interference S, and unpenalised intercepts and state coefficients.
-Each RSS is over the cell's usable steps, and n counts all steps.
+Each RSS is over the cell's usable steps, and n counts all steps. Scattered places form no
+matrix L, so for them λ is 0.
 """
 
 import numpy as np
@@ -25,6 +26,7 @@ from sid_core.detectors.paper.screening import (
 )
 from sid_core.detectors.paper.sources import target_blocks
 from sid_core.execution import Execution
+from sid_core.methods import PAPER, runnable
 from sid_core.results import Caveat, Model
 
 _TOLERANCE = 1e-7
@@ -39,14 +41,15 @@ def fit_model(
     execution: Execution = Execution(),
 ) -> Model:
     """Fit the low-rank and sparse model. A penalty of None is chosen as the paper does."""
-    nuclear_penalty = penalties.checked_nuclear_penalty(nuclear_penalty)
+    runnable([PAPER], observations.continuous, observations.lags)
+    nuclear_penalty = penalties.checked_nuclear_penalty(nuclear_penalty, observations)
     penalty, searching = nuclear_penalty or 0.0, nuclear_penalty is None
     given = penalties.checked_lasso_penalty(lasso_penalty, observations)
     folds = contiguous_folds(observations.n_steps) if searching else ()
     problem = _ReducedProblem(observations, given, (None, *folds), execution)
     whole = problem.profile(slice(1))
     observed, direct = whole.observed[0], whole.start
-    grid = penalty_grid(whole.gradient_noise.reshape(observations.shape))
+    grid = penalty_grid(whole.gradient_noise.reshape(problem.matrix))
     search = PenaltySearch(grid, execution.progress)
 
     iterations = 0
@@ -93,6 +96,7 @@ class _ReducedProblem:
         execution: Execution,
     ) -> None:
         self._observations, self._folds, self._execution = observations, folds, execution
+        self.matrix = (observations.n_cells // observations.shape[-1], observations.shape[-1])
         self._blocks = target_blocks(observations, execution)
         task = Screening(observations, penalties.log_dimension(observations), lasso_penalty, folds)
         screened = list(execution.run("screening sources", screen_block, task, self._blocks))
@@ -109,7 +113,7 @@ class _ReducedProblem:
     def profile(self, folds: slice) -> Profile:
         by_fold = list(zip(*self._reduced, strict=True))[folds]
         steps = [fitted_steps(self._observations.n_steps, fold) for fold in self._folds[folds]]
-        return Profile(by_fold, steps, self._observations.shape, self.noise)
+        return Profile(by_fold, steps, self.matrix, self.noise)
 
     def check(self, direct: np.ndarray) -> tuple[list[Checked], np.ndarray]:
         """Check the first folds, one a row of `direct`, against all sources. Says which grew."""
@@ -143,7 +147,7 @@ def _caveats(
     converged: bool,
     iterations: int,
 ) -> tuple[Caveat, ...]:
-    caveats = []
+    caveats, units = [], f"{observations.places.noun.title()}s"
     if not converged:
         message = (
             f"The paper's fit stopped short of its optimum after {iterations:,} iterations, so its "
@@ -151,15 +155,15 @@ def _caveats(
             "sooner."
         )
         caveats.append(Caveat("not_converged", message, serious=True))
-    if count := np.count_nonzero(observations.is_target & ~observed):
+    if count := np.count_nonzero(observations.is_target & observations.has_treatment & ~observed):
         message = (
-            f"Cells with no direct effect, because their own treatment is constant or follows "
+            f"{units} with no direct effect, because their own treatment is constant or follows "
             f"from their covariates: {count:,}."
         )
         caveats.append(Caveat("no_direct_effect", message))
     if count := np.count_nonzero(np.isnan(state[observations.is_target]).any(axis=1)):
         message = (
-            f"Cells where a covariate is constant, or follows from the others, and so has no "
+            f"{units} where a covariate is constant, or follows from the others, and so has no "
             f"coefficient: {count:,}."
         )
         caveats.append(Caveat("redundant_covariates", message))

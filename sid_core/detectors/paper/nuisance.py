@@ -37,7 +37,7 @@ class Nuisance:
         basis[:, 0] = 1
         basis[:, 1 : 1 + count] = observations.covariates[targets]
         if own_treatment:
-            basis[:, -1] = observations.treatment[targets]
+            basis[:, -1] = observations.terms.values[targets]
         orthonormalise(basis, weights)
         return cls(basis, weights)
 

@@ -1,21 +1,33 @@
 """Where a pair stands in vec(S): target by target, nearest source first, ties row-major.
 
-Places are counted, not sorted, so only the pairs that are asked about cost anything.
+On a lattice positions are counted, not sorted, so only the pairs asked about cost anything.
 """
 
 import numpy as np
 
-from sid_core.lattice import squared_distance
+from sid_core.space import Lattice, Places
+
+
+def place_positions(
+    target: np.ndarray, source: np.ndarray, places: Places
+) -> tuple[np.ndarray, int]:
+    """Each pair's position, and the length of the vector, for scattered places."""
+    before, others = np.empty(len(target), np.int64), places.size - 1
+    by_target = np.argsort(target, kind="stable")
+    units, starts = np.unique(target[by_target], return_index=True)
+    for unit, pairs in zip(units, np.split(by_target, starts[1:]), strict=False):
+        before[pairs] = np.argsort(places.outward_from(unit))[source[pairs]] - 1
+    return places.position[target] * others + before, places.size * others
 
 
 def cell_positions(
-    target: np.ndarray, source: np.ndarray, shape: tuple[int, int]
+    target: np.ndarray, source: np.ndarray, lattice: Lattice
 ) -> tuple[np.ndarray, int]:
-    """Each pair's position, and the length of the vector."""
-    rows, columns = shape
+    """The same on a lattice."""
+    rows, columns = lattice.shape
     target_row, target_column = np.divmod(target, columns)
     source_row, source_column = np.divmod(source, columns)
-    distance = squared_distance(target, source, columns)
+    distance = lattice.separation(target, source)
     mirrored = (source_column > target_column) & (2 * target_column >= source_column)
     before = mirrored.astype(np.int64) - 1  # The target itself is counted below.
     reach = int(np.sqrt(distance.max(initial=0)))
@@ -30,18 +42,18 @@ def cell_positions(
 
 
 def ring_positions(
-    target: np.ndarray, source: np.ndarray, shape: tuple[int, int]
+    target: np.ndarray, source: np.ndarray, lattice: Lattice
 ) -> tuple[np.ndarray, int]:
     """The same for a vector with one entry for each ring of cells equally far from a target."""
-    rows, columns = shape
+    rows, columns = lattice.shape
     down, across = np.arange(rows), np.arange(columns)
     distances, ring_at = np.unique(np.add.outer(down**2, across**2), return_inverse=True)
     # Which rings a target has depends only on how far the lattice runs from it.
     heights, widths = np.maximum(down, down[::-1]), np.maximum(across, across[::-1])
     height, width = heights[target // columns], widths[target % columns]
-    ring = np.searchsorted(distances, squared_distance(target, source, columns))
+    ring = np.searchsorted(distances, lattice.separation(target, source))
 
-    counts, before = np.zeros(shape, np.int64), np.zeros(len(target), np.int64)
+    counts, before = np.zeros(lattice.shape, np.int64), np.zeros(len(target), np.int64)
     width_needed = np.full(len(distances), columns)
     for reach in down:
         width_needed[ring_at[reach]] = np.minimum(width_needed[ring_at[reach]], across)

@@ -5,6 +5,7 @@ from numpy.typing import ArrayLike
 
 from sid_core.data.observations import Observations
 from sid_core.errors import InputError
+from sid_core.space import Lattice
 
 LASSO_FACTOR = 2 * 3**0.5  # the paper's A
 
@@ -25,14 +26,20 @@ def recommended_lasso_penalty(
     return LASSO_FACTOR * noise * np.sqrt(log_p * usable_steps) / steps
 
 
-def checked_nuclear_penalty(penalty: float | None) -> float | None:
+def checked_nuclear_penalty(penalty: float | None, observations: Observations) -> float | None:
+    is_lattice = isinstance(observations.places, Lattice)
     if penalty is None:
-        return None
+        return None if is_lattice else 0.0
     array = _numbers(penalty)
     if array is None or array.ndim or not 0 <= array < np.inf:
         raise InputError(
             f"nuclear_penalty is {penalty!r}; it must be a finite number of at least 0, or None to "
             "choose it by cross-validation."
+        )
+    if array and not is_lattice:
+        raise InputError(
+            f"nuclear_penalty is {penalty!r}, but scattered places form no matrix that could have "
+            "a low rank. Leave it out."
         )
     return float(array)
 

@@ -57,6 +57,7 @@ def bootstrap(
 ) -> Draws:
     """Refit every target's lasso to Gaussian noise of its own level, `draws` times."""
     keys = np.random.PCG64([seed, _STREAM]).random_raw((observations.n_cells, 2, 4))
+    keys = keys[observations.places.position]
     task = _Task(observations, model.noise.ravel(), model.lasso_penalty.ravel(), draws, keys)
     blocks = target_blocks(observations, execution)
     drawn = list(execution.run("bootstrap", _draw_block, task, blocks))

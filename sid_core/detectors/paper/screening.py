@@ -128,7 +128,7 @@ class _Regressions:
         self.nuisance = self.with_own.without_last_term()
         self.outcome = self.nuisance.removed_from(observations.outcome[targets])
         direction = self.with_own.basis[:, -1]
-        length = np.vecdot(direction * self.nuisance.fitted, observations.treatment[targets])
+        length = np.vecdot(direction * self.nuisance.fitted, observations.terms.values[targets])
         self.own, self.own_squares = direction * length[:, None], length**2
 
     def thresholds(self, lasso_penalty: np.ndarray) -> np.ndarray:
@@ -150,7 +150,7 @@ class _Regressions:
     def state(self, sets: WorkingSets, direct: np.ndarray) -> np.ndarray:
         """Least squares in the covariates' own units; NaN for one that adds nothing."""
         data, targets = self.observations, self.targets
-        own = np.where(self.own_squares > 0, direct, 0)[:, None] * data.treatment[targets]
+        own = np.where(self.own_squares > 0, direct, 0)[:, None] * data.terms.values[targets]
         left = data.outcome[targets] - own - self._received(sets)
         terms = np.concatenate([np.ones_like(left)[:, None], data.covariates[targets]], axis=1)
         basis = self.nuisance.basis * self.nuisance.fitted[:, None]

@@ -38,8 +38,9 @@ class Sources:
     @classmethod
     def of(cls, observations: Observations, targets: np.ndarray) -> "Sources":
         ids, allowed = observations.sources_for(targets)
-        design = observations.treatment
-        design = np.ascontiguousarray(design[ids] if len(ids) < len(design) else design)
+        design = observations.terms.values
+        is_whole = np.array_equal(ids, np.arange(len(design)))
+        design = np.ascontiguousarray(design if is_whole else design[ids])
         treated = design == 1
         bits = np.packbits(treated, axis=1, bitorder="little")
         sweeps = -(-bits.shape[1] // _BYTES)

@@ -56,7 +56,7 @@ def select(
         target=np.array([edge.target for edge in edges], dtype=np.int64),
         p_adjusted=adjusted[found],
         detectable_effect=detectable,
-        source_sets=tuple(edge.source_set for edge in edges),
+        source_sets=np.fromiter((edge.source_set for edge in edges), object),
         source_probability=sure[found],
         testable=bool(total.tested),
         caveats=(*_untested_caveats(observations, total), *_doubt_caveats(sure[found])),
@@ -115,7 +115,7 @@ def _untested_caveats(observations: Observations, total: Scanned) -> tuple[Cavea
     if total.untested.keys() == {TOO_FEW_STEPS}:
         message = (
             f"Too few steps to say anything: the robust method needs {LEAST_FREEDOM} beyond one "
-            "for each term that it adjusts for, and the best cell has "
+            "for each term that it adjusts for, and the best target has "
             f"{observations.usable.sum(axis=1).max()} in all. This result is no evidence that "
             "interference is absent. Use a longer period or a finer time step."
         )
@@ -123,7 +123,7 @@ def _untested_caveats(observations: Observations, total: Scanned) -> tuple[Cavea
     message = (
         f"No target could be tested ({why}). This result is no evidence that interference is "
         "absent. Check that the outcome is not the treatment or a covariate over again, and that "
-        "treatments differ between cells."
+        "treatments differ from place to place."
     )
     return (Caveat("no_testable_target", message, serious=True),)
 
@@ -132,7 +132,7 @@ def _doubt_caveats(source_probability: np.ndarray) -> tuple[Caveat, ...]:
     if not source_probability.size or (doubt := 1 - source_probability.mean()) < _DOUBTFUL_SHARE:
         return ()
     message = (
-        f"About {doubt:.0%} of the edges may name a cell that stands in for the true source, which "
+        f"About {doubt:.0%} of the edges may name a source that stands in for the true one, which "
         "the false discovery rate does not count. Report the source sets, or set error: fwer to "
         "keep only edges whose source is clear."
     )

@@ -11,7 +11,7 @@ from functools import cache
 import numpy as np
 from scipy.special import log_ndtr, ndtri
 
-from sid_core.lattice import distance_order, squared_distance
+from sid_core.space import Lattice
 
 
 def threshold(pairs: int, alpha: float) -> float:
@@ -65,9 +65,9 @@ def _search(strength: np.ndarray, sizes: np.ndarray, alpha: float) -> np.ndarray
 @cache
 def _leaves(shape: tuple[int, int], leaves: str) -> tuple[np.ndarray, np.ndarray]:
     """The flat index of each pair in search order, and where each leaf starts in that order."""
-    sources = distance_order(*shape)
+    sources = Lattice.bare(*shape).order()
     targets = np.arange(len(sources))[:, None]
-    is_start = np.diff(squared_distance(targets, sources, shape[1]), axis=1, prepend=0) > 0
+    is_start = np.diff(Lattice.bare(*shape).separation(targets, sources), axis=1, prepend=0) > 0
     return (targets * len(sources) + sources).ravel(), np.flatnonzero(
         is_start | (leaves == "cells")
     )

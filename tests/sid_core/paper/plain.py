@@ -3,8 +3,9 @@
 import numpy as np
 from sklearn.linear_model import Lasso
 
+from sid_core import distance_order
 from sid_core.data.preparation import prepare
-from sid_core.lattice import distance_order, squared_distance
+from sid_core.space import Lattice
 
 
 def arrays(seed, rows=3, columns=4, steps=60, *, edges=5, effect=0.8, common=0.0, above=0.0):
@@ -102,7 +103,7 @@ def leaves_of(shape, kind):
     cells = shape[0] * shape[1]
     leaf, count = np.full((cells, cells), -1), 0
     for target, sources in enumerate(distance_order(*shape)):
-        distance = squared_distance(target, sources, shape[1])
+        distance = Lattice.bare(*shape).separation(target, sources)
         ranks = np.unique(distance, return_inverse=True)[1] if kind == "rings" else range(cells - 1)
         leaf[target, sources] = count + np.array(ranks)
         count = leaf.max() + 1

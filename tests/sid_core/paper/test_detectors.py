@@ -11,6 +11,7 @@ from sid_core.detectors.paper import birs, bootstrap, fit_model, stepdown
 from sid_core.detectors.paper.ordering import cell_positions, ring_positions
 from sid_core.detectors.selection import monte_carlo_p_value
 from sid_core.settings import Settings
+from sid_core.space import Lattice
 
 
 @cache
@@ -78,7 +79,7 @@ def test_positions_match_the_sorted_order(rows, columns, turned):
         leaf = plain.leaves_of(shape, kind)
         target, source = np.nonzero(leaf >= 0)
         for part in (slice(None), slice(1, 2)):
-            positions, length = locate(target[part], source[part], shape)
+            positions, length = locate(target[part], source[part], Lattice.bare(*shape))
             np.testing.assert_array_equal(positions, leaf[target, source][part])
             assert length == leaf.max() + 1
 

@@ -12,6 +12,11 @@ from sid_core.errors import InputError
 from sid_core.execution import Execution
 
 
+def has_direct(data):
+    own = np.ma.array(data.treatment, mask=~data.usable)
+    return (own.max(axis=1) > own.min(axis=1)).filled(False)
+
+
 def solve_with_cvxpy(data, lasso_penalty, held_out=range(0)):
     """A function from the nuclear penalty to the optimum, L, S and the held-out loss."""
     direct, penalty = cp.Variable(data.shape), cp.Parameter(nonneg=True)
@@ -65,7 +70,7 @@ def test_fit_matches_cvxpy(make, options, nuclear, lasso):
     _, direct, interference, _ = solve_with_cvxpy(data, model.lasso_penalty)(model.nuclear_penalty)
     assert model.converged
     assert model.interference.nnz
-    known = data.has_direct.reshape(data.shape)
+    known = has_direct(data).reshape(data.shape)
     np.testing.assert_array_equal(np.isnan(model.direct), ~known)
     np.testing.assert_allclose(model.direct[known], direct[known], atol=2e-4)
     np.testing.assert_allclose(model.interference.toarray(), interference, atol=2e-4)
@@ -130,7 +135,7 @@ def test_cross_validation_picks_what_a_plain_version_picks(make, common):
     data = plain.observe(*make(4, common=common))
     model = fit_model(data)
     spread = np.zeros(data.n_cells)
-    for target in np.flatnonzero(data.has_direct):
+    for target in np.flatnonzero(has_direct(data)):
         _, _, terms, own, _, _ = plain.regression(data, target)
         spread[target] = 2 * model.noise.flat[target] * np.linalg.norm(plain.leftover(terms, own))
     grid = penalty_grid(spread.reshape(data.shape) / data.n_steps)[6:20]
