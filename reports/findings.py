@@ -5,12 +5,12 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import xarray as xr
 
-from reports.grid import Grid
 from sid_core.results import Caveat, Detection, Model, Placebo
+from sid_core.space import Lattice
 
 FORMAT_VERSION = 1
 
@@ -68,17 +68,16 @@ class Findings:
         return any(caveat.code == code for caveat in self.caveats)
 
     @cached_property
-    def grid(self) -> Grid:
-        return Grid.of(self.panel)
+    def places(self) -> Lattice:
+        return cast(Lattice, Lattice.of(self.panel))
 
     @property
     def caveats(self) -> tuple[Caveat, ...]:
-        """The panel's, the fit's, the main method's and the placebo's, each message once."""
+        """The panel's, the main method's and the placebo's, each message once."""
         sentences = json.loads(self.panel.attrs.get("warnings") or "[]")
         by_message: dict[str, Caveat] = {}
         for caveat in (
             *(Caveat("inputs", sentence) for sentence in sentences),
-            *self.model.caveats,
             *self.detection.caveats,
             *(self.placebo.caveats if self.placebo else ()),
         ):

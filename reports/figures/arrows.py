@@ -11,6 +11,7 @@ from reports import palette
 from reports.figures.frame import MapFrame
 from reports.figures.material import Material
 from reports.figures.sheet import Sheet
+from reports.gis import shapes
 
 _MOST_ARROWS = 150
 _LEAST_ARROWS = 50
@@ -40,7 +41,7 @@ def arrow_count(material: Material) -> int:
     """How many of the strongest edges the main map can show as arrows and stay legible."""
     if len(material.edges) <= 2 * _LEAST_ARROWS:
         return len(material.edges)
-    shape, edges = material.findings.grid.shape, material.edges.head(_MOST_ARROWS)
+    shape, edges = material.findings.places.shape, material.edges.head(_MOST_ARROWS)
     source, target = (np.divmod(edges[end].to_numpy(), shape[1]) for end in ("source", "target"))
     lengths = np.hypot(*np.subtract(source, target)) / max(shape)
     return max(int(np.searchsorted(np.cumsum(lengths), _MOST_INK)), _LEAST_ARROWS)
@@ -55,7 +56,7 @@ def draw_edges(frame: MapFrame, edges: pd.DataFrame, weights: Weights, most_arro
     effects = edges["effect"].to_numpy()
     order = np.argsort(-np.abs(effects), kind="stable")[:MOST_LINES]
     source = edges["source"].to_numpy()[order]
-    segments, rank = frame.grid.segments(source, edges["target"].to_numpy()[order])
+    segments, rank = shapes.segments(frame.places, source, edges["target"].to_numpy()[order])
     effects = effects[order][rank]
     weak = rank >= most_arrows
     opacity = float(np.interp(weak.sum(), [200, MOST_LINES], [0.45, 0.2]))
@@ -69,13 +70,7 @@ def draw_edges(frame: MapFrame, edges: pd.DataFrame, weights: Weights, most_arro
     room = np.array([[box.left, box.top], [box.right, box.bottom]])
     draw_arrows(frame.sheet, ends, weights.width(effects), colours_of(effects), room)
     radius = float(np.clip(frame.cell_points / 9, 0.7, 0.62 * weights.widest))
-    centres = frame.points(frame.grid.centres[np.unique(source[:most_arrows])])
-    draw_dots(frame.sheet, centres, radius)
-
-
-def draw_dots(sheet: Sheet, centres: np.ndarray, radius: float) -> None:
-    dots = Path.make_compound_path(*(Path.circle(tuple(centre), radius) for centre in centres))
-    sheet.path(dots, facecolor=palette.INK, edgecolor="white", linewidth=radius / 4, zorder=6)
+    frame.dots(np.unique(source[:most_arrows]), radius)
 
 
 def draw_arrows(

@@ -1,10 +1,13 @@
 """Numbers on a map, from 1, that hide neither each other nor the ends of arrows."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from matplotlib.path import Path
 
 from reports import palette
 from reports.figures.frame import MapFrame
+from reports.gis import shapes
 
 _RADIUS = 5.2
 _TURNS = np.exp(2j * np.pi * np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6]) / 12)
@@ -13,15 +16,15 @@ _HEAD = 4.0  # from an arrow's tip back to the middle of its head
 # Points on the sheet are complex numbers here, so that a product turns them.
 
 
-def number_cells(frame: MapFrame, cells: np.ndarray) -> None:
-    centres = frame.points(frame.grid.centres[cells]) @ [1, 1j]
+def number_cells(frame: MapFrame, cells: Sequence[int]) -> None:
+    centres = frame.at(cells) @ [1, 1j]
     moves = np.append(0, np.outer(2.3 * _RADIUS * np.arange(1, 12), _TURNS))
     _draw(frame, centres, _choose(frame, centres[:, None] + moves, np.empty(0)))
 
 
 def number_arrows(frame: MapFrame, source: np.ndarray, target: np.ndarray) -> None:
     """Just beyond each arrow's tip, or else at the nearest free place."""
-    segments, pair = frame.grid.segments(source, target)
+    segments, pair = shapes.segments(frame.places, source, target)
     ends = frame.points(segments) @ [1, 1j]
     tail, tip = ends[np.diff(pair, append=len(source)) > 0].T
     onward = np.exp(1j * np.angle(tip - tail))

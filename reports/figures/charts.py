@@ -4,7 +4,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from reports.figures import fonts
 from reports.figures.sheet import Box, Sheet
 from reports.text import labels
 
@@ -18,15 +17,11 @@ def chart(sheet: Sheet, box: Box, x_label: str, y_label: str = "", title: str = 
         # The labels are lettered on the sheet, so Matplotlib need not work out where its own go.
         axis.set_label_coords(0, 0)
     axes.set_title("", y=1)
-    middle = box.left + box.width / 2
-    sheet.text(middle, box.bottom + 24, fonts.fitted(x_label, box.width + 12, 8), 8, align="centre")
-    if y_label:
-        baseline = 9 if box.left < 60 else box.left - 24
-        label = fonts.fitted(y_label, box.height + 10, 8)
-        sheet.upward_text(baseline, box.top + box.height / 2, label, 8)
-    sheet.text(
-        box.left, box.top - 7, fonts.fitted(title, box.width + 12, 8, bold=True), 8, bold=True
-    )
+    middle, room = box.left + box.width / 2, box.width + 12
+    sheet.text(middle, box.bottom + 24, x_label, 8, align="centre", room=room)
+    side = 9 if box.left < 60 else box.left - 24, box.top + box.height / 2
+    sheet.text(*side, y_label, 8, align="centre", angle=-90, room=box.height + 20)
+    sheet.text(box.left, box.top - 7, title, 8, bold=True, room=room)
     return axes
 
 

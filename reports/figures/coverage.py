@@ -1,7 +1,6 @@
 """The data through time."""
 
 import numpy as np
-import xarray as xr
 
 from reports import palette
 from reports.figures.charts import chart
@@ -15,11 +14,10 @@ _MOST_STEPS = 1200
 def timeline_figure(material: Material) -> Sheet:
     findings = material.findings
     outcome, treatment = findings.panel["outcome"], findings.panel["treatment"]
-    steps, cells = outcome.sizes["time"], findings.grid.size
-    present = _by_step(outcome.notnull())
+    steps, dims = outcome.sizes["time"], findings.places.dims
     series = [
-        ("with an outcome", present / cells, palette.INK),
-        ("treated", _by_step(treatment > 0) / cells, palette.SEQUENTIAL[3]),
+        ("with an outcome", outcome.notnull().mean(dims).to_numpy(), palette.INK),
+        ("treated", (treatment > 0).mean(dims).to_numpy(), palette.SEQUENTIAL[3]),
     ]
     starts = np.arange(0, steps, -(-steps // _MOST_STEPS))
     sides = np.append(starts, steps) - 0.5
@@ -37,7 +35,3 @@ def timeline_figure(material: Material) -> Sheet:
     axes.set_xticks(ticks, labels.dates(findings, ticks))
     axes.set(xlim=(sides[0], sides[-1]), ylim=(0, 104), yticks=[0, 50, 100])
     return sheet
-
-
-def _by_step(flags: xr.DataArray) -> np.ndarray:
-    return flags.sum(["y", "x"]).to_numpy()

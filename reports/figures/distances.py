@@ -5,10 +5,9 @@ import pandas as pd
 from matplotlib.path import Path
 
 from reports import palette
-from reports.figures import fonts
 from reports.figures.charts import chart
 from reports.figures.material import Material
-from reports.figures.sheet import Box, Sheet
+from reports.figures.sheet import Box, Sheet, width_of
 from reports.text import labels
 
 SECTORS = 16
@@ -23,11 +22,6 @@ def reach_figure(material: Material) -> Sheet:
     _against_distance(sheet, material)
     _rose(sheet, material.edges, (402, 104), 70)
     return sheet
-
-
-def sector_of(bearings: np.ndarray) -> np.ndarray:
-    """Sector 0 is centred on north."""
-    return np.floor(bearings / 360 * SECTORS + 0.5).astype(int) % SECTORS
 
 
 def detectable_figure(material: Material) -> Sheet:
@@ -73,7 +67,7 @@ def _against_distance(sheet: Sheet, material: Material) -> None:
 def _rose(sheet: Sheet, edges: pd.DataFrame, centre: tuple[float, float], radius: float) -> None:
     """A petal's area is in proportion to its edges, with those that lower the outcome inside."""
     sheet.text(centre[0] - radius - 8, 11, "Direction from source to target", 8, bold=True)
-    sector = sector_of(edges["bearing"].to_numpy())
+    sector = np.floor(edges["bearing"].to_numpy() / 360 * SECTORS + 0.5).astype(int) % SECTORS
     total = np.bincount(sector, minlength=SECTORS)
     lowering = np.bincount(sector[edges["effect"] < 0], minlength=SECTORS)
     outer = int(np.ceil(palette.round_up(total.max())))
@@ -98,7 +92,7 @@ def _rose(sheet: Sheet, edges: pd.DataFrame, centre: tuple[float, float], radius
         sheet.path(Path.circle(centre, length), edgecolor=palette.RULE, linewidth=0.5, zorder=1)
         x, y = at(quiet * 360 / SECTORS, length + (15 if ring == outer else 7))
         label = labels.count(ring, "edge") if ring == outer else f"{ring:,}"
-        half = fonts.width(label, 7) / 2 + 1
+        half = width_of(label, 7) / 2 + 1
         sheet.fill(Box(x - half, y - 4, 2 * half, 8), "white", zorder=3)
         sheet.text(x, y + 2.4, label, 7, palette.MUTED, align="centre")
     for row, (label, colour) in enumerate((("raise", _RAISING), ("lower", _LOWERING))):

@@ -1,32 +1,29 @@
 """The global tests against their null distributions, the placebo runs, and the average effect."""
 
 import numpy as np
+from matplotlib.axes import Axes
 
 from reports import palette
-from reports.figures import fonts
 from reports.figures.charts import chart
 from reports.figures.material import Material
-from reports.figures.sheet import TEXT_WIDTH, Box, Sheet
+from reports.figures.sheet import TEXT_WIDTH, Box, Sheet, width_of
 from reports.findings import Findings
 from reports.text import labels
+from sid_core.methods import REGISTRY
 from sid_core.results import Detection, Placebo
 
+_NAMES = 112
 _BARS = "#aeb7c2"
 _FARTHEST = 5  # times the null's range; a statistic beyond would squeeze the histogram flat
 
 
 def distinct_tests(findings: Findings) -> dict[str, Detection]:
     """By title. Methods that share one global test appear once."""
-    groups: list[list[Detection]] = []
-    for detection in (findings.detections[method] for method in findings.methods):
-        if not detection.testable:
-            continue
-        same = [g for g in groups if np.array_equal(g[0].null_maxima, detection.null_maxima)]
-        if same and same[0][0].statistic == detection.statistic:
-            same[0].append(detection)
-        else:
-            groups.append([detection])
-    return {" and ".join(labels.method_name(d.method) for d in g): g[0] for g in groups}
+    groups: dict[tuple[float, bytes], list[Detection]] = {}
+    for found in (findings.detections[method] for method in findings.methods):
+        if found.testable:
+            groups.setdefault((found.statistic, found.null_maxima.tobytes()), []).append(found)
+    return {" and ".join(labels.method_name(d.method) for d in g): g[0] for g in groups.values()}
 
 
 def tests_figure(material: Material) -> Sheet:
@@ -43,9 +40,9 @@ def _null_distribution(
     sheet: Sheet, box: Box, findings: Findings, title: str, detection: Detection
 ) -> None:
     null = detection.null_maxima[np.isfinite(detection.null_maxima)]
-    x_label = "Largest score of any pair (no units)"
-    if detection.method != "robust":
-        x_label = labels.axis_label(findings, "√n × largest coefficient")
+    method = REGISTRY[detection.method]
+    x_label = method.statistic
+    x_label = labels.axis_label(findings, x_label) if method.statistic_has_units else x_label
     title = f"{title}: p = {labels.probability(detection.p_value)}".replace("= <", "<")
     axes = chart(sheet, box, x_label, "Draws (%)", title)
     observed = detection.statistic
@@ -65,15 +62,11 @@ def _null_distribution(
     for row, (value, label, colour, dashes) in enumerate(marks):
         if np.isfinite(value):
             x = box.left + box.width * (value - low) / (right - low)
-            top, half = box.top + 9 + 10 * row, fonts.width(label, 7) / 2
-            start = top + (10 if row == 0 and _near(marks, (right - low) / 7) else 0)
+            top, half = box.top + 9 + 10 * row, width_of(label, 7) / 2
+            start = top + 10 * (row == 0 and abs(value - marks[1][0]) < (right - low) / 7)
             sheet.lines([[(x, start), (x, box.bottom)]], colour, 1.2 - row / 2, linestyle=dashes)
             x = min(max(x, box.left + half + 3), box.right - half + 6)
             sheet.text(x, top - 2.5, label, 7, colour, align="centre")
-
-
-def _near(marks: tuple[tuple[float, str, str, str], ...], distance: float) -> bool:
-    return abs(marks[0][0] - marks[1][0]) < distance
 
 
 def placebo_figure(material: Material, placebo: Placebo) -> Sheet:
@@ -83,21 +76,16 @@ def placebo_figure(material: Material, placebo: Placebo) -> Sheet:
         sharing.setdefault(tuple(runs["p_value"]), []).append(str(method))
     methods = [names[0] for names in sharing.values()]
     titles = [" and ".join(map(labels.method_name, names)) for names in sharing.values()]
-    sheet = material.sheet(17 * len(methods) + 24)
-    box = Box(112, 3, 300, 17 * len(methods))
-    axes = chart(sheet, box, "p-value of a placebo run")
+    sheet, axes = _rows(material, titles, 17, 300, "p-value of a placebo run")
     axes.axvspan(0, placebo.alpha, color=palette.DIVERGING[5], linewidth=0)
     for row, method in enumerate(methods):
         runs = placebo.runs[placebo.runs["method"] == method].sort_values("p_value")
         heights = row + 0.13 * (np.arange(len(runs)) % 5 - 2)
         colours = np.where(runs["alarm"], palette.RAISES, palette.MUTED)
         axes.scatter(runs["p_value"], heights, 9, colours, linewidths=0, clip_on=False)
-        baseline = box.top + 17 * row + 11
-        sheet.text(box.left - 8, baseline, fonts.fitted(titles[row], 102, 8), 8, align="right")
         alarms = f"{labels.count(int(runs['alarm'].sum()), 'alarm')} in {len(runs)}"
-        sheet.text(box.right + 10, baseline, alarms, 8)
-    axes.set(xlim=(0, 1), ylim=(len(methods) - 0.5, -0.5), yticks=[])
-    axes.spines["left"].set_visible(False)
+        sheet.text(_NAMES + 310, 14 + 17 * row, alarms, 8)
+    axes.set_xlim(0, 1)
     return sheet
 
 
@@ -111,21 +99,28 @@ def average_effect_figure(material: Material) -> Sheet:
     ]
     rows.append(("Mean field", main.ate_mean_field, unknown))
     rows.append(("No interference", main.ate_no_interference, unknown))
-    sheet = material.sheet(12 * len(rows) + 24)
-    box = Box(112, 3, 240, 12 * len(rows))
-    axes = chart(sheet, box, labels.axis_label(findings, "Average treatment effect"))
+    x_label = labels.axis_label(findings, "Average treatment effect")
+    sheet, axes = _rows(material, [row[0] for row in rows], 12, 240, x_label)
     axes.axvline(0, color=palette.RULE, linewidth=0.6, zorder=0)
-    for row, (name, estimate, span) in enumerate(rows):
+    for row, (_, estimate, span) in enumerate(rows):
         colour = palette.INK if row == 0 else palette.MUTED
         axes.plot(span, [row, row], color=colour, linewidth=1.6 if row == 0 else 0.9)
         face = colour if row < len(findings.methods) else "white"
         axes.plot(estimate, row, "o", color=colour, markerfacecolor=face, markersize=4.5)
-        baseline, value = box.top + 12 * row + 8.5, labels.number(estimate, signed=True)
-        if np.isfinite(span).all():
-            value += f"  ({labels.interval(*span)})"
-        sheet.text(box.left - 8, baseline, name, 8, colour, bold=row == 0, align="right")
-        sheet.text(box.right + 10, baseline, fonts.fitted(value, 124, 7.5), 7.5, colour)
+        value = labels.number(estimate, signed=True)
+        value += f"  ({labels.interval(*span)})" if np.isfinite(span).all() else ""
+        sheet.text(_NAMES + 250, 11.5 + 12 * row, value, 7.5, colour, room=124)
     axes.margins(x=0.08)
-    axes.set(ylim=(len(rows) - 0.5, -0.5), yticks=[])
-    axes.spines["left"].set_visible(False)
     return sheet
+
+
+def _rows(
+    material: Material, names: list[str], pitch: float, width: float, x_label: str
+) -> tuple[Sheet, Axes]:
+    sheet = material.sheet(pitch * len(names) + 24)
+    axes = chart(sheet, Box(_NAMES, 3, width, pitch * len(names)), x_label)
+    for row, name in enumerate(names):
+        sheet.text(_NAMES - 8, 5.5 + pitch * (row + 0.5), name, 8, align="right", room=_NAMES - 10)
+    axes.set(ylim=(len(names) - 0.5, -0.5), yticks=[])
+    axes.spines["left"].set_visible(False)
+    return sheet, axes

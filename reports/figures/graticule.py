@@ -1,60 +1,44 @@
 """Where meridians and parallels cross a map, in any projection."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from contourpy import contour_generator
 from matplotlib.ticker import MaxNLocator
 
-from reports.grid import Grid, wrap
+from sid_core.space import Lattice
+from sid_core.space.crs import WGS84, is_lonlat, near, transform
 
 _SAMPLES = 60
 
 Marks = list[tuple[float, str]]
 
 
-@dataclass(frozen=True, eq=False)
-class Graticule:
-    """In the lattice's coordinates."""
-
-    bottom: Marks
-    left: Marks
-    lines: list[np.ndarray]  # none where they would only repeat the cells' own directions
-
-
-def graticule(grid: Grid, bounds: tuple[float, ...], across: float, up: float) -> Graticule:
-    """With about `across` meridians and `up` parallels."""
+def graticule(
+    places: Lattice, bounds: tuple[float, ...], across: float, up: float
+) -> tuple[Marks, Marks, list[np.ndarray]]:
+    """About `across` marks for the bottom, `up` for the left, and any lines that curve."""
     west, south, east, north = bounds
-    if grid.is_lonlat:
+    if is_lonlat(places.crs):
         bottom = [(x, _longitude(x)) for x in _round_values(west, east, across)]
         parallels = _round_values(max(south, -90), min(north, 90), up)
-        return Graticule(bottom, [(y, latitude_label(y)) for y in parallels], [])
+        return bottom, [(y, latitude_label(y)) for y in parallels], []
 
     x, y = np.linspace(west, east, _SAMPLES), np.linspace(south, north, _SAMPLES)
-    lon, lat = grid.to_lonlat(*np.meshgrid(x, y))
+    lon, lat = transform(*np.meshgrid(x, y), places.crs, WGS84)
     if not np.isfinite(lat).all():
-        return Graticule([], [], [])
-    lon = wrap(lon, lon[_SAMPLES // 2, _SAMPLES // 2])
-    fields = [(lat, _round_values(lat.min(), lat.max(), up + 1))]
-    meridians = _round_values(lon.min(), lon.max(), across + 1)
-    if np.ptp(lon) < 300:
-        fields.append((lon, meridians))
-    else:
-        # Around a pole longitude jumps by 360°, but a sine is zero along two opposite meridians.
-        meridians = np.arange(-720, 720, 30)
-        fields += [(np.sin(np.radians(lon - east)), np.zeros(1)) for east in range(0, 180, 30)]
-    lines = [
-        np.asarray(line)
-        for field, levels in fields
-        for level_lines in contour_generator(x, y, field).multi_lines(levels)
-        for line in level_lines
-    ]
-    along_bottom = np.unwrap(lon[0], period=360)
-    return Graticule(
-        [(at, _longitude(value)) for at, value in _crossings(x, along_bottom, meridians)],
-        [(at, latitude_label(value)) for at, value in _crossings(y, lat[:, 0], fields[0][1])],
-        lines,
-    )
+        return [], [], []
+    lon = near(lon, lon[_SAMPLES // 2, _SAMPLES // 2])
+    bottom, left, lines = [], [], []
+    for level in _round_values(lat.min(), lat.max(), up + 1):
+        for line in map(np.asarray, contour_generator(x, y, lat).lines(level)):
+            lines.append(line)
+            left += [(at, latitude_label(level)) for at in line[np.isclose(line[:, 0], west), 1]]
+    for level in _round_values(lon.min(), lon.max(), across + 1):
+        # Masked on the far side of a pole, where longitude jumps by 360°.
+        turn = np.ma.masked_outside(near(lon - level, 0), -120, 120)
+        for line in map(np.asarray, contour_generator(x, y, turn).lines(0)):
+            lines.append(line)
+            bottom += [(at, _longitude(level)) for at in line[np.isclose(line[:, 1], south), 0]]
+    return bottom, left, lines
 
 
 def spaced(marks: Marks, gap: float) -> Marks:
@@ -73,19 +57,8 @@ def _round_values(low: float, high: float, about: float) -> np.ndarray:
     return values[(values >= low) & (values <= high)]
 
 
-def _crossings(
-    axis: np.ndarray, field: np.ndarray, levels: np.ndarray
-) -> list[tuple[float, float]]:
-    found = []
-    for level in levels:
-        for at in np.flatnonzero((field[:-1] <= level) != (field[1:] <= level)):
-            share = (level - field[at]) / (field[at + 1] - field[at])
-            found.append((float(axis[at] + share * (axis[at + 1] - axis[at])), float(level)))
-    return found
-
-
 def _longitude(value: float) -> str:
-    value = round(float(wrap(np.asarray(value))), 6)
+    value = round(float(near(np.asarray(value), 0)), 6)
     return f"{abs(value):.7g}°" + ("" if abs(value) in (0, 180) else "W" if value < 0 else "E")
 
 

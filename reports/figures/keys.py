@@ -2,20 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from textwrap import wrap
 
 import numpy as np
 from matplotlib.path import Path
 
 from reports import palette
-from reports.figures import fonts
-from reports.figures.arrows import Weights, colours_of, draw_arrows, draw_dots
-from reports.figures.frame import HATCHED, MapFrame
+from reports.figures.arrows import Weights, colours_of, draw_arrows
+from reports.figures.frame import DOT, HATCHED, RING, MapFrame
 from reports.figures.graticule import latitude_label
-from reports.figures.sheet import Box, Sheet
+from reports.figures.sheet import Box, Sheet, circles, width_of
 from reports.palette import Classes
 from reports.text import labels
+from sid_core.space.crs import is_lonlat
 
 KEY_WIDTH = 136.0
+_TITLE_LETTERS = 38
 _LINE = 9.5
 _ROW = 11.0
 
@@ -29,7 +32,7 @@ class Key:
 
 
 def colour_key(title: str, classes: Classes, *, has_gaps: bool = False) -> Key:
-    heading = fonts.wrap(title, KEY_WIDTH, 7.5, bold=True)
+    heading = wrap(title, _TITLE_LETTERS)
     is_centred = classes.breaks[0] < 0
     shares = np.ones(len(classes.colours))
     marks = [(at, labels.short_number(value)) for at, value in enumerate(classes.breaks)]
@@ -38,14 +41,14 @@ def colour_key(title: str, classes: Classes, *, has_gaps: bool = False) -> Key:
         shares[middle] = 0.55
         signed = [labels.short_number(value, signed=True) for value in classes.breaks]
         marks = [(at, signed[at]) for at in (0, middle // 2, -1 - middle // 2, -1)]
-    elif max(fonts.width(label, 7) for _, label in marks) > 17:
+    elif max(width_of(label, 7) for _, label in marks) > 17:
         marks = marks[::-2][::-1]
     if classes.is_open:
         marks[-1] = marks[-1][0], f"≥{marks[-1][1]}"
         marks[0] = marks[0][0], ("≤" if is_centred else "") + marks[0][1]
-    if is_centred and max(fonts.width(label, 7) for _, label in marks) > 23:
+    if is_centred and max(width_of(label, 7) for _, label in marks) > 23:
         marks = [marks[0], marks[-1]]
-    inset = max(fonts.width(label, 7) for _, label in (marks[0], marks[-1])) / 2
+    inset = max(width_of(label, 7) for _, label in (marks[0], marks[-1])) / 2
 
     def draw(frame: MapFrame, left: float, top: float) -> None:
         sheet = frame.sheet
@@ -68,7 +71,7 @@ def colour_key(title: str, classes: Classes, *, has_gaps: bool = False) -> Key:
 
 
 def arrow_key(title: str, effects: np.ndarray, weights: Weights) -> Key:
-    heading = fonts.wrap(title, KEY_WIDTH, 7.5, bold=True)
+    heading = wrap(title, _TITLE_LETTERS)
     large = float(f"{weights.largest:.1g}")
     sizes = np.array([large, float(f"{large / 3:.1g}")])
     signs = [sign for sign in (1, -1) if (sign * effects > 0).any()] or [1]
@@ -80,7 +83,7 @@ def arrow_key(title: str, effects: np.ndarray, weights: Weights) -> Key:
             x, rows = left + 2 + 68 * column, top + 4 + _ROW * np.arange(len(sizes))
             ends = np.array([[(x, y), (x + 24, y)] for y in rows])
             draw_arrows(sheet, ends, weights.width(sizes), colours_of(sign * sizes))
-            draw_dots(sheet, ends[:, 0], 1.5)
+            sheet.path(circles(ends[:, 0], 1.5), **DOT)
             for y, size in zip(rows, sizes, strict=True):
                 label = labels.short_number(sign * size, signed=True)
                 sheet.text(x + 28, y + 2.4, label, 7, palette.MUTED)
@@ -102,7 +105,7 @@ def scale_key(rows: list[tuple[Symbol, str]] | None = None) -> Key:
         sheet.fill(Box(left, top + 3, length / 2, 3), palette.INK)
         label = f"{labels.short_number(kilometres)} km"
         _, south, _, north = frame.bounds
-        if frame.grid.is_lonlat and north - south > 3:
+        if is_lonlat(frame.places.crs) and north - south > 3:
             middle = (south + north) / 2
             label += f" at {latitude_label(round(middle))}"
         sheet.text(left + length + 4, top + 7, label, 7, palette.MUTED)
@@ -114,13 +117,11 @@ def scale_key(rows: list[tuple[Symbol, str]] | None = None) -> Key:
     return Key(12 + _ROW * len(rows), draw)
 
 
-def source_symbol(sheet: Sheet, left: float, middle: float) -> None:
-    draw_dots(sheet, np.array([[left + 8, middle]]), 2)
+def source_symbol(sheet: Sheet, left: float, middle: float, style: dict = DOT) -> None:
+    sheet.path(Path.circle((left + 8, middle), 2), **style)
 
 
-def set_symbol(sheet: Sheet, left: float, middle: float) -> None:
-    ring = Path.circle((left + 8, middle), 2)
-    sheet.path(ring, facecolor="white", edgecolor=palette.INK, linewidth=0.45)
+set_symbol = partial(source_symbol, style=RING)
 
 
 def hairline_symbol(sheet: Sheet, left: float, middle: float) -> None:
@@ -130,5 +131,5 @@ def hairline_symbol(sheet: Sheet, left: float, middle: float) -> None:
 
 def _heading(sheet: Sheet, lines: list[str], left: float, top: float) -> float:
     for number, line in enumerate(lines):
-        sheet.text(left, top + 7 + _LINE * number, line, 7.5, bold=True)
+        sheet.text(left, top + 7 + _LINE * number, line, 7.5, bold=True, room=KEY_WIDTH)
     return top + _LINE * len(lines) + 2

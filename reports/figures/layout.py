@@ -2,11 +2,14 @@
 
 from math import ceil
 
-from reports.figures import fonts
+import numpy as np
+
 from reports.figures.frame import TICK_ROOM, Bounds, MapFrame, map_size
 from reports.figures.keys import KEY_WIDTH, Key
 from reports.figures.material import Material
 from reports.figures.sheet import TEXT_WIDTH, Box
+from reports.gis import shapes
+from sid_core.space import Lattice
 
 _ABOVE = 5.0
 _BELOW_MAP = 19.0
@@ -15,17 +18,29 @@ _TITLE = 13.0
 _FIGURE_EXTRA = 9.0
 
 
+def windows(places: Lattice, groups: list[list[int]], least: int = 0) -> list[Bounds]:
+    """Parts of the map, of one size and `least` steps across or more, that each hold a group."""
+    low, high = np.reshape(shapes.bounds(places), (2, 2))
+    ends, step = [shapes.centres(places)[group] for group in groups], np.array(places.step)
+    steps = np.max([np.ptp(centres, axis=0) for centres in ends], axis=0) / step + 5
+    size = np.minimum(np.maximum(steps, max(steps.max() / 2, least)) * step, high - low)
+    size = high - low if shapes.wraps(places) else size
+    middles = [(centres.min(axis=0) + centres.max(axis=0)) / 2 for centres in ends]
+    corners = [np.clip(middle - size / 2, low, high - size) for middle in middles]
+    return [(x, y, x + size[0], y + size[1]) for x, y in corners]
+
+
 def single_map(
     material: Material, keys: list[Key], height: float, window: Bounds | None = None
 ) -> MapFrame:
     """At most `height` tall, with the legend beside or below, whichever leaves the larger map."""
-    grid = material.findings.grid
-    window = window or grid.bounds
+    places = material.findings.places
+    window = window or shapes.bounds(places)
     room, tall = TEXT_WIDTH - TICK_ROOM - 3, height - _ABOVE - _BELOW_MAP - _FIGURE_EXTRA
     row = max(key.height for key in keys)
     column = sum(key.height + _GAP for key in keys) - _GAP
-    above_keys = map_size(grid, room, tall - row, window)
-    beside_keys = map_size(grid, room - KEY_WIDTH - _GAP, tall, window)
+    above_keys = map_size(places, room, tall - row, window)
+    beside_keys = map_size(places, room - KEY_WIDTH - _GAP, tall, window)
     if beside_keys[0] > above_keys[0] and column <= tall + _BELOW_MAP:
         width, depth = beside_keys
         sheet = material.sheet(_ABOVE + max(depth + _BELOW_MAP - 4, column))
@@ -39,7 +54,10 @@ def single_map(
     sheet = material.sheet(_ABOVE + depth + _BELOW_MAP + row)
     box = Box(TICK_ROOM + (room - width) / 2, _ABOVE, width, depth)
     frame = MapFrame(sheet, material, box, window)
-    _line_up(frame, keys, box.bottom + _BELOW_MAP)
+    pitch = KEY_WIDTH + 20
+    left = max(min(box.left, TEXT_WIDTH - 3 - pitch * len(keys) + 20), 1)
+    for index, key in enumerate(keys):
+        key.draw(frame, left + index * pitch, box.bottom + _BELOW_MAP)
     return frame
 
 
@@ -49,31 +67,24 @@ def small_maps(
     keys: list[Key],
     columns: int,
     height: float,
-    windows: list[Bounds] | None = None,
+    parts: list[Bounds] | None = None,
 ) -> list[MapFrame]:
     """Titled maps in rows, each at most `height` tall, with the keys in a line below."""
-    grid = material.findings.grid
-    windows = windows or [grid.bounds] * len(titles)
+    places = material.findings.places
+    parts = parts or [shapes.bounds(places)] * len(titles)
     slot = (TEXT_WIDTH - 2 + _GAP) / columns - _GAP
     # One scale bar serves all, so windows at different latitudes get the same height.
-    height = min(map_size(grid, slot, height, window)[1] for window in windows)
-    sizes = [map_size(grid, slot, height, window) for window in windows]
+    height = min(map_size(places, slot, height, window)[1] for window in parts)
+    sizes = [map_size(places, slot, height, window) for window in parts]
     pitch = _TITLE + height + 8
     below = pitch * ceil(len(titles) / columns)
     sheet = material.sheet(below + max(key.height for key in keys))
     frames = []
-    for index, (title, window, size) in enumerate(zip(titles, windows, sizes, strict=True)):
+    for index, (title, window, size) in enumerate(zip(titles, parts, sizes, strict=True)):
         left, top = 1 + index % columns * (slot + _GAP), index // columns * pitch
-        sheet.text(left, top + 9, fonts.fitted(title, slot, 8, bold=True), 8, bold=True)
+        sheet.text(left, top + 9, title, 8, bold=True, room=slot)
         frames.append(MapFrame(sheet, material, Box(left, top + _TITLE, *size), window))
     pitch = (TEXT_WIDTH - 2 + _GAP) / 3
     for index, key in enumerate(keys):
         key.draw(frames[0], 1 + index * pitch, below)
     return frames
-
-
-def _line_up(frame: MapFrame, keys: list[Key], top: float) -> None:
-    pitch = KEY_WIDTH + 20
-    left = max(min(frame.box.left, TEXT_WIDTH - 3 - pitch * len(keys) + 20), 1)
-    for index, key in enumerate(keys):
-        key.draw(frame, left + index * pitch, top)

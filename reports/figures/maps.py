@@ -1,17 +1,16 @@
 """Maps of the whole lattice: its edges, and a value a cell."""
 
+from collections.abc import Sequence
+
 import numpy as np
-from matplotlib.path import Path
 
 from reports import palette
 from reports.figures import keys
 from reports.figures.arrows import MOST_LINES, Weights, arrow_count, draw_edges
 from reports.figures.badges import number_arrows, number_cells
-from reports.figures.frame import Bounds, MapFrame
-from reports.figures.layout import single_map, small_maps
+from reports.figures.layout import single_map, small_maps, windows
 from reports.figures.material import Material
 from reports.figures.sheet import Sheet
-from reports.grid import Grid
 from reports.text import labels
 
 LARGEST_MARKED_SET = 5
@@ -51,10 +50,10 @@ def ranked_edge_map(material: Material, count: int, height: float) -> Sheet:
     symbols += [(keys.set_symbol, "could be the source instead")] if others else []
     title = labels.axis_label(material.findings, "Effect of an edge")
     legend = [keys.arrow_key(title, effects, weights), keys.scale_key(symbols)]
-    window = _around(material.findings.grid, [*edges["source"], *edges["target"], *others])
+    (window,) = windows(material.findings.places, [[*edges["source"], *edges["target"], *others]])
     frame = single_map(material, legend, height, window)
-    frame.shade(np.zeros(frame.grid.size), palette.centred_classes(np.zeros(1)))
-    mark_cells(frame, others)
+    frame.shade()
+    frame.rings(others)
     draw_edges(frame, edges, weights, count)
     number_arrows(frame, edges["source"].to_numpy(), edges["target"].to_numpy())
     frame.finish()
@@ -62,27 +61,29 @@ def ranked_edge_map(material: Material, count: int, height: float) -> Sheet:
 
 
 def cell_map(
-    material: Material, column: str, title: str, height: float, ranked: np.ndarray | None = None
+    material: Material, column: str, title: str, height: float, ranked: Sequence[int] = ()
 ) -> Sheet:
     """One column of the units, with the `ranked` cells numbered."""
-    values = material.cells(column)
-    is_size = column == "detectable_effect"
-    classes = palette.rising_classes(values) if is_size else palette.centred_classes(values)
-    key = _colour_key(labels.axis_label(material.findings, title), values, classes)
-    frame = single_map(material, [key, keys.scale_key()], height)
+    title = labels.axis_label(material.findings, title)
+    ceiling = np.inf if column == "detectable_effect" else None
+    return value_map(material, material.cells(column), title, height, ranked, ceiling)
+
+
+def value_map(
+    material: Material,
+    values: np.ndarray,
+    title: str,
+    height: float,
+    ranked: Sequence[int] = (),
+    ceiling: float | None = None,
+) -> Sheet:
+    """A value a unit. Sizes have a `ceiling`; without one, colours are centred on zero."""
+    classes = (
+        palette.rising_classes(values, ceiling) if ceiling else palette.centred_classes(values)
+    )
+    frame = single_map(material, [_colour_key(title, values, classes), keys.scale_key()], height)
     frame.shade(values, classes)
-    if ranked is not None:
-        number_cells(frame, ranked)
-    frame.finish()
-    return frame.sheet
-
-
-def treated_map(material: Material, height: float) -> Sheet:
-    shares = 100 * material.cells("treated_share")
-    classes = palette.rising_classes(shares, ceiling=100)
-    key = _colour_key("Steps treated (%)", shares, classes)
-    frame = single_map(material, [key, keys.scale_key()], height)
-    frame.shade(shares, classes)
+    number_cells(frame, ranked)
     frame.finish()
     return frame.sheet
 
@@ -105,7 +106,7 @@ def method_maps(material: Material) -> Sheet:
     ]
     frames = small_maps(material, titles, legend, min(len(found), 3), 94)
     for frame, edges in zip(frames, found, strict=True):
-        frame.shade(np.zeros(frame.grid.size), palette.centred_classes(np.zeros(1)))
+        frame.shade()
         draw_edges(frame, edges, weights, most)
         frame.finish(labelled=False)
     return frames[0].sheet
@@ -130,25 +131,6 @@ def data_maps(material: Material) -> Sheet:
         frame.shade(values, own)
         frame.finish(labelled=False)
     return frames[0].sheet
-
-
-def mark_cells(frame: MapFrame, cells: list[int]) -> None:
-    """Rings on the other cells of a source set."""
-    if cells:
-        radius = float(np.clip(frame.cell_points / 5, 0.7, 2))
-        centres = frame.points(frame.grid.centres[cells])
-        rings = Path.make_compound_path(*(Path.circle(tuple(at), radius) for at in centres))
-        frame.path(rings, facecolor="white", edgecolor=palette.INK, linewidth=0.45, zorder=3.5)
-
-
-def _around(grid: Grid, cells: list[int]) -> Bounds:
-    """The part of the lattice that holds these cells, with a margin."""
-    step, centres = np.array([grid.step_x, grid.step_y]), grid.centres[cells]
-    spans = np.ptp(centres, axis=0) / step
-    margin = step * (np.maximum(np.ceil((spans.max() / 2 - spans) / 2), 2) + 0.5)
-    west, south = np.maximum(centres.min(axis=0) - margin, grid.bounds[:2])
-    east, north = np.minimum(centres.max(axis=0) + margin, grid.bounds[2:])
-    return grid.bounds if grid.wraps else (west, south, east, north)
 
 
 def _colour_key(title: str, values: np.ndarray, classes: palette.Classes) -> keys.Key:

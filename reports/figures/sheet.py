@@ -1,26 +1,50 @@
-"""A Matplotlib figure laid out in points from its top left corner. Use it in `fonts.drawing`."""
+"""A Matplotlib figure laid out in points from its top left corner. Use it in `drawing`."""
 
+import io
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any, Literal
+from pathlib import Path as File
+from typing import Any
 
+import font_source_sans_pro
+import matplotlib.style
 import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties
+from matplotlib.font_manager import fontManager
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Affine2D
 
 from reports import palette
-from reports.figures import fonts
 
-PAGE_WIDTH, PAGE_HEIGHT = 595.276, 841.89  # A4
 MARGIN = 54.0
-TEXT_WIDTH = PAGE_WIDTH - 2 * MARGIN
+TEXT_WIDTH = 595.276 - 2 * MARGIN  # A4
+FONT_FILE = File(font_source_sans_pro.font_files_ttf["SourceSansPro"])
+_STYLE: dict[Any, dict[str, Any]] = {
+    "svg": {"fonttype": "none"},  # text stays text, and Typst sets it
+    "font": {"family": "Source Sans Pro", "size": 8},
+    "text": {"color": palette.INK, "parse_math": False},
+    "hatch": {"linewidth": 0.5},
+    "axes": {"edgecolor": palette.MUTED, "linewidth": 0.5, "formatter.useoffset": False},
+    "axes.spines": {"top": False, "right": False},
+    ("xtick", "ytick"): {"color": palette.MUTED, "labelsize": 7.5},
+    ("xtick.major", "ytick.major"): {"size": 2.5, "width": 0.5},
+}
+_SETTINGS = threading.RLock()  # Matplotlib's are global, so drawings take turns.
+fontManager.addfont(FONT_FILE)
 
-Align = Literal["left", "centre", "right"]
+
+@contextmanager
+def drawing() -> Iterator[None]:
+    """Draw inside this, so that the user's own Matplotlib settings have no say."""
+    with _SETTINGS, matplotlib.style.context("default"):
+        for group, settings in _STYLE.items():
+            matplotlib.rc(group, **settings)
+        yield
 
 
 @dataclass(frozen=True)
@@ -39,34 +63,18 @@ class Box:
         return self.top + self.height
 
 
-class _Lettering(Artist):
-    """All of a sheet's text. It is already measured, so this skips `Text`'s costly layout."""
-
-    zorder = 10
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.lines: list[tuple[float, float, str, FontProperties, str, float]] = []
-
-    def draw(self, renderer: RendererBase) -> None:
-        context = renderer.new_gc()
-        height = renderer.get_canvas_width_height()[1]
-        for left, baseline, text, font, colour, angle in self.lines:
-            x, y = self.get_transform().transform((left, baseline))
-            context.set_foreground(colour)
-            y = height - y if renderer.flipy() else y
-            renderer.draw_text(context, x, y, text, font, angle)
-        context.restore()
-
-
 class Sheet:
-    def __init__(self, height: float, width: float = TEXT_WIDTH) -> None:
-        self.width, self.height = width, height
-        self.figure = Figure(figsize=(width / 72, height / 72))
+    def __init__(self, height: float) -> None:
+        self.width, self.height = TEXT_WIDTH, height
+        self.figure = Figure(figsize=(TEXT_WIDTH / 72, height / 72))
         upright = Affine2D().translate(0, -height).scale(1 / 72, -1 / 72)
         self.transform = upright + self.figure.dpi_scale_trans
-        self._lettering = _Lettering()
-        self.add(self._lettering)
+        self.lettering: list[dict[str, Any]] = []
+
+    def svg(self) -> str:
+        text = io.StringIO()
+        self.figure.savefig(text, format="svg", facecolor="none", metadata={"Date": None})
+        return text.getvalue()
 
     def add(self, artist: Artist) -> None:
         artist.set_transform(self.transform)
@@ -75,25 +83,20 @@ class Sheet:
     def text(
         self,
         x: float,
-        baseline: float,
+        y: float,
         text: str,
         size: float = 7.5,
         colour: str = palette.INK,
-        *,
-        bold: bool = False,
-        align: Align = "left",
+        **how: Any,
     ) -> None:
-        if align != "left":
-            x -= fonts.width(text, size, bold=bold) / (2 if align == "centre" else 1)
-        if text.strip():
-            font = fonts.properties(size, bold=bold)
-            self._lettering.lines.append((x, baseline, fonts.printable(text), font, colour, 0))
+        """One line on the baseline `y`, which Typst sets, in any script.
 
-    def upward_text(self, baseline: float, middle: float, text: str, size: float) -> None:
-        start, font = middle + fonts.width(text, size) / 2, fonts.properties(size)
-        self._lettering.lines.append(
-            (baseline, start, fonts.printable(text), font, palette.INK, 90)
-        )
+        `how` may give `bold`, an `angle`, `align` (left, centre or right), and the `room` in points
+        beyond which the text is cut short.
+        """
+        line = {"x": float(x), "y": float(y), "text": " ".join(text.split()), "size": size}
+        plain = {"colour": colour, "bold": False, "align": "left", "angle": 0, "room": None}
+        self.lettering.append(line | plain | how)
 
     def path(self, path: Path, **style: Any) -> None:
         self.add(PathPatch(path, **{"facecolor": "none", "edgecolor": "none", "zorder": 2} | style))
@@ -116,12 +119,23 @@ class Sheet:
         )
 
 
+def width_of(text: str, size: float) -> float:
+    """About how wide digits and Latin letters are set."""
+    return size * len(text) / 2
+
+
 def polylines(lines: Any) -> Path:
     """Many lines as one path, which is far quicker to write than a path each."""
     lengths = np.array([len(line) for line in lines])
     codes = np.full(lengths.sum(), Path.LINETO)
     codes[np.cumsum(lengths) - lengths] = Path.MOVETO
     return Path(np.concatenate(lines), codes)
+
+
+def circles(centres: np.ndarray, radius: float) -> Path:
+    one = Path.unit_circle()
+    vertices = (centres[:, None] + radius * np.asarray(one.vertices)).reshape(-1, 2)
+    return Path(vertices.round(2), np.tile(np.asarray(one.codes), len(centres)))
 
 
 def rectangles(corners: np.ndarray) -> Path:

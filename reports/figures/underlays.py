@@ -10,13 +10,16 @@ import pyogrio
 import rasterio
 import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
-from pyproj import CRS, Transformer
+from pyproj import CRS
 from rasterio.enums import ColorInterp, Resampling
 from rasterio.errors import NotGeoreferencedWarning, RasterioError
-from rasterio.windows import Window
+from rasterio.transform import from_bounds
+from rasterio.vrt import WarpedVRT
 
-from reports.grid import Grid, wrap
+from reports.gis import shapes
 from sid_core.errors import InputError
+from sid_core.space import Lattice
+from sid_core.space.crs import crs_of, near, transform
 
 _PIXELS = 700
 _OUTLINE_POINTS = 41
@@ -39,9 +42,9 @@ def check_underlays(boundaries: Path | None, backdrop: Path | None) -> None:
             _backdrop_crs(raster, Path(backdrop))
 
 
-def load_underlays(grid: Grid, boundaries: Path | None, backdrop: Path | None) -> Underlays:
-    lines = [] if boundaries is None else _boundary_lines(grid, Path(boundaries))
-    image = None if backdrop is None else _backdrop_image(grid, Path(backdrop))
+def load_underlays(places: Lattice, boundaries: Path | None, backdrop: Path | None) -> Underlays:
+    lines = [] if boundaries is None else _boundary_lines(places, Path(boundaries))
+    image = None if backdrop is None else _backdrop_image(places, Path(backdrop))
     missed = {"boundaries": not lines and boundaries, "backdrop": image is None and backdrop}
     notes = [
         f"The {key} file {Path(path).name} has nothing inside the lattice, so the maps omit it."
@@ -86,73 +89,58 @@ def _crs(declared: object, bounds: tuple[float, ...] | None, what: str) -> CRS:
     )
 
 
-def _boundary_lines(grid: Grid, path: Path) -> list[np.ndarray]:
-    west, south, east, north = grid.bounds
-    lines: list[np.ndarray] = []
+def _boundary_lines(places: Lattice, path: Path) -> list[np.ndarray]:
+    lines = []
     for name, crs in _boundary_layers(path):
         try:
             geometries = gpd.read_file(path, layer=name, columns=[], on_invalid="ignore").geometry
         except (DataSourceError, DataLayerError) as error:
             raise InputError(f"boundaries: {path} is damaged. Fetch it again.") from error
-        parts = shapely.get_parts(shapely.get_parts(geometries.to_numpy()))
-        outlines = np.concatenate(
-            [shapely.get_rings(parts), parts[shapely.get_dimensions(parts) == 1]]
-        )
-        outlines = _near(grid, outlines, crs)
-        if crs.is_geographic:
-            outlines = shapely.segmentize(outlines, 0.25)
-        points, owner = shapely.get_coordinates(outlines, return_index=True)
-        x, y = Transformer.from_crs(crs, grid.crs, always_xy=True).transform(*points.T)
-        usable = np.isfinite(x) & np.isfinite(y)
-        x, y, owner = x[usable], y[usable], owner[usable]
-        starts = np.diff(owner, prepend=-1) != 0
-        if grid.crs.is_geographic:
-            x = wrap(x, grid.middle[0])
-            starts[1:] |= np.abs(np.diff(x)) > 180
-        run = np.cumsum(starts) - 1
-        long_enough = np.bincount(run)[run] > 1
-        if not long_enough.any():
-            continue
-        moved = shapely.linestrings(
-            np.column_stack([x, y])[long_enough],
-            indices=np.unique(run[long_enough], return_inverse=True)[1],
-        )
-        inside = shapely.get_parts(shapely.clip_by_rect(moved, west, south, east, north))
-        plain = shapely.simplify(inside, max(east - west, north - south) / 2000)
-        lines += [shapely.get_coordinates(line) for line in plain if not line.is_empty]
+        lines += on_map(places, geometries.to_numpy(), crs)
     return lines
 
 
-def _near(grid: Grid, outlines: np.ndarray, crs: CRS) -> np.ndarray:
+def on_map(places: Lattice, geometries: np.ndarray, crs: CRS) -> list[np.ndarray]:
+    """Their outlines in the places' coordinates, cut to the map and no finer than it shows."""
+    west, south, east, north = shapes.bounds(places)
+    parts = shapely.get_parts(shapely.get_parts(geometries))
+    outlines = np.concatenate([shapely.get_rings(parts), parts[shapely.get_dimensions(parts) == 1]])
+    outlines = _near(places, outlines, crs)
+    outlines = shapely.segmentize(outlines, 0.25) if crs.is_geographic else outlines
+    points, owner = shapely.get_coordinates(outlines, return_index=True)
+    x, y = transform(points[:, 0], points[:, 1], crs.srs, places.crs)
+    x, y, owner = (values[np.isfinite(x)] for values in (x, y, owner))
+    starts = np.diff(owner, prepend=-1) != 0
+    if crs_of(places.crs).is_geographic:
+        x = near(x, (west + east) / 2)
+        starts[1:] |= np.abs(np.diff(x)) > 180
+    runs = np.split(np.column_stack([x, y]), np.flatnonzero(starts))
+    moved = shapely.MultiLineString([run for run in runs if len(run) > 1])
+    inside = shapely.get_parts(shapely.clip_by_rect(moved, west, south, east, north))
+    plain = shapely.simplify(
+        inside, max(east - west, north - south) / 2000, preserve_topology=False
+    )
+    return [shapely.get_coordinates(line) for line in plain if not line.is_empty]
+
+
+def _near(places: Lattice, outlines: np.ndarray, crs: CRS) -> np.ndarray:
     """Cut away the rest of the world, which the lattice's projection may fold onto the map."""
-    x, y = _sample_points(grid, crs, _OUTLINE_POINTS, _OUTLINE_POINTS)
+    sides = np.reshape(shapes.bounds(places), (2, 2))
+    x, y = np.meshgrid(*np.linspace(sides[0], sides[1], _OUTLINE_POINTS).T)
+    x, y = transform(x, y, places.crs, crs.srs)
     x, y = x[np.isfinite(x)], y[np.isfinite(x)]
     if not x.size:
         return outlines[:0]
     shifts = [0]
     if crs.is_geographic:
-        x, shifts = wrap(x, x[x.size // 2]), [-360, 0, 360]
+        x, shifts = near(x, x[x.size // 2]), [-360, 0, 360]
     margin = max(np.ptp(x), np.ptp(y)) / 10
-    west, south, east, north = (
-        x.min() - margin,
-        y.min() - margin,
-        x.max() + margin,
-        y.max() + margin,
-    )
+    west, east = x.min() - margin, x.max() + margin
+    south, north = y.min() - margin, y.max() + margin
     if crs.is_geographic and east - west >= 360:
         west, east, shifts = -540, 540, [0]
     cuts = [shapely.clip_by_rect(outlines, west + by, south, east + by, north) for by in shifts]
     return shapely.get_parts(np.concatenate(cuts))
-
-
-def _sample_points(grid: Grid, crs: CRS, rows: int, columns: int) -> tuple[np.ndarray, np.ndarray]:
-    """The centres of rows x columns pixels over the lattice, in `crs`."""
-    west, south, east, north = grid.bounds
-    x, y = np.meshgrid(
-        np.linspace(west, east, 2 * columns + 1)[1::2],
-        np.linspace(north, south, 2 * rows + 1)[1::2],
-    )
-    return Transformer.from_crs(grid.crs, crs, always_xy=True).transform(x, y)
 
 
 def _open_backdrop(path: Path) -> rasterio.DatasetReader:
@@ -177,49 +165,27 @@ def _backdrop_crs(raster: rasterio.DatasetReader, path: Path) -> CRS:
     return _crs(raster.crs and raster.crs.to_wkt(), tuple(raster.bounds), f"backdrop: {path}")
 
 
-def _backdrop_image(grid: Grid, path: Path) -> np.ndarray | None:
-    west, south, east, north = grid.bounds
+def _backdrop_image(places: Lattice, path: Path) -> np.ndarray | None:
+    west, south, east, north = shapes.bounds(places)
     pixel = max(east - west, north - south) / _PIXELS
-    shape = max(round((north - south) / pixel), 2), max(round((east - west) / pixel), 2)
+    rows, columns = max(round((north - south) / pixel), 2), max(round((east - west) / pixel), 2)
+    onto = {"crs": places.crs, "transform": from_bounds(west, south, east, north, columns, rows)}
+    onto |= {"width": columns, "height": rows, "dtype": "float32", "nodata": np.nan}
+    onto["resampling"] = Resampling.bilinear
     with _open_backdrop(path) as raster:
-        crs = _backdrop_crs(raster, path)
-        x, y = _sample_points(grid, crs, *shape)
-        to_pixels = np.reshape(tuple(~raster.transform)[:6], (2, 3))
-        with np.errstate(invalid="ignore"):
-            if crs.is_geographic:
-                x = wrap(x, (raster.bounds.left + raster.bounds.right) / 2)
-            column, row = (a * x + b * y + c for a, b, c in to_pixels)
-        inside = (column >= 0) & (column < raster.width) & (row >= 0) & (row < raster.height)
-        if not inside.any():
-            return None
         is_photo = raster.colorinterp[:3] == (ColorInterp.red, ColorInterp.green, ColorInterp.blue)
-        values = np.full(shape, np.nan)
+        crs, (a, b, c, *down) = _backdrop_crs(raster, path), raster.transform[:6]
+        values = np.full((rows, columns), np.nan)
         try:
-            values[inside] = _read_at(raster, row[inside], column[inside], 3 if is_photo else 1)
+            for turn in (0, -360, 360) if crs.is_geographic else (0,):
+                onto["src_transform"] = rasterio.Affine(a, b, c + turn, *down)
+                with WarpedVRT(raster, crs.to_wkt(), **onto) as view:
+                    values = np.fmax(values, view.read([1, 2, 3] if is_photo else [1]).mean(axis=0))
+                if np.isfinite(values).all():
+                    break
         except RasterioError as error:
             raise InputError(f"backdrop: {path} is damaged. Fetch it again.") from error
     return _shaded(values, is_photo=is_photo) if np.isfinite(values).any() else None
-
-
-def _read_at(
-    raster: rasterio.DatasetReader, row: np.ndarray, column: np.ndarray, bands: int
-) -> np.ndarray:
-    """Interpolate the bands' mean, reading only the window needed and no finer than the map."""
-    from scipy.ndimage import map_coordinates
-
-    top, left = int(row.min()), int(column.min())
-    height, width = int(row.max()) + 1 - top, int(column.max()) + 1 - left
-    shape = min(height, 2 * _PIXELS), min(width, 4 * _PIXELS)
-    window = raster.read(
-        list(range(1, bands + 1)),
-        window=Window(left, top, width, height),
-        out_shape=(bands, *shape),
-        resampling=Resampling.nearest,
-        masked=True,
-    )
-    at = [(row - top) * shape[0] / height - 0.5, (column - left) * shape[1] / width - 0.5]
-    values = window.astype(float).filled(np.nan).mean(axis=0)
-    return map_coordinates(values, at, order=1, mode="nearest")
 
 
 def _shaded(values: np.ndarray, *, is_photo: bool) -> np.ndarray:

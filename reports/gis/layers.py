@@ -14,8 +14,7 @@ from reports.findings import Findings
 from reports.gis import qml, shapes
 from reports.gis.tables import edge_table, provenance_table, unit_table
 from reports.text import labels
-
-__all__ = ["edge_table", "write_edges_csv", "write_geopackage"]
+from sid_core.methods import REGISTRY
 
 # Newer versions add nothing that is used here, and GDAL 3.6 warns when it opens them.
 _GEOPACKAGE_VERSION = "1.2"
@@ -24,7 +23,7 @@ _UNCROWDED_SETS = 100
 
 
 @dataclass(frozen=True, eq=False)
-class _Layer:
+class Layer:
     name: str
     description: str
     table: pd.DataFrame
@@ -39,11 +38,11 @@ def write_geopackage(findings: Findings, path: Path | str) -> None:
     # In the order of their names, which is also the order in which they should be stacked.
     layers = [
         *(_edge_layer(findings, method) for method in findings.methods),
-        _Layer("provenance", "How this file was made", provenance_table(findings)),
+        Layer("provenance", "How this file was made", provenance_table(findings)),
         _source_set_layer(findings),
         _unit_layer(findings),
     ]
-    crs = shapes.layer_crs(findings.grid)
+    crs = shapes.layer_crs(findings.places)
     path.parent.mkdir(parents=True, exist_ok=True)
     with (
         tempfile.TemporaryDirectory(dir=path.parent, prefix=".layers-") as folder,
@@ -69,75 +68,66 @@ def write_geopackage(findings: Findings, path: Path | str) -> None:
 
 
 def write_edges_csv(findings: Findings, path: Path | str) -> None:
-    """The `edges` table in UTF-8. Text that a spreadsheet would run gets a leading apostrophe."""
-    table = edge_table(findings)
-    for name in table.columns[table.dtypes == np.dtype(object)]:
+    write_csv(edge_table(findings), path)
+
+
+def write_csv(table: pd.DataFrame, path: Path | str) -> None:
+    """In UTF-8. Text that a spreadsheet would run gets a leading apostrophe."""
+    table = table.copy()
+    for name in table.select_dtypes(["object", "string"]):
         table[name] = table[name].str.replace(_FORMULA_START, "'", regex=True)
     Path(path).parent.mkdir(parents=True, exist_ok=True)
     table.to_csv(path, index=False, lineterminator="\n", encoding="utf-8")
 
 
-def _edge_layer(findings: Findings, method: str) -> _Layer:
+def _edge_layer(findings: Findings, method: str) -> Layer:
     table = edge_table(findings, method)
     is_main = method == findings.method
-    return _Layer(
+    return Layer(
         "edges" if is_main else f"edges_{method}",
         _described(findings, f"Lines from source to target, by the {method} method"),
         table,
-        shapes.edge_lines(findings.grid, table["source"].to_numpy(), table["target"].to_numpy()),
-        shapes.line_type(findings.grid),
+        shapes.edge_lines(findings.places, table["source"].to_numpy(), table["target"].to_numpy()),
+        shapes.line_type(findings.places),
         qml.edge_style(table["effect"].to_numpy(), labels.effect_units(findings), shown=is_main),
     )
 
 
-def _source_set_layer(findings: Findings) -> _Layer:
-    method = "robust" if "robust" in findings.detections else findings.method
+def _source_set_layer(findings: Findings) -> Layer:
+    method = max(findings.methods, key=lambda name: REGISTRY[name].gives_source_sets)
     table = edge_table(findings, method)
     table = table[["source", "target", "effect", "source_set_size", "source_set", "method"]]
     uncertain = table["source_set_size"].between(2, qml.SMALL_SET).sum()
-    return _Layer(
+    return Layer(
         "source_sets",
         _described(findings, "For each edge, the cells that the data cannot tell from its source"),
         table,
-        shapes.set_polygons(findings.grid, list(findings.detections[method].edges["source_set"])),
+        shapes.set_shapes(findings.places, list(findings.detections[method].edges["source_set"])),
         "MultiPolygon",
         qml.source_set_style(shown=method == findings.method and uncertain <= _UNCROWDED_SETS),
     )
 
 
-def _unit_layer(findings: Findings) -> _Layer:
+def _unit_layer(findings: Findings) -> Layer:
     table = unit_table(findings)
-    return _Layer(
+    return Layer(
         "units",
         _described(findings, "The lattice's cells"),
         table,
-        shapes.cell_polygons(findings.grid),
+        shapes.unit_shapes(findings.places),
         "Polygon",
         qml.unit_style(table["interference_effect"].to_numpy(), labels.effect_units(findings)),
     )
 
 
-def _style_layer(layers: list[_Layer]) -> _Layer:
-    rows = [
-        {
-            "f_table_catalog": "",
-            "f_table_schema": "",
-            "f_table_name": layer.name,
-            "f_geometry_column": "geom",
-            "styleName": layer.name,
-            "styleQML": layer.style,
-            "styleSLD": "",
-            "useAsDefault": True,
-            "description": layer.description,
-            "owner": "",
-            "ui": "",
-        }
-        for layer in layers
-        if layer.style
-    ]
+def _style_layer(layers: list[Layer]) -> Layer:
+    styled = [(layer.name, layer.style, layer.description) for layer in layers if layer.style]
+    table = pd.DataFrame(styled, columns=["f_table_name", "styleQML", "description"])
+    table[["f_table_catalog", "f_table_schema", "styleSLD", "owner", "ui"]] = ""
+    table = table.assign(f_geometry_column="geom", styleName=table.f_table_name, useAsDefault=True)
     # QGIS sorts a layer's styles by this column, and fills it when a user saves another.
-    table = pd.DataFrame(rows).assign(update_time=pd.Series(pd.NaT, dtype="datetime64[ms]"))
-    return _Layer("layer_styles", "Default styles for QGIS", table)
+    table["update_time"] = pd.Series(pd.NaT, dtype="datetime64[ms]")
+    return Layer("layer_styles", "Default styles for QGIS", table)
 
 
 def _described(findings: Findings, what: str) -> str:

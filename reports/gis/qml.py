@@ -1,6 +1,8 @@
 """Default styles in QGIS's own XML, for the GeoPackage's `layer_styles` table."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
@@ -14,8 +16,6 @@ _MULTIPLY = "6"
 _ARROW_MILLIMETRES = (0.5, 0.9, 1.4)
 _UNCROWDED_EDGES = 60
 _DRAWN_AS = {"fill": "SimpleFill", "line": "ArrowLine", "marker": "SimpleMarker"}
-
-Options = dict[str, str | float]
 
 
 @dataclass(frozen=True)
@@ -31,26 +31,17 @@ def edge_style(effects: np.ndarray, units: str, *, shown: bool) -> str:
     sizes = np.abs(effects[np.isfinite(effects)])
     # Not the largest: among thousands, one outlier would put all others in the faintest class.
     large = float(np.quantile(sizes, 0.98, method="higher")) if sizes.size else 0
-    step = palette.round_up((large or 1.0) / len(_ARROW_MILLIMETRES))
+    count = len(_ARROW_MILLIMETRES)
+    step = palette.round_up((large or 1.0) / count)
     thinning = float(np.clip((_UNCROWDED_EDGES / max(len(sizes), 1)) ** 0.3, 0.3, 1))
-    rules = []
+    rules: list[_Rule] = []
     for sign, colour in ((1, palette.RAISES), (-1, palette.LOWERS)):
-        for level, width in enumerate(_ARROW_MILLIMETRES):
-            low, high = level * step, (level + 1) * step
-            size = '"effect"' if sign > 0 else '-"effect"'
-            is_last = level == len(_ARROW_MILLIMETRES) - 1
-            condition = f"{size} > {low:.6g}" + ("" if is_last else f" AND {size} <= {high:.6g}")
-            span = " to ".join(labels.short_number(sign * end, signed=True) for end in (low, high))
-            span = f"{span} {units}"
-            if is_last and (sizes > high).any():
-                span = f"{labels.short_number(sign * low, signed=True)} {units} and beyond"
+        for level, span, condition in _classes('"effect"', sign, step, count, units):
             # In a crowd the weak edges fade and thin, so that the strong ones still stand out.
-            weakness = len(_ARROW_MILLIMETRES) - 1 - level
-            symbol = _arrow(
-                colour, width * thinning ** (0.5 + weakness / 4), thinning ** (0.8 * weakness)
-            )
-            rules.append(_Rule(span, condition, symbol))
-    rules = rules[: len(_ARROW_MILLIMETRES)][::-1] + rules[len(_ARROW_MILLIMETRES) :]
+            weakness = count - 1 - level
+            width = _ARROW_MILLIMETRES[level] * thinning ** (0.5 + weakness / 4)
+            symbol = _arrow(colour, width, thinning ** (0.8 * weakness))
+            rules.insert(0 if sign > 0 else len(rules), _Rule(span, condition, symbol))
     rules.append(_Rule("no estimate", "ELSE", _arrow(palette.MUTED, 0.3, 1)))
     root = _document(rules, shown=shown)
     renderer = root[0]
@@ -67,17 +58,12 @@ def unit_style(received: np.ndarray, units: str) -> str:
     middle = len(classes.colours) // 2
     step = classes.breaks[middle + 2]
     rules = [_Rule("receives none", f"{field} = 0", _fill(classes.colours[middle], outline))]
-    for level in range(middle if np.any(np.abs(received) > 0) else 0):
-        low, high = level * step, (level + 1) * step
-        for sign, size in ((1, field), (-1, f"-{field}")):
-            near, far = (labels.short_number(sign * end, signed=True) for end in (low, high))
-            condition = f"{size} >= {low:.6g}" if level else f"{size} > 0"
-            span = f"{near} {units} and beyond"
-            if level < middle - 1:
-                condition, span = f"{condition} AND {size} < {high:.6g}", f"{near} to {far} {units}"
+    for sign in (1, -1) if np.any(np.abs(received) > 0) else ():
+        for level, span, condition in _classes(field, sign, step, middle, units):
             symbol = _fill(classes.colours[middle + sign * (level + 1)], outline)
-            rule = _Rule(f"receives {span}", condition, symbol)
-            rules.insert(0 if sign > 0 else len(rules), rule)
+            rules.insert(
+                0 if sign > 0 else len(rules), _Rule(f"receives {span}", condition, symbol)
+            )
     rules.append(_Rule("left out", "ELSE", _fill(palette.LEFT_OUT, outline)))
     root = _document(rules)
     # Multiplied, the cells hide neither a base map nor the arrows, however the layers are stacked.
@@ -86,19 +72,30 @@ def unit_style(received: np.ndarray, units: str) -> str:
 
 
 def source_set_style(*, shown: bool) -> str:
-    options: Options = {
-        "style": "no",
-        "outline_color": _rgba(palette.INK, 0.7),
-        "outline_style": "dash",
-        "outline_width": 0.25,
-    }
+    dashed = {"style": "no", "outline_style": "dash", "outline_width": 0.25}
+    outline = partial(_symbol, "fill", outline_color=_rgba(palette.INK, 0.7), **dashed)
     size = '"source_set_size"'
     small = f"{size} > 1 AND {size} <= {SMALL_SET}"
     rules = [
-        _Rule(f"2 to {SMALL_SET} possible sources", small, _symbol("fill", options), shown),
-        _Rule("more", f"{size} > {SMALL_SET}", _symbol("fill", options), False),
+        _Rule(f"2 to {SMALL_SET} possible sources", small, outline(), shown),
+        _Rule("more", f"{size} > {SMALL_SET}", outline(), False),
     ]
     return tostring(_document(rules), encoding="unicode")
+
+
+def _classes(
+    field: str, sign: int, step: float, count: int, units: str
+) -> Iterator[tuple[int, str, str]]:
+    """Each class's level, label and filter, outwards from zero. The last has no end."""
+    size = field if sign > 0 else f"-{field}"
+    for level in range(count):
+        low, high = level * step, (level + 1) * step
+        near, far = (labels.short_number(sign * end, signed=True) for end in (low, high))
+        start = f"{size} >= {low:.6g}" if level else f"{size} > 0"
+        if level < count - 1:
+            yield level, f"{near} to {far} {units}", f"{start} AND {size} < {high:.6g}"
+        else:
+            yield level, f"{near} {units} and beyond", start
 
 
 def _document(rules: list[_Rule], *, shown: bool = True) -> Element:
@@ -119,52 +116,31 @@ def _document(rules: list[_Rule], *, shown: bool = True) -> Element:
 
 
 def _arrow(colour: str, width: float, opacity: float) -> Element:
-    options: Options = {
-        "arrow_start_width": round(width * 0.45, 3),
-        "arrow_width": round(width, 3),
-        "head_length": round(1.1 + 2 * width, 3),
-        "head_thickness": round(0.45 + 0.95 * width, 3),
-        "is_curved": 0,
-        "is_repeated": 0,
-    }
-    symbol = _symbol("line", options)
-    body: Options = {
-        "color": _rgba(colour, opacity),
-        "outline_color": _rgba("#ffffff", 0.8),
-        "outline_style": "solid" if opacity == 1 and width > 0.5 else "no",
-        "outline_width": 0.1,
-    }
-    symbol[0].append(_symbol("fill", body))
+    shaft = {"arrow_start_width": round(width * 0.45, 3), "arrow_width": round(width, 3)}
+    head = {"head_length": round(1.1 + 2 * width, 3), "head_thickness": round(0.45 + width, 3)}
+    symbol = _symbol("line", **shaft, **head, is_curved=0, is_repeated=0)
+    halo = 0.1 if opacity == 1 and width > 0.5 else 0
+    symbol[0].append(_fill(colour, halo, opacity, "#ffffff"))
     if opacity == 1:
-        dot: Options = {
-            "name": "circle",
-            "color": _rgba(palette.INK, 1),
-            "size": 1.5,
-            "outline_style": "no",
-        }
-        at_source = _layer("MarkerLine", {"placement": "firstvertex"})
-        at_source.append(_symbol("marker", dot))
-        symbol.append(at_source)
+        dot = _symbol("marker", color=_rgba(palette.INK, 1), size=1.5, outline_style="no")
+        symbol.append(_layer("MarkerLine", placement="firstvertex"))
+        symbol[-1].append(dot)
     return symbol
 
 
-def _fill(colour: str, outline: float) -> Element:
-    options: Options = {
-        "color": _rgba(colour, 1),
-        "outline_color": _rgba("#e0e0e0", 1),
-        "outline_style": "solid" if outline else "no",
-        "outline_width": outline,
-    }
-    return _symbol("fill", options)
+def _fill(colour: str, outline: float, opacity: float = 1, side: str = "#e0e0e0") -> Element:
+    colours = {"color": _rgba(colour, opacity), "outline_color": _rgba(side, 1)}
+    style = "solid" if outline else "no"
+    return _symbol("fill", **colours, outline_style=style, outline_width=outline)
 
 
-def _symbol(kind: str, options: Options) -> Element:
+def _symbol(kind: str, **options: object) -> Element:
     symbol = Element("symbol", type=kind, alpha="1", clip_to_extent="1" if kind == "fill" else "0")
-    symbol.append(_layer(_DRAWN_AS[kind], options))
+    symbol.append(_layer(_DRAWN_AS[kind], **options))
     return symbol
 
 
-def _layer(drawn_as: str, options: Options) -> Element:
+def _layer(drawn_as: str, **options: object) -> Element:
     layer = Element("layer", {"class": drawn_as, "enabled": "1", "pass": "0"})
     listed = SubElement(layer, "Option", type="Map")
     for name, value in options.items():

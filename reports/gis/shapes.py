@@ -1,90 +1,110 @@
-"""The layers' geometries, in a coordinate system that every GIS reads."""
+"""The places' extent and the layers' geometries, in a coordinate system that every GIS reads."""
 
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import shapely
-from pyproj import CRS, Transformer
+from pyproj import CRS
 
-from reports.grid import Grid, wrap
+from sid_core.space import Lattice
+from sid_core.space.crs import crs_of, is_lonlat, near, transform
 
 _POLAR_LATITUDE = 80
 
 
-def layer_crs(grid: Grid) -> CRS:
-    """The lattice's own, unless its pole is rotated: GeoPackage 1.2 has no plain name for that."""
-    if not grid.is_rotated:
-        return grid.crs
-    longitude, latitude = grid.lonlat.T
-    centre = _middle_longitude(grid)
-    if np.abs(latitude).max() < _POLAR_LATITUDE and np.ptp(wrap(longitude, centre)) < 270:
+def centres(places: Lattice) -> np.ndarray:
+    return np.column_stack([places.x, places.y])
+
+
+def bounds(places: Lattice) -> tuple[float, float, float, float]:
+    """West, south, east and north of the outermost cells' sides."""
+    (x, y), (across, down) = (places.x, places.y), np.divide(places.step, 2)
+    return x[0] - across, y[-1] - down, x[-1] + across, y[0] + down
+
+
+def is_rotated(places: Lattice) -> bool:
+    return crs_of(places.crs).is_geographic and crs_of(places.crs).is_derived
+
+
+def wraps(places: Lattice) -> bool:
+    return bool(crs_of(places.crs).is_geographic and np.ptp(places.x) > 180)
+
+
+def segments(
+    places: Lattice, source: np.ndarray, target: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Straight lines (m, 2, 2) between centres, and the index of the pair that each serves.
+
+    Where the short way leaves a world-wide map on one side and enters it on the other, a pair has
+    two lines, the source's first.
+    """
+    lines = centres(places)[np.column_stack([source, target])]
+    is_cut = wraps(places) & (np.ptp(lines[..., 0], axis=1) > 180)
+    pair = np.repeat(np.arange(len(lines)), 1 + is_cut)
+    (start, end), lines = lines[is_cut].transpose(1, 0, 2), lines[pair]
+    across = near(end[:, 0] - start[:, 0], 0)
+    seam = (places.x.min() + places.x.max()) / 2 + 180 * np.sign(across)
+    height = start[:, 1] + (seam - start[:, 0]) / across * (end[:, 1] - start[:, 1])
+    first = np.searchsorted(pair, np.flatnonzero(is_cut))
+    lines[first, 1] = np.column_stack([seam, height])
+    lines[first + 1, 0] = np.column_stack([seam - 360 * np.sign(across), height])
+    return lines, pair
+
+
+def layer_crs(places: Lattice) -> CRS:
+    """The places' own, unless its pole is rotated: GeoPackage 1.2 has no plain name for that."""
+    if not is_rotated(places):
+        return crs_of(places.crs)
+    longitude, latitude = places.lonlat.T
+    spread = np.ptp(near(longitude, _middle_longitude(places)))
+    if np.abs(latitude).max() < _POLAR_LATITUDE and spread < 270:
         return CRS.from_epsg(4326)
     return CRS.from_epsg(3995 if latitude.mean() > 0 else 3031)
 
 
-def cell_polygons(grid: Grid) -> np.ndarray:
-    return _placed(grid, _boxes(grid))
+def unit_shapes(places: Lattice) -> np.ndarray:
+    return _placed(places, places.shapes)
 
 
-def line_type(grid: Grid) -> str:
-    return "MultiLineString" if grid.wraps else "LineString"
+def line_type(places: Lattice) -> str:
+    return "MultiLineString" if wraps(places) else "LineString"
 
 
-def edge_lines(grid: Grid, source: np.ndarray, target: np.ndarray) -> np.ndarray:
+def edge_lines(places: Lattice, source: np.ndarray, target: np.ndarray) -> np.ndarray:
     if not len(source):
         return np.empty(0, dtype=object)
-    segments, pair = grid.segments(source, target)
-    lines = shapely.linestrings(segments)
-    return _placed(grid, shapely.multilinestrings(lines, indices=pair) if grid.wraps else lines)
+    ends, pair = segments(places, source, target)
+    lines = shapely.linestrings(ends)
+    return _placed(
+        places, shapely.multilinestrings(lines, indices=pair) if wraps(places) else lines
+    )
 
 
-def set_polygons(grid: Grid, sets: Sequence[Sequence[int]]) -> np.ndarray:
-    """The union of each set's cells, as a multipolygon."""
+def set_shapes(places: Lattice, sets: Sequence[Sequence[int]]) -> np.ndarray:
+    """The union of each set's units, as a multipolygon."""
     if not len(sets):
         return np.empty(0, dtype=object)
-    boxes = _boxes(grid)
-    merged = boxes[[cells[0] for cells in sets]]
-    sizes = np.array([len(cells) for cells in sets])
-    for size in np.unique(sizes[sizes > 1]):
-        alike = np.flatnonzero(sizes == size)
-        members = np.sort([sets[index] for index in alike.tolist()], axis=1)
-        distinct, which = np.unique(members, axis=0, return_inverse=True)
-        union = shapely.coverage_union_all(boxes[distinct], axis=1)
-        # Cells that meet only at a corner can leave a ring that touches itself.
-        invalid = ~shapely.is_valid(union)
-        union[invalid] = shapely.union_all(boxes[distinct[invalid]], axis=1)
-        merged[alike] = union[which.ravel()]
-    parts, owner = shapely.get_parts(merged, return_index=True)
-    return _placed(grid, shapely.multipolygons(parts, indices=owner))
+    union = cache(lambda members: shapely.union_all(places.shapes[sorted(members)]))
+    parts, owner = shapely.get_parts([union(frozenset(units)) for units in sets], return_index=True)
+    return _placed(places, shapely.multipolygons(parts, indices=owner))
 
 
-def _boxes(grid: Grid) -> np.ndarray:
-    # Neighbours take their shared side from one array, so no sliver opens between them.
-    west, south, east, north = grid.bounds
-    rows, columns = grid.shape
-    x, y = np.linspace(west, east, columns + 1), np.linspace(north, south, rows + 1)
-    if grid.crs.is_geographic:
-        y = y.clip(-90, 90)
-    row, column = np.divmod(np.arange(grid.size), columns)
-    return shapely.box(x[column], y[row + 1], x[column + 1], y[row])
-
-
-def _placed(grid: Grid, geometries: np.ndarray) -> np.ndarray:
+def _placed(places: Lattice, geometries: np.ndarray) -> np.ndarray:
     """Into `layer_crs`. Longitudes stay continuous, so a map over the antimeridian is whole."""
-    if grid.is_lonlat and grid.bounds[0] >= 180:
+    if is_lonlat(places.crs) and bounds(places)[0] >= 180:
         return shapely.transform(geometries, lambda points: points - [360, 0])
-    if not grid.is_rotated:
+    if not is_rotated(places):
         return geometries
-    crs = layer_crs(grid)
-    transformer = Transformer.from_crs(grid.crs, crs, always_xy=True)
+    crs = layer_crs(places)
 
     def move(points: np.ndarray) -> np.ndarray:
-        x, y = transformer.transform(*points.T)
-        return np.column_stack([wrap(x, _middle_longitude(grid)) if crs.is_geographic else x, y])
+        x, y = transform(points[:, 0], points[:, 1], places.crs, crs.srs)
+        return np.column_stack([near(x, _middle_longitude(places)) if crs.is_geographic else x, y])
 
     return shapely.transform(geometries, move)
 
 
-def _middle_longitude(grid: Grid) -> float:
-    rows, columns = grid.shape
-    return float(grid.lonlat[rows // 2 * columns + columns // 2, 0])
+def _middle_longitude(places: Lattice) -> float:
+    offsets = centres(places) - centres(places).mean(axis=0)
+    return float(places.lonlat[np.hypot(*offsets.T).argmin(), 0])

@@ -18,8 +18,8 @@ def edge_table(findings: Findings, method: str | None = None) -> pd.DataFrame:
     edges = findings.detections[method].edges
     source, target = (edges[end].to_numpy(dtype=np.int64) for end in ("source", "target"))
     effect = edges["effect"].to_numpy(dtype=float)
-    distance, bearing = findings.grid.geodesics(source, target)
-    lonlat = findings.grid.lonlat
+    distance, bearing = findings.places.geodesics(source, target)
+    lonlat = findings.places.lonlat
     rank = np.empty(len(edges), dtype=np.int64)
     rank[np.argsort(-np.abs(effect), kind="stable")] = np.arange(1, len(edges) + 1)
     sets = edges["source_set"].tolist()
@@ -52,7 +52,7 @@ def unit_table(findings: Findings) -> pd.DataFrame:
     """A row a cell, in id order, from the main method."""
     units = findings.detection.units.reset_index(drop=True)
     table = units[["unit", "row", "column"]].astype(np.int64)
-    table["lon"], table["lat"] = findings.grid.lonlat.T
+    table["lon"], table["lat"] = findings.places.lonlat.T
     table[_UNIT_EFFECTS] = units[_UNIT_EFFECTS].astype(float)
     for name in ("influence_rank", "in_degree", "out_degree", "n_steps"):
         table[name] = units[name].astype("Int64")

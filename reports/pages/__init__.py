@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 from reports.figures.material import Material
 from reports.pages import answer, diagnostics, distances, evidence, maps, rerun, strongest
-from reports.typeset.blocks import Strip
+from reports.typeset.blocks import Block
 
-PAGES: tuple[Callable[[Material], list[Strip]], ...] = (
+PAGES: tuple[Callable[[Material], list[Block]], ...] = (
     answer.page,
     maps.page,
     distances.page,

@@ -1,63 +1,58 @@
 """The first page: the whole answer in plain words, with the map."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from reports import palette
-from reports.figures import fonts, maps
+from reports.figures import maps
 from reports.figures.arrows import MOST_LINES, arrow_count
 from reports.figures.material import Material
-from reports.figures.sheet import TEXT_WIDTH
 from reports.findings import Findings
 from reports.text import error_rates, labels, wording
 from reports.typeset import blocks
-from reports.typeset.blocks import Strip
-from reports.typeset.typesetting import TEXT_HEIGHT
+from reports.typeset.binding import TEXT_HEIGHT, height_of
+from reports.typeset.blocks import Block
 
 _LEAST_MAP = 215.0
-_INDENT = 62.0
 
 
-def page(material: Material) -> list[Strip]:
+def page(material: Material) -> list[Block]:
     findings = material.findings
     top = _title(findings) + _verdict(findings)
     bottom = _explanation(findings)
     caption = _caption(material)
-    room = TEXT_HEIGHT - blocks.height_of([*top, *bottom, *blocks.note(caption)])
+    room = TEXT_HEIGHT - height_of([*top, *bottom, *blocks.note(caption)])
     warnings = _warnings(findings, room - _LEAST_MAP)
-    height = max(room - blocks.height_of(warnings), _LEAST_MAP)
+    height = max(room - height_of(warnings), _LEAST_MAP)
     if len(material.edges):
         drawing = maps.edge_map(material, height)
     elif findings.has_limit:
         drawing = maps.cell_map(material, "detectable_effect", "Detectable effect", height)
     else:
-        drawing = maps.treated_map(material, height)
+        shares = 100 * material.cells("treated_share")
+        drawing = maps.value_map(material, shares, "Steps treated (%)", height, ceiling=100)
     figure = blocks.figure("map", drawing, "", caption)
     return [*top, *warnings, *figure, *bottom, blocks.PAGE_BREAK]
 
 
-def _title(findings: Findings) -> list[Strip]:
-    rows, columns = findings.grid.shape
+def _title(findings: Findings) -> list[Block]:
+    rows, columns = findings.places.shape
     facts = [
         "Spatial interference" + (" in synthetic data" if findings.is_synthetic else ""),
         labels.period(findings),
         f"{rows} × {columns} cells",
         labels.count(findings.detection.n_steps, "step"),
     ]
-    size = 22 if fonts.width(findings.name, 22, bold=True) < TEXT_WIDTH - 2 else 15
     # A name too long for two lines stands in full among the settings on the last page.
-    name = fonts.fitted(findings.name, 1.7 * TEXT_WIDTH, size, bold=True)
-    first, *rest = blocks.paragraph("  ·  ".join(facts), 8.5, palette.MUTED, after=0)
+    name, size = labels.shortened(findings.name, 110), 22 if len(findings.name) < 44 else 15
     return [
-        replace(first, bookmark="The answer"),
-        *rest,
+        {"kind": "bookmark", "text": "The answer"},
+        *blocks.paragraph("  ·  ".join(facts), 8.5, palette.MUTED, after=0),
         *blocks.paragraph(name, size, bold=True, after=0),
         *blocks.paragraph(wording.question(findings), 11.5, palette.MUTED, after=10),
     ]
 
 
-def _verdict(findings: Findings) -> list[Strip]:
+def _verdict(findings: Findings) -> list[Block]:
     detection = findings.detection
     verdict = blocks.paragraph(wording.verdict(findings), 14.5, bold=True, after=5)
     if not detection.testable:
@@ -97,7 +92,7 @@ def _average_tile(findings: Findings) -> tuple[str, str, str]:
     return "Average treatment effect", labels.number(detection.ate, signed=True), units
 
 
-def _warnings(findings: Findings, room: float) -> list[Strip]:
+def _warnings(findings: Findings, room: float) -> list[Block]:
     """As many of the serious warnings as fit. The diagnostics list them all."""
     serious = [caveat.message for caveat in findings.caveats if caveat.serious]
     if not serious:
@@ -106,13 +101,13 @@ def _warnings(findings: Findings, room: float) -> list[Strip]:
     for shown in range(min(len(serious), 12), -1, -1):
         more = f"{labels.count(len(serious) - shown, 'serious warning')} did not fit here."
         rest = [f"{more} See Diagnostics."] if shown < len(serious) else []
-        strips = blocks.callout(title, serious[:shown] + rest)
-        if blocks.height_of(strips) <= room:
+        parts = blocks.callout(title, serious[:shown] + rest)
+        if height_of(parts) <= room:
             break
-    return strips
+    return parts
 
 
-def _explanation(findings: Findings) -> list[Strip]:
+def _explanation(findings: Findings) -> list[Block]:
     detection = findings.detection
     others = any(not caveat.serious for caveat in findings.caveats)
     caution = wording.CONFOUNDING
@@ -126,12 +121,7 @@ def _explanation(findings: Findings) -> list[Strip]:
         parts.append(("Where from", wording.source_doubt(findings)))
         parts.append(("In all", wording.average_effect(findings)))
     parts.append(("Caution", caution))
-    return [
-        strip
-        for label, text in parts
-        if text
-        for strip in blocks.paragraph(text, indent=_INDENT, label=label)
-    ]
+    return [blocks.paragraph(text, label=label)[0] for label, text in parts if text]
 
 
 def _caption(material: Material) -> str:

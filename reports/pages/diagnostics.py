@@ -8,32 +8,24 @@ from reports.figures.material import Material
 from reports.findings import Findings
 from reports.text import labels
 from reports.typeset import blocks
-from reports.typeset.blocks import Strip
+from reports.typeset.blocks import Block
 from sid_core.edges.diagnostics import LABELS
 
 
-def page(material: Material) -> list[Strip]:
+def page(material: Material) -> list[Block]:
+    noise = "The noise level is the standard deviation of what the model leaves unexplained. "
+    shares = "The share of all cells that have an outcome, and that are treated, through time."
+    noise += _left_out(material.findings)
     return [
         *blocks.heading("Diagnostics"),
         *_warnings(material),
         *_checks(material.findings),
-        *blocks.figure(
-            "coverage",
-            data_maps(material),
-            "Data coverage",
-            "The noise level is the standard deviation of what the model leaves unexplained. "
-            + _left_out(material.findings),
-        ),
-        *blocks.figure(
-            "timeline",
-            timeline_figure(material),
-            "",
-            "The share of all cells that have an outcome, and that are treated, through time.",
-        ),
+        *blocks.figure("coverage", data_maps(material), "Data coverage", noise),
+        *blocks.figure("timeline", timeline_figure(material), "", shares),
     ]
 
 
-def _warnings(material: Material) -> list[Strip]:
+def _warnings(material: Material) -> list[Block]:
     findings = material.findings
     serious = [caveat.message for caveat in findings.caveats if caveat.serious]
     lesser = [caveat.message for caveat in findings.caveats if not caveat.serious] + material.notes
@@ -43,15 +35,15 @@ def _warnings(material: Material) -> list[Strip]:
             if message not in serious + lesser:
                 compared.setdefault(message, []).append(labels.method_name(method))
     lesser += [f"{' and '.join(names)} only: {message}" for message, names in compared.items()]
-    strips = blocks.callout("Serious warnings", serious) if serious else []
+    parts = blocks.callout("Serious warnings", serious) if serious else []
     if lesser:
-        strips += blocks.subheading("Other warnings" if serious else "Warnings")
+        parts += blocks.subheading("Other warnings" if serious else "Warnings")
     for message in lesser:
-        strips += blocks.paragraph(message, 9, indent=10, label="•", after=2.5)
-    return strips or blocks.paragraph("The run raised no warnings.")
+        parts += blocks.paragraph(message, 9, indent=10, label="•", after=2.5)
+    return parts or blocks.paragraph("The run raised no warnings.")
 
 
-def _checks(findings: Findings) -> list[Strip]:
+def _checks(findings: Findings) -> list[Block]:
     rows = [
         [LABELS.get(key, key), _value(value)]
         for key, value in findings.detection.diagnostics.items()

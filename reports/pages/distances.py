@@ -6,21 +6,13 @@ from reports.figures import distances as charts
 from reports.figures.material import Material
 from reports.text import labels
 from reports.typeset import blocks
-from reports.typeset.blocks import Strip
+from reports.typeset.blocks import Block
 
-_COMPASS = (
-    "north",
-    "north-east",
-    "east",
-    "south-east",
-    "south",
-    "south-west",
-    "west",
-    "north-west",
-)
+_COMPASS = ["north", "north-east", "east", "south-east"]
+_COMPASS += ["south", "south-west", "west", "north-west"]
 
 
-def page(material: Material) -> list[Strip]:
+def page(material: Material) -> list[Block]:
     edges = material.edges
     if edges.empty:
         return _ruled_out(material)
@@ -58,7 +50,7 @@ def page(material: Material) -> list[Strip]:
     ]
 
 
-def _ruled_out(material: Material) -> list[Strip]:
+def _ruled_out(material: Material) -> list[Block]:
     findings = material.findings
     if not findings.has_limit:
         return []

@@ -7,14 +7,15 @@ from reports.figures.material import Material
 from reports.findings import Findings
 from reports.text import error_rates, labels, wording
 from reports.typeset import blocks
-from reports.typeset.blocks import Strip
+from reports.typeset.blocks import Block
+from sid_core.methods import REGISTRY
 
 
-def page(material: Material) -> list[Strip]:
+def page(material: Material) -> list[Block]:
     findings = material.findings
-    strips = blocks.heading("The evidence")
+    parts = blocks.heading("The evidence")
     if evidence.distinct_tests(findings):
-        strips += blocks.figure(
+        parts += blocks.figure(
             "global_test",
             evidence.tests_figure(material),
             "",
@@ -22,19 +23,19 @@ def page(material: Material) -> list[Strip]:
             f"{findings.detection.n_pairs:,} pairs of cells in each random draw with no "
             "interference. The test rejects when the observed signal lies beyond the dashed limit.",
         )
-    strips += _comparison(findings)
+    parts += _comparison(findings)
     if len(findings.methods) > 1 and any(
         len(found.edges) for found in findings.detections.values()
     ):
-        strips += blocks.figure(
+        parts += blocks.figure(
             "methods",
             maps.method_maps(material),
             "",
-            "An edge that only BiRS or stepdown finds may come from seasons, persistence or the "
+            "An edge that only the paper's methods find may come from seasons, persistence or the "
             "target's own weather.",
         )
     if findings.placebo is not None and len(findings.placebo.runs):
-        strips += blocks.figure(
+        parts += blocks.figure(
             "placebo",
             evidence.placebo_figure(material, findings.placebo),
             "Placebo check",
@@ -44,7 +45,7 @@ def page(material: Material) -> list[Strip]:
             "data. The runs overlap in time, so the rate is rough.",
         )
     level = labels.percent(1 - findings.detection.alpha)
-    return strips + blocks.figure(
+    return parts + blocks.figure(
         "average_effect",
         evidence.average_effect_figure(material),
         "Average treatment effect (ATE)",
@@ -54,10 +55,10 @@ def page(material: Material) -> list[Strip]:
     )
 
 
-def _comparison(findings: Findings) -> list[Strip]:
+def _comparison(findings: Findings) -> list[Block]:
     def pairs(method: str) -> np.ndarray:
         edges = findings.detections[method].edges
-        return (edges["source"] * findings.grid.size + edges["target"]).to_numpy()
+        return (edges["source"] * findings.places.size + edges["target"]).to_numpy()
 
     rows = []
     for method in findings.methods:
@@ -81,18 +82,12 @@ def _comparison(findings: Findings) -> list[Strip]:
         "Placebo\nalarms",
     ]
     title = "The methods side by side" if len(rows) > 1 else "The method"
-    *table, gap = blocks.table(header, rows, "llrrrrr")
-    return [
-        *blocks.subheading(title),
-        *table[:-1],
-        *blocks.kept([table[-1], gap]),
-        *blocks.note(_limits(findings)),
-    ]
+    return blocks.subheading(title) + blocks.table(header, rows, "llrrrrr", _limits(findings))
 
 
 def _limits(findings: Findings) -> str:
     sentences = ["A source with the detectable effect would be found 4 times in 5."]
-    others = [method for method in findings.methods if method != "robust"]
+    others = [method for method in findings.methods if REGISTRY[method].assumes_independent_noise]
     sentences += [error_rates.claim(findings.detections[method]).sentence for method in others]
     if others:
         names = " and ".join(map(labels.method_name, others))

@@ -7,7 +7,7 @@ from reports.figures.material import Material
 from reports.figures.sources import source_panels
 from reports.text import labels
 from reports.typeset import blocks
-from reports.typeset.blocks import Strip
+from reports.typeset.blocks import Block
 
 _RANKED = 5
 _HEIGHT = 255
@@ -25,11 +25,11 @@ _BUDGET = (
 )
 
 
-def page(material: Material) -> list[Strip]:
+def page(material: Material) -> list[Block]:
     has_edges = len(material.edges) > 0
-    strips = blocks.heading("Maps")
+    parts = blocks.heading("Maps")
     if has_edges:
-        strips += blocks.figure(
+        parts += blocks.figure(
             "sources",
             source_panels(material),
             "The strongest sources and their targets",
@@ -37,25 +37,20 @@ def page(material: Material) -> list[Strip]:
             "Sources are in order of their summed absolute effects. Any rings mark the source set "
             "of the panel's strongest edge: the cells that the data cannot tell from its source.",
         )
-        drawing = maps.cell_map(material, "direct_effect", "Direct effect", _HEIGHT)
-        strips += blocks.figure("direct_effect", drawing, "Direct effect", _DIRECT)
     ranks = material.cells("influence_rank")
-    ranked = np.argsort(ranks, kind="stable")[: min(_RANKED, int(np.isfinite(ranks).sum()))]
-    if not material.findings.detection.testable:
-        drawing = maps.cell_map(material, "direct_effect", "Direct effect", _HEIGHT)
-        caption = f"{_DIRECT} They are not ranked, since interference could not be tested."
-        return strips + blocks.figure("direct_effect", drawing, "Direct effect", caption)
-    if has_edges:
-        drawing = maps.cell_map(material, "influence", "Total influence", _HEIGHT, ranked)
-        strips += blocks.figure("influence", drawing, "Total influence", f"{_INFLUENCE} {_BUDGET}")
-    else:
-        drawing = maps.cell_map(material, "direct_effect", "Direct effect", _HEIGHT, ranked)
-        caption = f"{_DIRECT} With no edges, this is also a cell's total influence. {_BUDGET}"
-        strips += blocks.figure("direct_effect", drawing, "Direct effect and influence", caption)
-    return strips + (_ranking(material, ranked) if len(ranked) else [])
+    count = min(_RANKED, np.isfinite(ranks).sum()) * material.findings.detection.testable
+    ranked = np.argsort(ranks, kind="stable")[:count].tolist()
+    budget = _BUDGET if ranked else "They are not ranked, since interference could not be tested."
+    shown = [("direct_effect", "Direct effect", _DIRECT)]
+    shown += [("influence", "Total influence", _INFLUENCE)] * has_edges
+    for name, title, caption in shown:
+        is_last = name == shown[-1][0]
+        drawing = maps.cell_map(material, name, title, _HEIGHT, ranked * is_last)
+        parts += blocks.figure(name, drawing, title, f"{caption} {budget * is_last}")
+    return parts + (_ranking(material, ranked) if ranked else [])
 
 
-def _ranking(material: Material, ranked: np.ndarray) -> list[Strip]:
+def _ranking(material: Material, ranked: list[int]) -> list[Block]:
     findings = material.findings
     units = f"\n({labels.effect_units(findings)})"
     effects = [material.cells(name) for name in ("direct_effect", "sent_effect", "influence")]

@@ -9,15 +9,17 @@ import yaml
 
 from reports.figures.material import Material
 from reports.findings import Findings
+from reports.gis import shapes
 from reports.text import labels
 from reports.typeset import blocks
-from reports.typeset.blocks import Strip
+from reports.typeset.blocks import Block
+from sid_core.space.crs import crs_of
 
 _MOST_FILES_OF_A_FOLDER = 8
 _MOST_LISTED = 12
 
 
-def page(material: Material) -> list[Strip]:
+def page(material: Material) -> list[Block]:
     findings = material.findings
     versions = ", ".join(f"{name}\xa0{version}" for name, version in findings.versions.items())
     return [
@@ -69,8 +71,8 @@ def _flow(value: Any) -> str:
 
 
 def _data(findings: Findings) -> list[list[str]]:
-    grid, panel = findings.grid, findings.panel
-    unit = "°" if grid.crs.is_geographic else f" {grid.crs.axis_info[0].unit_name}"
+    places, panel, system = findings.places, findings.panel, crs_of(findings.places.crs)
+    unit = "°" if system.is_geographic else f" {system.axis_info[0].unit_name}"
     unit = {" metre": " m", " kilometre": " km"}.get(unit, unit)
     outcome = f"{labels.outcome_name(findings)} ({labels.outcome_units(findings)})"
     covariates = [
@@ -78,23 +80,20 @@ def _data(findings: Findings) -> list[list[str]]:
         for name, variable in panel.data_vars.items()
         if str(name).startswith("covariate_")
     ]
-    crs = "a rotated pole" if grid.is_rotated else grid.crs.name
-    if crs in ("unknown", "undefined") and grid.crs.coordinate_operation:
-        crs = grid.crs.coordinate_operation.method_name
+    crs = "a rotated pole" if shapes.is_rotated(places) else system.name
+    if crs in ("unknown", "undefined") and system.coordinate_operation:
+        crs = system.coordinate_operation.method_name
+    sides = " × ".join(f"{step:,.6g}{unit}" for step in places.step)
     return [
         ["Treatment", labels.treatment_rule(findings)],
         ["Outcome", f"{'the logarithm of ' * findings.is_log}{outcome}, {labels.lag(findings)}"],
         ["Covariates", ", ".join(covariates) or "none"],
         ["Period", f"{labels.period(findings)}, in steps of {labels.duration(findings, 1)}"],
-        [
-            "Lattice",
-            f"{labels.count(grid.shape[0], 'row')} and {labels.count(grid.shape[1], 'column')} of "
-            f"{grid.step_x:,.6g}{unit} × {grid.step_y:,.6g}{unit}, in {crs}",
-        ],
+        ["Lattice", f"{places.rows} × {places.columns} cells of {sides}, in {crs}"],
     ]
 
 
-def _inputs(inputs: list[dict[str, Any]]) -> list[Strip]:
+def _inputs(inputs: list[dict[str, Any]]) -> list[Block]:
     if not inputs:
         return []
     folders = defaultdict(list)
@@ -111,11 +110,9 @@ def _inputs(inputs: list[dict[str, Any]]) -> list[Strip]:
         names = sorted(PurePath(str(entry["path"])).name for entry in entries)
         files = f"{len(entries):,} files in {folder}\n{names[0]} to {names[-1]}"
         rows.append([files, _size(sum(entry["size"] for entry in entries)), labels.MISSING])
-    return [
-        *blocks.subheading(f"Inputs: {labels.count(len(inputs), 'file')}"),
-        *blocks.table(["File", "Size", "Fingerprint begins"], rows, "lrr"),
-        *blocks.note("summary.json and the GeoPackage list every file with its whole fingerprint."),
-    ]
+    note = "summary.json and the GeoPackage list every file with its whole fingerprint."
+    table = blocks.table(["File", "Size", "Fingerprint begins"], rows, "lrr", note)
+    return blocks.subheading(f"Inputs: {labels.count(len(inputs), 'file')}") + table
 
 
 def _size(size: int) -> str:

@@ -4,12 +4,13 @@ from reports.figures import maps
 from reports.figures.material import Material
 from reports.text import labels
 from reports.typeset import blocks
-from reports.typeset.blocks import Strip
+from reports.typeset.blocks import Block
+from sid_core.methods import REGISTRY
 
 _LISTED = 20
 
 
-def page(material: Material) -> list[Strip]:
+def page(material: Material) -> list[Block]:
     findings, edges = material.findings, material.edges
     if edges.empty:
         return []
@@ -46,10 +47,9 @@ def page(material: Material) -> list[Strip]:
         )
     else:
         notes += f" {labels.method_name(findings.method)} gives no p-value for a single edge."
-    if findings.method == "stepdown":
-        notes += " Stepdown's p-values are too small if noise is dependent or true edges are many."
-    # The paper's methods list only identical treatments, so a set of one would claim too much.
-    if findings.method == "robust":
+    notes += f" {REGISTRY[findings.method].caution}".rstrip()
+    # Other methods list only identical treatments, so a set of one would claim too much.
+    if REGISTRY[findings.method].gives_source_sets:
         columns.append(("Source\nset", "r", [f"{size:,}" for size in listed["source_set_size"]]))
         notes += " The source set counts the cells that could be the source, itself included."
     if listed["source_probability"].notna().any():
@@ -65,11 +65,8 @@ def page(material: Material) -> list[Strip]:
     )
     if (listed["source_set_size"] > 1).any():
         caption += f" Rings mark source sets of up to {maps.LARGEST_MARKED_SET} cells."
-    *table, gap = blocks.table(header, list(zip(*cells, strict=True)), "".join(aligns))
     return [
         *blocks.heading("The strongest edges"),
         *blocks.figure("edges", maps.ranked_edge_map(material, _LISTED, 300), "", caption),
-        *table[:-1],
-        *blocks.kept([table[-1], gap]),
-        *blocks.note(notes),
+        *blocks.table(header, list(zip(*cells, strict=True)), "".join(aligns), notes),
     ]

@@ -1,7 +1,5 @@
 """Grids of small charts: a curve for each method, with bars of two Monte Carlo errors."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -9,7 +7,6 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, NullLocator
 
 from reports import palette
-from reports.figures import fonts
 from reports.figures.charts import chart
 from reports.figures.sheet import TEXT_WIDTH, Box, Sheet
 from reports.simulation.series import SERIES
@@ -69,7 +66,8 @@ def _grid(rows: int, columns: int, height: float, methods: set[str]) -> tuple[Sh
     keyed = [name for name in SERIES if name in methods]
     top, pitch = _KEY_LINE * -(-len(keyed) // 3) + 6, _TITLE + height + _FOOT
     sheet, width = Sheet(top + rows * pitch), TEXT_WIDTH / columns
-    _key(sheet, keyed)
+    lines = [Line2D([], [], **SERIES[name]._asdict(), **_STYLE) for name in keyed]  # type: ignore[arg-type]
+    sheet.figure.legend(handles=lines, loc="upper left", ncols=3, frameon=False, borderaxespad=0)
     boxes = [
         Box(column * width + _GUTTER, top + row * pitch + _TITLE, width - _GUTTER - 6, height)
         for row, column in np.ndindex(rows, columns)
@@ -77,29 +75,20 @@ def _grid(rows: int, columns: int, height: float, methods: set[str]) -> tuple[Sh
     return sheet, np.array(boxes).reshape(rows, columns)
 
 
-def _key(sheet: Sheet, methods: Sequence[str]) -> None:
-    for index, method in enumerate(methods):
-        label, colour, marker, dashes = SERIES[method]
-        left, middle = 4 + index % 3 * TEXT_WIDTH / 3.2, 6 + index // 3 * _KEY_LINE
-        style = {"color": colour, "marker": marker, "linestyle": dashes, "markevery": [1], **_STYLE}
-        sheet.add(Line2D([left, left + 11, left + 22], [middle] * 3, **style))  # type: ignore[arg-type]
-        sheet.text(left + 27, middle + 2.6, label)
-
-
 def _against_delta(sheet: Sheet, box: Box, title: str) -> Axes:
     axes = chart(sheet, box, "δ × 1,000")
-    sheet.text(box.left - 24, box.top - 7, fonts.fitted(title, box.width + 30, 7.5), bold=True)
+    sheet.text(box.left - 24, box.top - 7, title, bold=True, room=box.width + 30)
     axes.set_xticks(range(0, 11, 2))
     return axes
 
 
 def _curves(axes: Axes, table: pd.DataFrame, measure: str) -> None:
-    for method, (_, colour, marker, dashes) in reversed(SERIES.items()):
+    for method, series in reversed(SERIES.items()):
         curve = table[table.method == method].dropna(subset=measure).sort_values("x")
         if len(curve):
             x, y, bar = curve.x, curve[measure], 2 * curve[f"{measure}_se"].fillna(0)
-            axes.plot(x, y, color=colour, marker=marker, linestyle=dashes, **_STYLE)  # type: ignore[arg-type]
-            axes.vlines(x, y - bar, y + bar, colour, linewidth=0.6)
+            axes.plot(x, y, **series._asdict(), **_STYLE)  # type: ignore[arg-type]
+            axes.vlines(x, y - bar, y + bar, series.color, linewidth=0.6)
     low, high = table.dropna(subset=measure).x.agg(["min", "max"])
     if measure != "error":
         axes.set_xlim(low - 0.5, high + 0.5)

@@ -6,13 +6,12 @@ from typing import Any
 
 import pandas as pd
 
-from reports.figures import fonts
+from reports.figures.sheet import drawing
 from reports.simulation import curves
 from reports.text import labels
 from reports.typeset import blocks
 from reports.typeset.binding import bind
-from reports.typeset.blocks import Strip
-from reports.typeset.typesetting import typeset
+from reports.typeset.blocks import Block
 
 Tables = Mapping[str, pd.DataFrame]
 _TITLE = "The simulation study"
@@ -36,21 +35,18 @@ _BARS = "Bars are two Monte Carlo errors; most are shorter than their markers."
 def write_simulation_report(
     tables: Tables, about: Mapping[str, Any], pdf_path: Path, figures_dir: Path
 ) -> None:
-    figures_dir.mkdir(exist_ok=True)
-    with fonts.drawing(" ".join(["δ√×", *about["warnings"]])):
-        strips = [
-            *_opening(tables["claims"], about),
-            *_sizes(tables["size"], about["alpha"]),
-            *_weather(tables["weather"]),
-            *_detection(_in_order(tables["detection"]), about["alpha"]),
-            *_ate(_in_order(tables["ate"])),
-            *_estimation(tables["estimation"], tables["slopes"]),
-        ]
-        footer = f"Simulated outcomes  ·  Covariates: {about['covariates']}"
-        bind(typeset(strips, footer), _TITLE, pdf_path, figures_dir, str(about["format_version"]))
+    with drawing():
+        parts = _opening(tables["claims"], about)
+        parts += _sizes(tables["size"], about["alpha"]) + _weather(tables["weather"])
+        parts += _detection(_in_order(tables["detection"]), about["alpha"])
+        parts += _ate(_in_order(tables["ate"])) + _estimation(
+            tables["estimation"], tables["slopes"]
+        )
+    footer = f"Simulated outcomes  ·  Covariates: {about['covariates']}"
+    bind(parts, _TITLE, footer, pdf_path, figures_dir)
 
 
-def _opening(claims: pd.DataFrame, about: Mapping[str, Any]) -> list[Strip]:
+def _opening(claims: pd.DataFrame, about: Mapping[str, Any]) -> list[Block]:
     extent = "The full study" if about["full"] else "The short study (--full runs every design)"
     rows = [
         [row.claim, row.verdict, f"{row.supporting} / {row.contradicting} / {row.settings}"]
@@ -86,7 +82,7 @@ def _opening(claims: pd.DataFrame, about: Mapping[str, Any]) -> list[Strip]:
     ]
 
 
-def _sizes(table: pd.DataFrame, alpha: float) -> list[Strip]:
+def _sizes(table: pd.DataFrame, alpha: float) -> list[Block]:
     rows = []
     for _, design in _in_order(table).groupby(["rows", "treatments"], sort=False):
         tests = design.set_index("test")
@@ -107,7 +103,7 @@ def _sizes(table: pd.DataFrame, alpha: float) -> list[Strip]:
     ]
 
 
-def _weather(table: pd.DataFrame) -> list[Strip]:
+def _weather(table: pd.DataFrame) -> list[Block]:
     runs = table.set_index(["departures", "method"])
     null, planted = runs[runs.effect == 0], runs[runs.effect > 0]
     methods = {"birs": "BiRS, cells", "stepdown": "Stepdown", "robust": "Robust"}
@@ -139,35 +135,35 @@ def _weather(table: pd.DataFrame) -> list[Strip]:
     ]
 
 
-def _detection(table: pd.DataFrame, alpha: float) -> list[Strip]:
-    strips = blocks.heading("Finding the edges")
+def _detection(table: pd.DataFrame, alpha: float) -> list[Block]:
+    parts = blocks.heading("Finding the edges")
     for truth, title in _TRUTHS.items():
         part = table[table.truth == truth]
         # Lattices that were only run without interference have no curves.
         part = part[part.rows.isin(part.rows[part.delta > 0])]
-        strips += blocks.figure(
+        parts += blocks.figure(
             f"detection_{truth}",
             curves.accuracy_figure(part, alpha),
             title,
             f"The level line is α. {_BARS} {_counts(part[part.delta > 0])}",
         )
-    return strips
+    return parts
 
 
-def _ate(table: pd.DataFrame) -> list[Strip]:
-    strips = [blocks.PAGE_BREAK, *blocks.heading("The average treatment effect")]
+def _ate(table: pd.DataFrame) -> list[Block]:
+    parts = [blocks.PAGE_BREAK, *blocks.heading("The average treatment effect")]
     for truth, title in (("rings", "is wrong"), ("mean_field", "holds")):
         part = table[table.truth == truth]
-        strips += blocks.figure(
+        parts += blocks.figure(
             f"ate_{truth}",
             curves.ate_figure(part),
             f"Where the mean field {title}",
             f"{_TRUTHS[truth]}. A detector's curve is the refit on its edges. {_counts(part)}",
         )
-    return strips
+    return parts
 
 
-def _estimation(table: pd.DataFrame, slopes: pd.DataFrame) -> list[Strip]:
+def _estimation(table: pd.DataFrame, slopes: pd.DataFrame) -> list[Block]:
     rows = [
         [
             "L and S" if row.delta else "L",

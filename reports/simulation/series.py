@@ -10,9 +10,9 @@ _BLUE, _VERMILION, _GREEN, _PURPLE, _ORANGE = "#0072b2", "#d55e00", "#009e73", "
 
 class Series(NamedTuple):
     label: str
-    colour: str
+    color: str
     marker: str
-    dashes: str = "-"
+    linestyle: str = "-"
 
 
 SERIES = {

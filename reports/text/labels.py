@@ -6,9 +6,10 @@ import re
 import pandas as pd
 
 from reports.findings import Findings
+from sid_core.methods import REGISTRY
+from sid_core.space.crs import crs_of
 
 MISSING = "–"
-_METHOD_NAMES = {"robust": "Robust", "birs": "BiRS", "stepdown": "Stepdown"}
 _STEP_WORDS = {"min": "minute", "h": "hour", "d": "day", "w": "week", "ms": "month", "ys": "year"}
 _STEP_WORDS |= {"m": "month", "y": "year", "s": "second"}
 _LONGEST_LABEL = 40
@@ -56,23 +57,16 @@ def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
-def place(longitude: float, latitude: float, decimals: int = 2) -> str:
-    """
-    >>> place(-155.5, 19.25)
-    '19.25°N 155.50°W'
-    """
-    north, east = "S" if latitude < 0 else "N", "W" if longitude < 0 else "E"
-    return f"{abs(latitude):.{decimals}f}°{north} {abs(longitude):.{decimals}f}°{east}"
-
-
 def place_of(findings: Findings, unit: int) -> str:
     """A cell's centre, with the decimals that tell it from its neighbours."""
-    grid = findings.grid
-    step = min(grid.step_x, grid.step_y)
-    if not grid.crs.is_geographic:
-        step *= grid.crs.axis_info[0].unit_conversion_factor / 111_000
-    longitude, latitude = grid.lonlat[unit]
-    return place(longitude, latitude, min(max(2, math.ceil(-math.log10(step / 2))), 5))
+    places = findings.places
+    step = min(places.step)
+    if not crs_of(places.crs).is_geographic:
+        step *= crs_of(places.crs).axis_info[0].unit_conversion_factor / 111_000
+    longitude, latitude = places.lonlat[unit]
+    decimals = min(max(2, math.ceil(-math.log10(step / 2))), 5)
+    north, east = "S" if latitude < 0 else "N", "W" if longitude < 0 else "E"
+    return f"{abs(latitude):.{decimals}f}°{north} {abs(longitude):.{decimals}f}°{east}"
 
 
 def shortened(text: str, length: int = _LONGEST_LABEL) -> str:
@@ -81,7 +75,7 @@ def shortened(text: str, length: int = _LONGEST_LABEL) -> str:
 
 
 def method_name(method: str) -> str:
-    return _METHOD_NAMES.get(method, method)
+    return REGISTRY[method].label
 
 
 def outcome_name(findings: Findings) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 
 from reports.findings import Findings
 from reports.text import error_rates, labels
+from sid_core.methods import REGISTRY
 
 CONFOUNDING = (
     "Weather that drives both the treatment and the outcome can still confound: a front that "
@@ -86,7 +87,7 @@ def certainty(findings: Findings) -> str:
         sentences.append(error_rates.claim(detection).sentence)
     elif not findings.rules_out:
         sentences.append("So some cell probably affects another, but the data do not say which.")
-    if findings.method != "robust":
+    if REGISTRY[findings.method].assumes_independent_noise:
         sentences.append(f"The method assumes {INDEPENDENT_NOISE}.")
     return " ".join(filter(None, [*sentences, placebo(findings), _dissent(findings)]))
 
@@ -124,8 +125,9 @@ def _dissent(findings: Findings) -> str:
     ]
     if not others:
         return ""
-    why = ", but on the assumption of independent noise" if findings.method == "robust" else ""
-    return f"{' and '.join(others)}{'' if found else why}."
+    why = ", but on the assumption of independent noise"
+    is_plain = found or REGISTRY[findings.method].assumes_independent_noise
+    return f"{' and '.join(others)}{'' if is_plain else why}."
 
 
 def placebo(findings: Findings) -> str:
@@ -139,13 +141,13 @@ def placebo(findings: Findings) -> str:
 
 
 def placebo_alarms(findings: Findings, method: str) -> tuple[int, int]:
-    """The alarms, and the runs. Stepdown and BiRS share one global test, and so its placebo."""
-    if findings.placebo is None:
+    """The alarms, and the runs. Methods that share a global test share its placebo."""
+    if findings.placebo is None or findings.placebo.runs.empty:
         return 0, 0
     runs = findings.placebo.runs
     own = runs[runs["method"] == method]
-    if own.empty and method in ("birs", "stepdown"):
-        own = runs[runs["method"].isin(["birs", "stepdown"])]
+    if own.empty:
+        own = runs[[REGISTRY[name].test == REGISTRY[method].test for name in runs["method"]]]
     return int(own["alarm"].sum()), len(own)
 
 
@@ -204,7 +206,7 @@ def _strongest(findings: Findings) -> str:
     edges = findings.detection.edges
     at = int(np.argmax(np.nan_to_num(edges["effect"].abs().to_numpy())))
     source, target = int(edges["source"].iloc[at]), int(edges["target"].iloc[at])
-    distance = findings.grid.geodesics(np.array([source]), np.array([target]))[0][0]
+    distance = findings.places.geodesics(np.array([source]), np.array([target]))[0][0]
     right = float(edges["source_probability"].iloc[at])
     doubt = f" The chance that it starts at that cell is {right:.0%}." * (right < _SURE_SOURCE)
     return (

@@ -1,83 +1,96 @@
-"""Bind pages and figures into the report, and save each figure singly.
-
-Embedding a font costs more than drawing a figure. So all sheets are drawn once, into one scratch
-PDF whose pages share their fonts, and both the report and the single figures are cut from that.
-"""
+"""Have Typst set the blocks as the report, and each figure singly."""
 
 import io
+import json
 import re
-from collections.abc import Container
+from collections.abc import Container, Sequence
+from contextlib import suppress
+from functools import cache
 from pathlib import Path
-from typing import cast
 
-from matplotlib.backends.backend_pdf import PdfPages
-from pypdf import PageObject, PdfReader, PdfWriter
-from pypdf.generic import ContentStream, DictionaryObject, Fit, NameObject
+import matplotlib as mpl
+import typst
+from matplotlib.ft2font import FT2Font
+from pypdf import PdfWriter
 
-from reports.figures.sheet import MARGIN, PAGE_HEIGHT, Sheet
-from reports.typeset.typesetting import Page
+from reports import palette
+from reports.figures.sheet import FONT_FILE, MARGIN, TEXT_WIDTH
+from reports.findings import FORMAT_VERSION
+from reports.typeset.blocks import Block
 
+_TOP, _BOTTOM = 46, 52
+TEXT_HEIGHT = 841.89 - _TOP - _BOTTOM  # A4
 _PNG_DPI = 200
+_SYMBOLS = Path(mpl.get_data_path()) / "fonts" / "ttf" / "DejaVuSans.ttf"
+# After these, Typst takes any installed font that has the character.
+_FAMILIES = ("Source Sans Pro", "DejaVu Sans", "Microsoft YaHei", "Noto Sans CJK SC")
+_COLOURS = palette.INK, palette.MUTED, palette.RULE, palette.WASH, palette.ALERT, palette.ALERT_WASH
+_UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def bind(
-    pages: list[Page],
+    blocks: Sequence[Block],
     title: str,
+    footer: str,
     pdf_path: Path,
     figures_dir: Path,
-    stamp: str,
     pictures: Container[str] | None = None,
 ) -> None:
-    """`stamp` is the format's version. `pictures` limits the figures that also get a PNG."""
-    figures = {name: drawing for page in pages for name, drawing, _ in page.figures}
-    drawn = _draw([*(page.sheet for page in pages), *figures.values()])
-    metadata = {"/Title": title, "/Creator": "sid", "/format_version": stamp}
-
-    report = PdfWriter()
-    for number, page in enumerate(pages):
-        content = _content(drawn[page.sheet])
-        for _, drawing, top in page.figures:
-            shift = f"1 0 0 1 {MARGIN} {PAGE_HEIGHT - top - drawing.height:.3f} cm\n"
-            content += b"q " + shift.encode() + _content(drawn[drawing]) + b"Q\n"
-        _add_page(report, drawn[page.sheet], content)
-        for bookmark, top in page.bookmarks:
-            place = Fit.xyz(left=0, top=PAGE_HEIGHT - top + 8)
-            report.add_outline_item(title=bookmark, page_number=number, fit=place)
-    report.add_metadata(metadata)
-    report.write(pdf_path)
-
-    for name, drawing in figures.items():
-        single = PdfWriter()
-        _add_page(single, drawn[drawing], _content(drawn[drawing]))
-        single.add_metadata(metadata)
-        single.write(figures_dir / f"{name}.pdf")
-        if pictures is None or name in pictures:
-            drawing.figure.savefig(figures_dir / f"{name}.png", dpi=_PNG_DPI)
+    """`pictures` limits the figures that also get a PNG."""
+    figures_dir.mkdir(parents=True, exist_ok=True)
+    _save(_compiler("report", blocks, title, footer), pdf_path)
+    for block in blocks:
+        if block["kind"] == "figure":
+            single, path = _compiler("figure", [block], title), figures_dir / block["name"]
+            _save(single, path.with_suffix(".pdf"))
+            if pictures is None or block["name"] in pictures:
+                single.compile(output=path.with_suffix(".png"), format="png", ppi=_PNG_DPI)
 
 
-def _draw(sheets: list[Sheet]) -> dict[Sheet, PageObject]:
-    scratch = io.BytesIO()
-    with PdfPages(scratch) as pdf:
-        for sheet in sheets:
-            pdf.savefig(sheet.figure, facecolor="none", edgecolor="none")
-    return dict(zip(sheets, PdfReader(scratch).pages, strict=True))
+def height_of(blocks: Sequence[Block]) -> float:
+    """In points, with the space after the last."""
+    return json.loads(_compiler("measure", blocks).query("<height>", field="value", one=True))
 
 
-def _content(page: PageObject) -> bytes:
-    contents = page.get_contents()
-    return b"q\n" + (b"" if contents is None else contents.get_data()) + b"\nQ\n"
+def without_font(text: str) -> list[str]:
+    """The characters that no installed font has."""
+    missing = {letter for letter in set(text) if letter.isprintable() and not letter.isascii()}
+    for file in [FONT_FILE, _SYMBOLS, *{font.path for font in _fonts().fonts() if font.path}]:
+        if missing and "lastresort" not in str(file).lower():
+            with suppress(OSError, RuntimeError):
+                font = FT2Font(str(file))
+                missing = {letter for letter in missing if not font.get_char_index(ord(letter))}
+    return sorted(missing)
 
 
-def _add_page(writer: PdfWriter, like: PageObject, content: bytes) -> None:
-    """A page of the size of `like`, with only the images and markers that `content` uses."""
-    page = writer.add_blank_page(like.mediabox.width, like.mediabox.height)
-    shared = DictionaryObject(cast(DictionaryObject, like["/Resources"]))
-    used = {name.decode() for name in re.findall(rb"(/\w+)\s+Do\b", content)}
-    objects = cast(DictionaryObject, shared["/XObject"])
-    shared[NameObject("/XObject")] = DictionaryObject(
-        {name: value for name, value in objects.items() if name in used}
+def _compiler(
+    task: str, blocks: Sequence[Block], title: str = "", footer: str = ""
+) -> typst.Compiler:
+    given = {"task": task, "blocks": blocks, "title": title, "footer": footer}
+    given |= {"width": TEXT_WIDTH, "margin": MARGIN, "top": _TOP, "bottom": _BOTTOM}  # type: ignore[dict-item]
+    text = json.dumps(_printable(given | {"colours": _COLOURS, "fonts": _FAMILIES}))
+    template = Path(__file__).with_name("report.typ")
+    return typst.Compiler(
+        template, template.parent, font_paths=_fonts(), sys_inputs={"given": text}
     )
-    page[NameObject("/Resources")] = shared.clone(writer)
-    stream = ContentStream(None, writer)
-    stream.set_data(content)
-    page.replace_contents(stream.flate_encode())
+
+
+def _printable(value: object) -> object:
+    if isinstance(value, dict):
+        return {key: item if key == "svg" else _printable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_printable(item) for item in value]
+    return _UNPRINTABLE.sub(" ", value) if isinstance(value, str) else value
+
+
+def _save(compiler: typst.Compiler, path: Path) -> None:
+    pdf = io.BytesIO(compiler.compile(pdf_tags=False))  # type: ignore[arg-type]
+    stamped = PdfWriter(pdf, incremental=True)
+    stamped.add_metadata({"/format_version": str(FORMAT_VERSION)})
+    stamped.write(path)
+
+
+@cache
+def _fonts() -> typst.Fonts:
+    folders = [FONT_FILE.parent, _SYMBOLS.parent]
+    return typst.Fonts(include_embedded_fonts=False, font_paths=folders)

@@ -1,61 +1,29 @@
-"""Where a report's text lands, as measured by the PDF renderer itself."""
+"""Where a PDF's words land, as Poppler reads them."""
 
-from collections import defaultdict
-from dataclasses import dataclass
-from itertools import combinations
-from unittest.mock import patch
+import re
+import subprocess
 
-from matplotlib.backends.backend_pdf import RendererPdf
+import numpy as np
 
-from reports.figures.sheet import MARGIN, PAGE_WIDTH
-
+_BOX = re.compile(r'<word xMin="(\S+)" yMin="(\S+)" xMax="(\S+)" yMax="(\S+)">(.*?)</word>')
 _SLACK = 0.3  # points
 
 
-@dataclass(frozen=True)
-class Ink:
-    text: str
-    left: float
-    bottom: float
-    right: float
-    top: float
-
-
-def record(write):
-    """Call `write`; return its result and the ink of each page and figure, by its size."""
-    sheets = defaultdict(list)
-    original = RendererPdf.draw_text
-
-    def draw_text(renderer, context, x, y, text, font, angle, ismath=False, mtext=None):
-        assert not ismath, text
-        width, height, descent = renderer.get_text_width_height_descent(text, font, False)
-        if angle:
-            box = x - height + descent, y, x + descent, y + width
-        else:
-            box = x, y - descent, x + width, y - descent + height
-        sheets[renderer].append(Ink(text, *box))
-        original(renderer, context, x, y, text, font, angle, ismath, mtext)
-
-    with patch.object(RendererPdf, "draw_text", draw_text):
-        result = write()
-    return result, [(sheet.get_canvas_width_height(), inks) for sheet, inks in sheets.items()]
-
-
-def faults(sheets):
-    """Text that leaves its figure or its page's margins, or lies on other text."""
+def faults(path, margin=0):
+    """Words that leave the page's margins, or lie on other words."""
+    command = ["pdftotext", "-bbox", path, "-"]
+    listing = subprocess.run(command, capture_output=True, check=True, text=True).stdout
     found = []
-    for (width, height), inks in sheets:
-        margin = MARGIN - 1 if abs(width - PAGE_WIDTH) < 1 else 0
-        found += [
-            f"clipped: {ink.text!r}"
-            for ink in inks
-            if min(ink.left - margin, width - margin - ink.right, ink.bottom, height - ink.top)
-            < -_SLACK
-        ]
-        found += [
-            f"overlap: {first.text!r} and {second.text!r}"
-            for first, second in combinations(inks, 2)
-            if min(first.top, second.top) - max(first.bottom, second.bottom) > _SLACK
-            and min(first.right, second.right) - max(first.left, second.left) > -_SLACK
-        ]
+    for page in listing.split("<page ")[1:]:
+        width = float(re.match(r'width="(\S+)"', page)[1])
+        *sides, words = zip(*_BOX.findall(page), strict=True)
+        boxes = np.array(sides, dtype=float).T
+        # A word's box has room for accents and descenders that most letters leave empty.
+        inset = np.minimum(0.25 * (boxes[:, 3] - boxes[:, 1]), 5)
+        low, high = boxes[:, :2] + np.outer(inset, [0, 1]), boxes[:, 2:] - np.outer(inset, [0, 1])
+        outside = np.minimum(low[:, 0], width - high[:, 0]) < margin - 1
+        found += [f"clipped: {words[at]}" for at in np.flatnonzero(outside)]
+        shared = np.minimum(high[:, None], high) - np.maximum(low[:, None], low)
+        pairs = np.argwhere(np.triu((shared > _SLACK).all(axis=2), 1))
+        found += [f"overlap: {words[first]} and {words[second]}" for first, second in pairs]
     return found

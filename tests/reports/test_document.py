@@ -1,4 +1,3 @@
-import io
 import shutil
 import subprocess
 import warnings
@@ -14,10 +13,12 @@ from pypdf import PdfReader
 
 from reports import palette
 from reports.document import write_report
-from reports.figures import fonts
-from reports.figures.sheet import MARGIN, PAGE_HEIGHT, PAGE_WIDTH, Sheet
+from reports.figures.sheet import MARGIN, Sheet, drawing
+from reports.typeset import binding, blocks
 from tests.reports import cases, lettering, made_up
 
+PAGE_WIDTH, PAGE_HEIGHT = 595.276, 841.89
+needs_poppler = pytest.mark.skipif(not shutil.which("pdftoppm"), reason="needs Poppler")
 CASES = [
     cases.three_edges,
     cases.nothing_found,
@@ -32,7 +33,6 @@ CASES = [
 class Report:
     folder: Path
     notes: list[str]
-    faults: list[str]
     pdf: PdfReader
 
     @cache  # noqa: B019
@@ -56,28 +56,29 @@ def report(tmp_path_factory):
             warnings.simplefilter("error", UserWarning)
             warnings.simplefilter("error", RuntimeWarning)
             before = mpl.rcParams.copy()
-            notes, sheets = lettering.record(
-                lambda: write_report(findings, folder / "report.pdf", folder / "figures")
-            )
+            notes = write_report(findings, folder / "report.pdf", folder / "figures")
             assert dict.items(mpl.rcParams) == dict.items(before)
-        return Report(folder, notes, lettering.faults(sheets), PdfReader(folder / "report.pdf"))
+        return Report(folder, notes, PdfReader(folder / "report.pdf"))
 
     return write
 
 
+@needs_poppler
 @pytest.mark.parametrize("case", CASES)
 def test_no_text_is_clipped_or_overlaps(report, case):
-    assert report(case).faults == []
+    assert lettering.faults(report(case).folder / "report.pdf", MARGIN) == []
 
 
-def test_the_check_sees_clipped_and_overlapping_text():
-    with fonts.drawing():
-        sheet = Sheet(40, 100)
-        for x, baseline, text in [(5, 10, "under"), (15, 13, "over"), (90, 25, "outside")]:
+@needs_poppler
+def test_the_check_sees_clipped_and_overlapping_text(tmp_path):
+    with drawing():
+        sheet = Sheet(40)
+        for x, baseline, text in [(5, 10, "under"), (15, 13, "over"), (480, 25, "outside")]:
             sheet.text(x, baseline, text)
         sheet.text(5, 35, "fine")
-        _, sheets = lettering.record(lambda: sheet.figure.savefig(io.BytesIO(), format="pdf"))
-    assert lettering.faults(sheets) == ["clipped: 'outside'", "overlap: 'under' and 'over'"]
+        binding.bind(blocks.figure("f", sheet, "", ""), "", "", tmp_path / "r.pdf", tmp_path, ())
+    found = lettering.faults(tmp_path / "r.pdf", MARGIN)
+    assert found == ["clipped: outside", "overlap: under and over"]
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -96,12 +97,12 @@ def test_birs_is_promised_no_error_rate(report):
     assert "exceeds its stated risk when true edges are many" in made.text()
 
 
-def test_the_report_is_vector_with_truetype_text(report):
+def test_the_report_is_vector_with_embedded_outline_fonts(report):
     made = report(cases.three_edges)
     assert not any(page.images for page in made.pdf.pages)
     used = made.pdf.pages[0]["/Resources"]["/Font"].values()
     kinds = {font.get_object()["/DescendantFonts"][0].get_object()["/Subtype"] for font in used}
-    assert kinds == {"/CIDFontType2"}
+    assert kinds and kinds <= {"/CIDFontType0", "/CIDFontType2"}
     assert made.pdf.metadata["/format_version"] == "1"
 
 
@@ -183,14 +184,7 @@ def test_awkward_text_stays_text_and_none_of_it_is_lost(report):
         assert "=华北平原" in made.text(0).replace(" ", "")
 
 
-def test_characters_that_no_font_has_are_named_and_replaced(monkeypatch):
-    monkeypatch.setattr(fonts, "installed_fonts", list)
-    with fonts.drawing("华北 µg") as typeface:
-        assert typeface.missing == "北华"
-        assert fonts.printable("华北 µg") == "□□ µg"
-
-
-@pytest.mark.skipif(not shutil.which("pdftoppm"), reason="needs Poppler's pdftoppm")
+@needs_poppler
 def test_a_viewer_draws_it_without_complaint_and_inside_the_margins(report):
     folder = report(cases.awkward_text).folder
     command = ["pdftoppm", "-r", "36", "-gray", folder / "report.pdf", folder / "page"]

@@ -23,8 +23,8 @@ from pyproj import CRS, Transformer
 from reports import palette
 from reports.gis import qml
 from reports.gis.layers import edge_table, write_edges_csv, write_geopackage
-from reports.gis.shapes import set_polygons
-from reports.grid import Grid
+from reports.gis.shapes import set_shapes
+from sid_core.space import Places
 from tests.reports import made_up
 
 # East along the northern row, south down a column, and from a source with a set of two cells.
@@ -140,10 +140,12 @@ def test_a_source_set_covers_its_cells(package):
 @given(st.lists(st.lists(st.integers(0, 15), min_size=1, unique=True), min_size=1, max_size=6))
 @example([[0, 1, 2, 4, 6, 8, 9], [0, 5]])
 def test_any_set_of_cells_makes_a_valid_polygon_of_just_those_cells(sets):
-    grid = Grid.of(made_up.north_china(4, 4))
-    for cells, polygon in zip(sets, set_polygons(grid, sets), strict=True):
+    grid = Places.of(made_up.north_china(4, 4))
+    for cells, polygon in zip(sets, set_shapes(grid, sets), strict=True):
         assert polygon.is_valid and polygon.geom_type == "MultiPolygon"
-        assert np.flatnonzero(shapely.contains_xy(polygon, grid.centres)).tolist() == sorted(cells)
+        assert np.flatnonzero(shapely.contains_xy(polygon, grid.x, grid.y)).tolist() == sorted(
+            cells
+        )
         assert polygon.area == pytest.approx(len(cells) / 4)
 
 
@@ -179,7 +181,7 @@ def test_provenance_keeps_any_name_as_text(tmp_path):
     assert json.loads(provenance["study"]) == findings.study
     assert json.loads(provenance["inputs"]) == findings.inputs
     ((style,),) = query(path, "SELECT styleQML FROM layer_styles WHERE f_table_name = 'edges'")
-    assert ElementTree.fromstring(style).find(".//rule").get("label").endswith("<a & b>")
+    assert "<a & b>" in ElementTree.fromstring(style).find(".//rule").get("label")
 
 
 def test_a_logged_outcome_is_labelled_and_given_in_per_cent():

@@ -5,12 +5,12 @@ import rasterio
 import shapely
 
 from reports.figures.underlays import check_underlays, load_underlays
-from reports.grid import Grid
 from sid_core import InputError
+from sid_core.space import Places
 from tests.reports import made_up
 
-CHINA = Grid.of(made_up.north_china())
-PACIFIC = Grid.of(made_up.panel(np.arange(172, 190, 2), np.arange(10, 0, -2)))
+CHINA = Places.of(made_up.north_china())
+PACIFIC = Places.of(made_up.panel(np.arange(172, 190, 2), np.arange(10, 0, -2)))
 
 
 def vector(path, geometry, crs=4326):
@@ -48,6 +48,15 @@ def test_high_ground_is_dark_where_it_lies(tmp_path):
     rows, columns = grey.shape
     corners = grey[[rows // 8, -rows // 8]][:, [columns // 8, -columns // 8]]
     assert corners[0, 1] < corners[0, 0] == corners[1, 0] == corners[1, 1]
+
+
+def test_a_backdrop_from_0_to_360_serves_a_lattice_west_of_greenwich(tmp_path):
+    heights = np.zeros((180, 360))
+    heights[:, 205:] = 1000
+    path = raster(tmp_path / "terrain.tif", heights, (0, -90, 360, 90))
+    hawaii = Places.of(made_up.panel(np.arange(-160, -150), np.arange(24, 16, -1)))
+    grey = load_underlays(hawaii, None, path).image[100, :, 0]
+    assert grey[-50] < grey[50] < 255
 
 
 def test_files_that_miss_the_lattice_are_named(tmp_path):

@@ -1,0 +1,1 @@
+"""Files for a GIS: tables, geometries, styles and rasters."""
