@@ -5,13 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
-from tests.sid_core.detectors.paper import plain
 
 from sid_core.detectors.paper import birs, bootstrap, fit_model, stepdown
 from sid_core.detectors.paper.ordering import cell_positions, ring_positions
 from sid_core.detectors.selection import monte_carlo_p_value
 from sid_core.settings import Settings
 from sid_core.space import Lattice
+from tests.sid_core.detectors.paper import plain
 
 
 @cache

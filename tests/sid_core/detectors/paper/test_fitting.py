@@ -4,12 +4,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
-from tests.sid_core.detectors.paper import plain
 
 from sid_core.detectors.paper import fit_model, profiling
 from sid_core.detectors.paper.cross_validation import penalty_grid
 from sid_core.errors import InputError
 from sid_core.execution import Execution
+from tests.sid_core.detectors.paper import plain
 
 
 def has_direct(data):

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy import sparse, stats
-from tests.sid_core.detectors.paper import plain
 
 from sid_core.detectors.paper import bootstrap, fit_model
 from sid_core.execution import Execution
+from tests.sid_core.detectors.paper import plain
 
 DRAWS = 20_000
 LEVEL = 1e-3  # that a right sampler fails one of the cases below

@@ -1,9 +1,9 @@
 import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
-from tests.sid_core.detectors.paper import plain
 
 from sid_core.detectors.paper.sources import Sources
+from tests.sid_core.detectors.paper import plain
 
 
 @given(
