@@ -2,12 +2,10 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import xarray as xr
 
 from catalogs.common.problems import Problems
-from catalogs.panel.arrays import arrays
 from catalogs.panel.assembly import assemble_panel
 from catalogs.plan.planning import lay_out, plan_ingest
 from catalogs.plan.reads import read_pieces
@@ -51,19 +49,3 @@ def load_panel(study_path: str | os.PathLike[str]) -> xr.Dataset:
     """
     plan = plan_ingest(load_study(study_path))
     return assemble_panel(plan, read_pieces(plan.reads))
-
-
-def panel_arrays(panel: xr.Dataset) -> dict[str, Any]:
-    """A panel from `load_panel` or `panel.zarr`, in any calendar, as plain arrays.
-
-    Returns:
-        Keyword arguments, as in `sid_core.detect(**panel_arrays(panel))`.
-
-    Example:
-        >>> axes = {"time": xr.date_range("2020", periods=2), "lat": [50], "lon": [8, 9]}
-        >>> xr.DataArray([[[0, 1]], [[1, 1]]], axes, name="fire").to_netcdf("a.nc")
-        >>> _ = Path("a.yaml").write_text("{treatment: {path: a.nc}, outcome: {path: a.nc}}")
-        >>> panel_arrays(load_panel("a.yaml"))["outcome"].shape
-        (2, 1, 2)
-    """
-    return arrays(panel)

@@ -4,7 +4,7 @@ from typing import Any
 
 from prefect.client.schemas.objects import State
 
-from catalogs.panel.arrays import arrays
+from catalogs.panel.arrays import panel_arrays
 from sid_core.data.observations import Observations
 from sid_core.data.preparation import prepare
 from sid_core.space import Places
@@ -34,7 +34,7 @@ def load_observations(matrix: Stored) -> Observations:
 def _build(panel: Stored, km: float | None) -> dict[str, Any]:
     dataset = open_store(panel.path)
     candidates = None if km is None else Places.of(dataset).within(km)
-    observations = prepare(**arrays(dataset), candidates=candidates)
+    observations = prepare(**panel_arrays(dataset), candidates=candidates)
     is_small = observations.n_cells <= _MOST_CELLS_FOR_A_DENSE_ORDER
     order = observations.places.order() if is_small else None
     return {"observations": observations, "distance_order": order}

@@ -22,6 +22,7 @@ from catalogs.study.loading import read_study
 from catalogs.study.schema import Input, Outcome
 from sid_core.data.preparation import SPARE_STEPS
 from sid_core.errors import InputError
+from sid_core.methods import REGISTRY
 from sid_core.space.crs import crs_of
 
 _READ_ALL_SECONDS = 7.0  # below this estimate, every value is read
@@ -117,8 +118,10 @@ def _check_size(plan: Plan, problems: Problems) -> None:
 
 def _detection(plan: Plan) -> str:
     detect = plan.study.detect
-    options = {"robust": f" (error: {detect.error})", "birs": f" (leaves: {detect.leaves})"}
-    main, *others = (name + options.get(name, "") for name in (detect.method, *detect.compare))
+    main, *others = (
+        f"{name} ({key}: {getattr(detect, key)})" if (key := REGISTRY[name].option) else name
+        for name in (detect.method, *detect.compare)
+    )
     return (
         f"{main}, alpha {detect.alpha:g}, {detect.draws:,} draws"
         + (f", sources within {detect.max_distance_km:g} km" if detect.max_distance_km else "")
@@ -155,7 +158,7 @@ def _input_rows(plan: Plan, variable: Variable) -> Iterator[tuple[str, str]]:
 
 def _gaps(plan: Plan) -> Iterator[str]:
     for variable in plan.variables:
-        covered = plan.steps.covered(variable.series)
+        covered = plan.steps.covered(variable.series.instants, variable.series.step)
         if missing := np.setdiff1d(np.arange(plan.steps.count) + variable.spec.lag, covered).size:
             yield f"{variable.label} misses {counted(missing, 'step')}"
 

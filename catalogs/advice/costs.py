@@ -1,17 +1,16 @@
-"""A rough model of a run's time and memory on two cores. Its constants are all here."""
+"""A rough model of a run's time and memory on two cores. Each method states its own cost."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from catalogs.plan.planning import Plan
+from sid_core.methods import REGISTRY
 
 START_SECONDS = 20.0  # imports, Prefect's embedded server, the layers and the report
 FILE_SECONDS = 0.015  # to open a file
 VALUE_SECONDS = 2e-8  # to read and regrid a value of a file's window
 BYTE_SECONDS = 2e-8  # to unpack a byte of a file
-# Fitted to `benchmarks.speed`: for each (cell, step), (pair, step) and (pair, draw).
-METHOD_SECONDS = {"robust": (2.7e-6, 2e-9, 0.55e-9), "paper": (1.1e-6, 1.8e-10, 0.0)}
 PLACEBO_SHIFTS, PLACEBO_PAIRS, PLACEBO_DRAWS = 20, 250_000, 199
 START_BYTES = 600e6
 PANEL_BYTES = 24.0  # for each (cell, step, variable), in all the copies that a run makes
@@ -31,22 +30,17 @@ def estimate(plan: Plan) -> Cost:
     values = sum(v.window(plan.space) * v.instants.size for v in plan.variables)
     size = sum(entry["size"] for entry in plan.inputs)
     ingest = FILE_SECONDS * len(plan.inputs) + VALUE_SECONDS * values + BYTE_SECONDS * size
-    # BiRS and stepdown share one fit and one bootstrap.
-    methods = {name if name == "robust" else "paper" for name in (detect.method, *detect.compare)}
+    methods = (REGISTRY[name] for name in (detect.method, *detect.compare))
+    rates = np.sum(list({method.test: method.cost for method in methods}.values()), axis=0)
     steps = plan.steps.count
-    detection = _seconds(methods, cells, pairs, steps, detect.draws)
+    work = np.array([cells * steps, pairs * steps, pairs * detect.draws], float)
     if detect.placebo:
         share = PLACEBO_SHIFTS * min(PLACEBO_PAIRS / max(pairs, 1), 1)
-        detection += share * _seconds(methods, cells, pairs, steps, PLACEBO_DRAWS)
+        work += share * np.array([*work[:2], pairs * PLACEBO_DRAWS])
     layers = 1 + sum(len(variable.lags) for variable in plan.variables)
     listed = 0 if detect.max_distance_km is None else pairs
     memory = START_BYTES + PANEL_BYTES * cells * steps * layers + PAIR_BYTES * listed
-    return Cost(ingest, START_SECONDS + ingest + detection, memory)
-
-
-def _seconds(methods: set[str], cells: int, pairs: int, steps: int, draws: int) -> float:
-    work = (cells * steps, pairs * steps, pairs * draws)
-    return float(sum(np.dot(METHOD_SECONDS[name], work) for name in methods))
+    return Cost(ingest, START_SECONDS + ingest + float(rates @ work), memory)
 
 
 def _candidates(plan: Plan) -> int:

@@ -9,19 +9,20 @@ from typing import Any
 import numpy as np
 import yaml
 
-from catalogs.advice.inventory import Offer, take_inventory
+from catalogs.advice.inventory import take_inventory
 from catalogs.common.calendars import DAILY, spell_offset
 from catalogs.common.quantities import is_speed, threshold_in
 from catalogs.panel.treatment import varying_cells
 from catalogs.plan.period import one_calendar, resolve_steps
 from catalogs.plan.planning import plan_ingest
 from catalogs.plan.reads import read_pieces
+from catalogs.plan.variables import Variable
 from catalogs.space.lattice import Cells, resolve_lattice
 from catalogs.space.regridding import regridder
-from catalogs.study.schema import LatticeSpec, Period, Study
+from catalogs.study.schema import Detect, LatticeSpec, Period, Study
 from sid_core.data.preparation import SPARE_STEPS
 from sid_core.errors import InputError
-from sid_core.settings import METHODS
+from sid_core.methods import DEFAULT
 from sid_core.space.crs import WGS84, is_lonlat
 
 _MOST_CELLS = 1000
@@ -55,7 +56,7 @@ def draft_study(paths: Sequence[str | os.PathLike[str]]) -> str:
         "treatment": _input(treatment) | {"above_quantile": 0.5},
         "outcome": _input([outcome]) | {"lag": lag},
         "covariates": [_input([offer]) | {"lag": lag} for offer in covariates],
-        "detect": {"method": METHODS[0], "alpha": 0.05},
+        "detect": {"method": DEFAULT, "alpha": 0.05},
     }
     rule = _threshold(content)
     del content["treatment"]["above_quantile"]
@@ -63,12 +64,12 @@ def draft_study(paths: Sequence[str | os.PathLike[str]]) -> str:
     return "\n".join(_write(content, lattice, used, offers, faults, count - lag)) + "\n"
 
 
-def _pick(offers: list[Offer], patterns: tuple[str, ...]) -> Offer | None:
+def _pick(offers: list[Variable], patterns: tuple[str, ...]) -> Variable | None:
     found = (o for p in patterns for o in offers if re.fullmatch(p, o.name, re.IGNORECASE))
     return next(found, None)
 
 
-def _wind(offers: list[Offer]) -> list[Offer]:
+def _wind(offers: list[Variable]) -> list[Variable]:
     if speed := _pick(offers, _WIND):
         return [speed]
     by_name = {offer.name: offer for offer in offers}
@@ -79,13 +80,13 @@ def _wind(offers: list[Offer]) -> list[Offer]:
     return []
 
 
-def _fits(covariate: Offer, main: list[Offer]) -> bool:
+def _fits(covariate: Variable, main: list[Variable]) -> bool:
     """Whether it leaves the study's step as it is, and most of its period."""
     (before, steps), (after, fewer) = _period(main), _period([*main, covariate], strict=False)
     return before == after and fewer >= 0.8 * steps
 
 
-def _period(used: list[Offer], strict: bool = True) -> tuple[dict[str, str], int]:
+def _period(used: list[Variable], strict: bool = True) -> tuple[dict[str, str], int]:
     inputs = {offer.name: offer.series for offer in used}
     try:
         steps = resolve_steps(one_calendar(inputs, Period()), Period())
@@ -103,7 +104,7 @@ def _period(used: list[Offer], strict: bool = True) -> tuple[dict[str, str], int
     return period, count
 
 
-def _lattice(treatment: Offer, outcome: Offer) -> Cells:
+def _lattice(treatment: Variable, outcome: Variable) -> Cells:
     """The area that both cover, at the coarser one's spacing, or coarser if that is too many."""
     grid, other = treatment.sample.grid, outcome.sample.grid
     crs = WGS84 if grid.curvilinear or is_lonlat(grid.crs) else grid.crs
@@ -142,7 +143,7 @@ def _lattice_keys(lattice: Cells) -> dict[str, Any]:
     return keys
 
 
-def _input(offers: list[Offer]) -> dict[str, Any]:
+def _input(offers: list[Variable]) -> dict[str, Any]:
     paths = list(dict.fromkeys(path.as_posix() for offer in offers for path in offer.spec.path))
     names = [offer.name for offer in offers]
     keys = {"path": paths if paths[1:] else paths[0], "variable": names if names[1:] else names[0]}
@@ -179,8 +180,8 @@ def _threshold(content: dict[str, Any]) -> dict[str, Any]:
 def _write(
     content: dict[str, Any],
     lattice: Cells,
-    used: list[Offer],
-    offers: list[Offer],
+    used: list[Variable],
+    offers: list[Variable],
     faults: list[str],
     count: int,
 ) -> Iterator[str]:
@@ -218,7 +219,7 @@ def _write(
     yield from block(
         "covariates", "What else drives the outcome. Each has a path, variable and lag."
     )
-    yield from block("detect", f"The other methods run beside it: {', '.join(METHODS[1:])}.")
+    yield from block("detect", f"The other methods run beside it: {', '.join(Detect().compare)}.")
 
 
 def _comment(text: str) -> str:

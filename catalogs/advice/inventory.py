@@ -3,15 +3,14 @@
 import os
 import re
 from collections import defaultdict
-from dataclasses import dataclass
 from pathlib import Path
 
 from catalogs.common.problems import listed
 from catalogs.formats.files import find_members
 from catalogs.formats.raw import UNNAMED
-from catalogs.plan.series import Series, build_series
+from catalogs.plan.series import build_series
 from catalogs.plan.survey import Contents, inspect, named_contents, survey
-from catalogs.sources.fields import Field
+from catalogs.plan.variables import Variable
 from catalogs.sources.levels import ExtraAxisError
 from catalogs.study.schema import Input, Period
 from sid_core.errors import InputError
@@ -20,18 +19,7 @@ PLACEHOLDER_START = "2000-01-01"
 _MOST_VARIABLES = 40
 
 
-@dataclass(frozen=True, eq=False)
-class Offer:
-    spec: Input
-    series: Series
-    sample: Field
-
-    @property
-    def name(self) -> str:
-        return self.spec.variable[0]
-
-
-def take_inventory(paths: list[Path]) -> tuple[list[Offer], list[str]]:
+def take_inventory(paths: list[Path]) -> tuple[list[Variable], list[str]]:
     """The variables that can be read, and why the rest cannot."""
     homes: dict[str, list[Path]] = defaultdict(list)
     faults: list[str] = []
@@ -75,7 +63,7 @@ def _name(entry: Contents, variable: str) -> str:
     return next((f for f in entry.member.folders[:3] if re.search(r"[^\W\d_]", f)), variable)
 
 
-def _offers(name: str, places: tuple[Path, ...]) -> list[Offer]:
+def _offers(name: str, places: tuple[Path, ...]) -> list[Variable]:
     """One, unless the places use one name, such as Band1, for the same cells and steps."""
     whole = _offer(Input(path=places, variable=(name,)))
     held = sum(stretch.instants.size for stretch in whole.series.stretches)
@@ -86,7 +74,7 @@ def _offers(name: str, places: tuple[Path, ...]) -> list[Offer]:
     return [whole]
 
 
-def _offer(spec: Input) -> Offer:
+def _offer(spec: Input) -> Variable:
     """Choose the first of any extra axis, and stand in a date where bands have none."""
     while True:
         try:
@@ -97,4 +85,4 @@ def _offer(spec: Input) -> Offer:
     if any(h.times is None and h.field and h.field.length > 1 for h in components[0]):
         spec = spec.model_copy(update={"start": PLACEHOLDER_START, "step": "1D"})
     series = build_series(spec, components, Period(), [])
-    return Offer(spec, series, series.sample())
+    return Variable("", series, series.sample(), range(1), spec.variable[0])

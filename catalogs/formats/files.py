@@ -30,13 +30,7 @@ _NOT_DATA = re.compile(
     re.IGNORECASE,
 )
 _UNPACKING: tuple[Any, ...] = (zlib.error, isal_zlib.error, zipfile.BadZipFile)
-_FAULTS: tuple[type[Exception], ...] = (
-    OSError,
-    EOFError,
-    RuntimeError,
-    UnicodeDecodeError,
-    *_UNPACKING,
-)
+_FAULTS: tuple[Any, ...] = (OSError, EOFError, RuntimeError, UnicodeDecodeError, *_UNPACKING)
 _PERMANENT = {errno.EACCES, errno.EPERM, errno.ENOENT, errno.EISDIR, errno.ENOTDIR, errno.EINVAL}
 
 

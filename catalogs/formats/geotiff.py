@@ -43,14 +43,17 @@ def _open_values(image: Any, stack: ExitStack, masked: bool) -> Any:
     import rasterio.shutil
     import rioxarray
 
-    name, options = image.name, {"parse_coordinates": False, "cache": False, "decode_times": False}
+    name = image.name
     if "NETCDF_DIM_EXTRA" in image.tags():  # rioxarray fails on axes that no longer fit the bands
         name = stack.enter_context(rasterio.MemoryFile(ext=".vrt")).name
         rasterio.shutil.copy(image, name, driver="VRT")
         with rasterio.open(name, "r+") as view:
             view.update_tags(NETCDF_DIM_EXTRA="")
     with warnings.catch_warnings(action="ignore"), rioxarray.set_options(export_grid_mapping=False):
-        return stack.enter_context(rioxarray.open_rasterio(name, masked=masked, **options)).variable
+        opened: Any = rioxarray.open_rasterio(
+            name, parse_coordinates=False, cache=False, masked=masked, decode_times=False
+        )
+    return stack.enter_context(opened).variable
 
 
 def _coordinates(image: Any) -> dict[str, Array]:

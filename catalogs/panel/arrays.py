@@ -11,11 +11,25 @@ from catalogs.common.calendars import EPOCH, STANDARD, YEAR_DAYS, Step
 
 
 def covariate_names(panel: xr.Dataset) -> list[str]:
-    """In the order of `arrays`, which is alphabetical because Zarr keeps no other."""
+    """In the order of `panel_arrays`, which is alphabetical because Zarr keeps no other."""
     return sorted(str(name) for name in panel.data_vars if str(name).startswith("covariate_"))
 
 
-def arrays(panel: xr.Dataset) -> dict[str, Any]:
+def panel_arrays(panel: xr.Dataset) -> dict[str, Any]:
+    """A panel from `load_panel` or `panel.zarr`, in any calendar, as plain arrays.
+
+    Returns:
+        Keyword arguments, as in `sid_core.detect(**panel_arrays(panel))`.
+
+    Example:
+        >>> time = xr.date_range("2020-02-28", periods=2, calendar="noleap")
+        >>> layer = (("time", "y", "x"), np.ones((2, 3, 4)))
+        >>> layers = {"treatment": layer, "outcome": layer, "covariate_rain": layer}
+        >>> arrays = panel_arrays(xr.Dataset(layers, {"time": time}, {"time_step": "1D"}))
+        >>> arrays["covariates"].shape, arrays["time"].dtype.kind
+        ((2, 3, 4, 1), 'M')
+    """
+
     def stacked(names: list[str]) -> np.ndarray | None:
         return np.stack([panel[name].values for name in names], axis=-1) if names else None
 

@@ -10,12 +10,10 @@ import xarray as xr
 
 from catalogs.common import calendars
 from catalogs.common.problems import Problems
-from catalogs.common.quantities import split_quantity
 from catalogs.panel.averaging import Averager
 from catalogs.panel.treatment import logarithm, treat
 from catalogs.plan.planning import Plan
 from catalogs.plan.reads import Piece
-from catalogs.plan.variables import Variable
 from catalogs.study.schema import FORMAT_VERSION
 from sid_core.space.crs import crs_of
 
@@ -50,8 +48,8 @@ def assemble_panel(plan: Plan, pieces: Iterable[Piece]) -> xr.Dataset:
                 signs, rule = treat(means[:count], variable)
                 layers["treatment"] = _layer(signs, "1", f"{rule} (1) or not (-1)")
                 for lag in variable.lags if study.treatment.rules else ():
-                    dose = means[lag : lag + count].copy()
-                    layers[f"dose_{lag}"] = _layer(dose, _units(variable), long_name)
+                    dose, units = means[lag : lag + count], variable.units or spec.threshold_units
+                    layers[f"dose_{lag}"] = _layer(dose.copy(), units, long_name)
                 continue
             if variable.key == "outcome" and study.outcome.transform == "log":
                 means = logarithm(means, variable, notes)
@@ -75,12 +73,6 @@ def assemble_panel(plan: Plan, pieces: Iterable[Piece]) -> xr.Dataset:
         "warnings": json.dumps(list(dict.fromkeys(notes)), ensure_ascii=False),
     }
     return xr.Dataset(layers, {"time": time, **plan.space.places.coordinates()}, attrs)
-
-
-def _units(variable: Variable) -> str:
-    """The threshold's units stand in where the files have none."""
-    spec: Any = variable.spec
-    return variable.units or split_quantity(str(spec.above or spec.below or 0))[1]
 
 
 def _layer(values: np.ndarray, units: str, long_name: str) -> xr.Variable:

@@ -79,9 +79,7 @@ class Averager:
             spans = timeline.spans(np.unique(timeline.index(sorted(self.repeated))))
             yield f"{label} has duplicate steps that agree, each used once: {listed(spans)}."
         gaps = np.isnan(means)
-        present = timeline.index(np.unique(self.variable.instants))
-        held, counts = np.unique(present, return_counts=True)
-        promised = held[counts >= self.steps.needed(held, self.step)]
+        promised = self.steps.covered(np.unique(self.variable.instants), self.step)
         blank_steps, blank_cells = gaps.all(axis=(1, 2)), gaps.all(axis=0)
         if (empty := np.intersect1d(self.indices[blank_steps], promised)).size:
             yield (

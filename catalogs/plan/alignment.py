@@ -12,13 +12,13 @@ from catalogs.plan.series import Series
 from catalogs.plan.variables import Variable
 from catalogs.space.lattice import Cells
 from catalogs.space.regridding import regridder
-from catalogs.study.schema import Period, Treatment
+from catalogs.study.schema import Period
 
 
 def gap_notes(variable: Variable, steps: Steps) -> Iterator[str]:
     series, lags, timeline = variable.series, variable.lags, steps.timeline
     wanted = np.arange(lags[0], steps.count + lags[-1])
-    indices, counts = steps.held(series)
+    indices, counts = steps.held(series.instants)
     inside = np.isin(indices, wanted)
     indices, counts = indices[inside], counts[inside]
     absent = np.setdiff1d(wanted, indices)
@@ -77,8 +77,7 @@ def meaning_notes(variable: Variable, steps: Steps, lattice: Cells) -> Iterator[
     series, sample, own = variable.series, variable.sample, variable.file_units
     spec, label, step = series.spec, series.label, steps.timeline.step
     yield from (f"The file of {label} {note}" for note in sample.notes)
-    limit = (spec.above or spec.below) if isinstance(spec, Treatment) else None
-    stated = quantities.split_quantity(limit)[1] if isinstance(limit, str) else ""
+    stated = spec.threshold_units
     if stated and not own and not spec.units:
         yield (
             f"The files do not give the units of {label}; they are taken to be the threshold's, "

@@ -30,13 +30,13 @@ class Steps:
         lengths = timeline.starts(indices + 1) - timeline.starts(indices)
         return np.maximum(lengths // native.seconds, 1)
 
-    def held(self, series: Series) -> tuple[np.ndarray, np.ndarray]:
+    def held(self, instants: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The steps in which a series has values, and how many it has in each."""
-        return np.unique(self.timeline.index(series.instants), return_counts=True)
+        return np.unique(self.timeline.index(instants), return_counts=True)
 
-    def covered(self, series: Series) -> np.ndarray:
-        indices, counts = self.held(series)
-        return indices[counts >= self.needed(indices, series.step)]
+    def covered(self, instants: np.ndarray, native: Step) -> np.ndarray:
+        indices, counts = self.held(instants)
+        return indices[counts >= self.needed(indices, native)]
 
     def spec(self, given: Period) -> Period:
         last = self.timeline.label(self.count - 1, exact=True)
@@ -69,7 +69,7 @@ def resolve_steps(inputs: dict[str, Series], period: Period) -> Steps:
     steps = Steps(
         Timeline(_origin(inputs, period, step, calendar), step, calendar), 0, period.min_coverage
     )
-    covered = [steps.covered(series) - series.spec.lag for series in inputs.values()]
+    covered = [steps.covered(s.instants, s.step) - s.spec.lag for s in inputs.values()]
     extents = "; ".join(dict.fromkeys(series.extent() for series in inputs.values()))
     for (key, series), indices in zip(inputs.items(), covered, strict=True):
         if not indices.size:

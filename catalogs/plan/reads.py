@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from catalogs import sources
 from catalogs.common import quantities
 from catalogs.common.calendars import DAY, spell
 from catalogs.formats import open_member
@@ -23,7 +22,7 @@ from catalogs.sources.fields import Field
 from catalogs.sources.screening import Finding, screen
 from catalogs.sources.unpacking import read_window
 from catalogs.space.lattice import Cells
-from catalogs.space.regridding import Regridder, regridder
+from catalogs.space.regridding import regridder
 from catalogs.study.schema import Input
 from sid_core.errors import InputError
 
@@ -127,7 +126,7 @@ def _read(read: Read, opened: dict[Member, Raw]) -> Piece:
         block = slice(start, start + length)
         height = max(_BAND // weights.columns.size, 1)
         bands = [slice(row, row + height) for row in range(0, weights.rows.size, height)]
-        total, covered = sum(_sums(weights, window(block, band), band) for band in bands)  # type: ignore[misc]
+        total, covered = sum(weights.totals(window(block, band), band) for band in bands)  # type: ignore[misc]
         np.divide(
             total, covered, out=values[block], where=weights.enough(covered), casting="unsafe"
         )
@@ -137,25 +136,9 @@ def _read(read: Read, opened: dict[Member, Raw]) -> Piece:
     return Piece(values, first.units, first.amount_seconds, resolution, listed, synthetic)
 
 
-def _sums(weights: Regridder, values: np.ndarray, band: slice) -> np.ndarray:
-    """The weighted sum of the values that exist, and of their weights."""
-    gaps = np.isnan(values)
-    if not gaps.any():
-        total = weights.sums(values, band)
-        whole = values.shape[1] == weights.rows.size
-        covered = weights.coverage if whole else weights.sums(np.ones_like(values[:1]), band)
-        return np.stack([total, np.broadcast_to(covered, total.shape)])
-    values[gaps] = 0
-    total = weights.sums(values, band)
-    np.logical_not(gaps, out=values)
-    return np.stack([total, weights.sums(values, band)])
-
-
 def _field(holding: Holding, raw: Raw, spec: Input) -> Field:
-    source = sources.SOURCES[holding.source]
     with damage_named(holding.member):
-        source.require(raw, holding.member, holding.variable)
-        field = source.field(raw, holding.member, holding.variable, spec)
+        field = holding.header(raw, spec)
         if holding.field is None and holding.times:  # only its name gave the times
             _check_promise(field, holding.times.instants)
     packing = replace(field.packing, codes=(*field.packing.codes, *spec.missing))

@@ -8,7 +8,7 @@ from catalogs import sources
 from catalogs.common.problems import counted, listed, suggestion
 from catalogs.formats import open_member
 from catalogs.formats.files import DamageError, Member, damage_named, find_members
-from catalogs.formats.raw import UNNAMED
+from catalogs.formats.raw import UNNAMED, Raw
 from catalogs.sources.cf import match_name, squeezed
 from catalogs.sources.fields import Field, Listing, Times
 from catalogs.sources.levels import ExtraAxisError, OtherLevelError
@@ -25,6 +25,11 @@ class Holding:
     variable: str
     times: Times | None
     field: Field | None
+
+    def header(self, raw: Raw, spec: Input) -> Field:
+        source = sources.SOURCES[self.source]
+        source.require(raw, self.member, self.variable)
+        return source.field(raw, self.member, self.variable, spec)
 
 
 @dataclass(eq=False)
@@ -48,9 +53,7 @@ def open_holding(holding: Holding, spec: Input, glance: bool = False) -> Holding
     if holding.field is not None:
         return holding
     with open_member(holding.member, glance) as raw:
-        source = sources.SOURCES[holding.source]
-        source.require(raw, holding.member, holding.variable)
-        opened = source.field(raw, holding.member, holding.variable, spec)
+        opened = holding.header(raw, spec)
     return replace(holding, times=opened.times, field=opened)
 
 

@@ -13,19 +13,8 @@ from catalogs.formats.raw import Array, Raw
 from catalogs.sources.fields import Times
 from sid_core.errors import InputError
 
-_NAMES = (
-    "valid_time",
-    "time",
-    "t",
-    "date",
-    "dates",
-    "times",
-    "datetime",
-    "day",
-    "year",
-    "时间",
-    "日期",
-)
+_NAMES = ("valid_time", "time", "t", "date", "dates", "times", "datetime", "day", "year", "时间",
+          "日期")  # fmt: skip
 _UNITS = {"n": 1e-9, "micro": 1e-6, "us": 1e-6, "milli": 1e-3, "ms": 1e-3, "s": 1, "min": MINUTE}
 _UNITS |= {"h": HOUR, "d": DAY, "w": 7 * DAY}
 _SINCE = re.compile(

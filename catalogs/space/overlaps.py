@@ -12,6 +12,7 @@ from sid_core.space.crs import near, transform
 
 _BATCH = 200_000
 _STRAIGHT_DEGREES = 0.25  # a side this short stays straight in another projection
+_UP, _RIGHT = np.array([0, 0, 1, 1]), np.array([0, 1, 1, 0])  # a cell's corners, in turn
 
 
 def axis_weights(
@@ -54,11 +55,18 @@ def cell_weights(grid: Grid, lattice: Cells) -> tuple[np.ndarray, np.ndarray, sp
         )
     if not size:
         return rows, columns, sparse.csc_array((lattice.size, 0))
-    outlines = _Outlines(grid)
+    sides = grid.corners() if grid.curvilinear else grid.edges()
+    longest = 0.0 if grid.curvilinear else max(np.ptp(v, axis=1).max() for v in sides)
+    degrees = longest if grid.geographic else longest / 111e3
+    pieces = int(np.clip(np.ceil(degrees / _STRAIGHT_DEGREES), 1, 16))
     parts = []
-    for start in range(0, size, _BATCH // outlines.pieces):
-        cells = np.arange(start, min(start + _BATCH // outlines.pieces, size))
-        x, y = outlines.of(rows[cells // columns.size], columns[cells % columns.size])
+    for start in range(0, size, _BATCH // pieces):
+        row, column = np.divmod(np.arange(start, min(start + _BATCH // pieces, size)), columns.size)
+        if grid.curvilinear:
+            x, y = (v[rows[row, None] + _UP, columns[column, None] + _RIGHT] for v in sides)
+        else:
+            x = _cut(sides[0][columns[column]][:, _RIGHT], pieces)
+            y = _cut(sides[1][rows[row]][:, _UP], pieces)
         parts.append(_shares(*transform(x, y, grid.crs, lattice.crs), lattice))
     shares = sparse.csc_array(sparse.hstack(parts))
     if lattice.resampling == "nearest":
@@ -66,27 +74,10 @@ def cell_weights(grid: Grid, lattice: Cells) -> tuple[np.ndarray, np.ndarray, sp
     return rows, columns, shares
 
 
-class _Outlines:
-    """The file's cells as polygons, with long sides cut so that they can bend."""
-
-    def __init__(self, grid: Grid) -> None:
-        self.grid = grid
-        self.x, self.y = grid.corners() if grid.curvilinear else grid.edges()
-        side = 0.0 if grid.curvilinear else max(np.ptp(v, axis=1).max() for v in (self.x, self.y))
-        degrees = side if grid.geographic else side / 111e3
-        self.pieces = int(np.clip(np.ceil(degrees / _STRAIGHT_DEGREES), 1, 16))
-
-    def of(self, rows: np.ndarray, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        up, right = np.array([0, 0, 1, 1]), np.array([0, 1, 1, 0])
-        if self.grid.curvilinear:
-            at = (rows[:, None] + up, columns[:, None] + right)
-            return self.x[at], self.y[at]
-        along = np.arange(self.pieces) / self.pieces
-        x, y = (
-            (v[..., None] + (np.roll(v, -1, axis=1) - v)[..., None] * along).reshape(len(v), -1)
-            for v in (self.x[columns][:, right], self.y[rows][:, up])
-        )
-        return x, y
+def _cut(corners: np.ndarray, pieces: int) -> np.ndarray:
+    """One coordinate of some polygons, with their sides cut so that they can bend."""
+    along = (np.roll(corners, -1, axis=1) - corners)[..., None] * (np.arange(pieces) / pieces)
+    return (corners[..., None] + along).reshape(len(corners), -1)
 
 
 def _shares(x: np.ndarray, y: np.ndarray, lattice: Cells) -> sparse.csc_array:

@@ -25,6 +25,16 @@ class Regridder:
     across: sparse.csc_array | None  # (lattice columns, window columns)
     shares: sparse.csc_array  # (lattice rows, window rows), or else (lattice cells, window cells)
 
+    def totals(self, values: np.ndarray, band: slice) -> np.ndarray:
+        """The weighted sum of the values that exist, and of their weights. It spoils `values`."""
+        gaps = np.isnan(values)
+        if not gaps.any() and values.shape[1] == self.rows.size:
+            return np.stack(np.broadcast_arrays(self.sums(values, band), self.coverage))
+        values[gaps] = 0
+        total = self.sums(values, band)
+        covered = np.logical_not(gaps, out=values)[: None if gaps.any() else 1]
+        return np.stack(np.broadcast_arrays(total, self.sums(covered, band)))
+
     def sums(self, values: np.ndarray, band: slice) -> np.ndarray:
         """Weighted sums (steps, R, C) of (steps, rows, columns), a band of the window's rows."""
         steps, rows, columns = values.shape

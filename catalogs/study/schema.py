@@ -7,6 +7,7 @@ from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_valida
 
 from catalogs.common.dates import parse_date
 from catalogs.common.limits import MAX_LAG
+from catalogs.common.quantities import split_quantity
 from catalogs.study.values import (
     CoordinateSystem,
     Date,
@@ -21,12 +22,13 @@ from catalogs.study.values import (
     choice,
 )
 from sid_core.errors import InputError
-from sid_core.settings import METHODS, Settings
+from sid_core.methods import DEFAULT, REGISTRY
+from sid_core.settings import Settings
 
 FORMAT_VERSION = 1
 
 Several = BeforeValidator(as_list)
-Method = Annotated[str, choice(*METHODS)]
+Method = Annotated[str, choice(*REGISTRY)]
 Positive = Annotated[float, Field(gt=0)]
 
 
@@ -117,6 +119,10 @@ class Input(Section):
             raise InputError(f"it names {names[0]} twice; a vector is like [u10, v10].")
         return names
 
+    @property
+    def threshold_units(self) -> str:
+        return split_quantity(str(getattr(self, "above", 0) or getattr(self, "below", 0) or 0))[1]
+
 
 class Treatment(Input):
     above: Threshold | None = None
@@ -148,8 +154,8 @@ class Outcome(Input):
 
 
 class Detect(Section):
-    method: Method = METHODS[0]
-    compare: Annotated[tuple[Method, ...], Several] = METHODS
+    method: Method = DEFAULT
+    compare: Annotated[tuple[Method, ...], Several] = tuple(REGISTRY)
     alpha: float = Field(default=0.05, gt=0, lt=1)
     draws: int = Field(default=1000, ge=1)
     seed: int = Field(default=0, ge=0)
