@@ -42,7 +42,7 @@ def print_findings(summary: dict[str, Any], latest: Path, *, is_new: bool) -> No
     for line in lines:
         print(textwrap.fill(line, min(_width(), 100)) if sys.stdout.isatty() else line)
     print(f"Results: {latest}")
-    print("  report.pdf  interference.gpkg  edges.csv  summary.json  figures/  *.zarr")
+    print("  report.pdf  interference.gpkg  edges.csv  summary.json  figures/  maps/  *.zarr")
 
 
 def _width() -> int:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 from reports.findings import Findings
 from reports.gis.layers import write_edges_csv, write_geopackage
+from reports.gis.rasters import write_maps
 from reports.text.wording import headline
 from tasks.outputs.changes import changes_since
 from tasks.outputs.results_store import results_dataset
@@ -66,6 +67,7 @@ def export(
     write_store(results, folder / "results.zarr")
     write_geopackage(findings, folder / "interference.gpkg")
     write_edges_csv(findings, folder / "edges.csv")
+    write_maps(findings, folder / "maps")
     previous = job.folder.newest()
     changes = changes_since(previous.path, results) if previous else None
     write_summary(findings, headline(findings), changes, folder)

@@ -12,7 +12,7 @@ _ROOT = Path(__file__).parents[2]
 _LIBRARIES = {
     "sid_core": ("numba", "numpy", "pandas", "scikit-learn", "scipy"),
     "catalogs": ("cftime", "netCDF4", "numpy", "pandas", "pint", "pyproj", "rasterio", "xarray"),
-    "reports": ("geopandas", "matplotlib", "pyogrio", "shapely"),
+    "reports": ("geopandas", "matplotlib", "pyogrio", "shapely", "typst"),
     "tasks": ("zarr",),
 }
 

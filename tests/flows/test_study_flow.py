@@ -15,6 +15,7 @@ import geopandas
 import numpy as np
 import pandas as pd
 import pytest
+import rasterio
 import xarray as xr
 
 import catalogs
@@ -118,6 +119,8 @@ def test_the_stores_and_the_summary_agree_with_the_inputs_and_the_layers(first):
     assert (strongest["interference_source"], strongest["interference_target"]) == (8, 3)
     received = results["interference_effect"].sel(x=studies.TARGET[0], y=studies.TARGET[1])
     assert float(received) == pytest.approx(edges.query("target == 3")["effect"].sum(), rel=1e-5)
+    with rasterio.open(latest / "maps" / "interference_effect.tif") as raster:
+        assert next(raster.sample([studies.TARGET]))[0] == pytest.approx(float(received))
     assert results["bootstrap_maxima"].shape == (200,)
     assert results["distance_order"][0, :3].values.tolist() == [1, 4, 5]
 
