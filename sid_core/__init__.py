@@ -26,19 +26,12 @@ __all__ = [
     "within_distance",
 ]
 
-# Loaded on first use, so that a command which needs only `InputError` starts at once.
-_LAZY = {
-    "api": ("detect", "fit", "placebo"),
-    "execution": ("Execution", "Progress"),
-    "space.distances": ("distance_order", "within_distance"),
-    "results": ("Caveat", "Detection", "Model", "Placebo"),
-}
-
 
 def __getattr__(name: str) -> Any:
-    for module, names in _LAZY.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
+    """Loaded on first use, so that a command which needs only `InputError` starts at once."""
+    for module in ("execution", "results", "space.distances", "api") if name in __all__ else ():
+        if found := getattr(import_module(f"{__name__}.{module}"), name, None):
+            return found
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

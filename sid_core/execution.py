@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cache
+from itertools import accumulate
 from typing import Any, TypeVar
 
 import numpy as np
@@ -61,16 +62,22 @@ class Execution:
         blocks: Sequence[np.ndarray],
     ) -> Iterator[Result]:
         """Yield `function(shared, block)` in order. Both must pickle, to reach a cluster."""
-        started = time.monotonic()
-        total = sum(len(block) for block in blocks)
-        done = 0
+        tell, sizes = self.meter(stage), [len(block) for block in blocks]
         results = (self.map_blocks or self._map_on_threads)(function, shared, blocks)
-        for index, result in enumerate(results):
-            done += len(blocks[index])
+        for result, done in zip(results, accumulate(sizes), strict=True):
+            tell(done, sum(sizes))
+            yield result
+
+    def meter(self, stage: str) -> Callable[[int, int], None]:
+        """Start a stage's clock. Call the result with the work that is done, and the total."""
+        started = time.monotonic()
+
+        def tell(done: int, total: int) -> None:
             if self.progress is not None:
                 left = (time.monotonic() - started) * (total - done) / max(done, 1)
                 self.progress(Progress(stage, done, total, left))
-            yield result
+
+        return tell
 
     def _map_on_threads(
         self,

@@ -15,7 +15,7 @@ class Caveat:
         >>> import numpy as np, sid_core
         >>> outcome, wind = np.random.default_rng(0).normal(size=(2, 25, 2, 3))
         >>> [c.code for c in sid_core.detect(outcome, wind > 0).caveats if c.serious]
-        ['few_steps', 'no_power', 'rare_treatments']
+        ['few_steps', 'rare_treatments']
     """
 
     code: str
@@ -23,8 +23,17 @@ class Caveat:
     serious: bool = False
 
 
+class Warned:
+    caveats: tuple[Caveat, ...]
+
+    @property
+    def warnings(self) -> list[str]:
+        """The caveats' messages."""
+        return [caveat.message for caveat in self.caveats]
+
+
 @dataclass(frozen=True, eq=False)
-class Model:
+class Model(Warned):
     """The low-rank and sparse fit, on the paper's scale: half of treated minus untreated.
 
     Maps have the shape of one step, and hold NaN where a unit gives no estimate.
@@ -48,14 +57,9 @@ class Model:
     iterations: int
     caveats: tuple[Caveat, ...] = ()
 
-    @property
-    def warnings(self) -> list[str]:
-        """The caveats' messages."""
-        return [caveat.message for caveat in self.caveats]
-
 
 @dataclass(frozen=True, eq=False)
-class Detection:
+class Detection(Warned):
     """One method's answer. Effects are treated minus untreated, in the outcome's units.
 
     `edges` has a row an edge, sorted by target and then source, typed even when empty:
@@ -113,14 +117,9 @@ class Detection:
         """The ATE on the paper's scale."""
         return self.ate / 2
 
-    @property
-    def warnings(self) -> list[str]:
-        """The caveats' messages."""
-        return [caveat.message for caveat in self.caveats]
-
 
 @dataclass(frozen=True, eq=False)
-class Placebo:
+class Placebo(Warned):
     """How often each method raises the alarm once the treatment is moved away in time.
 
     Example:
@@ -139,8 +138,3 @@ class Placebo:
         """Empty when the period is too short to shift."""
         by_method = self.runs.groupby("method", sort=False)["alarm"].mean()
         return {str(method): float(rate) for method, rate in by_method.items()}
-
-    @property
-    def warnings(self) -> list[str]:
-        """The caveats' messages."""
-        return [caveat.message for caveat in self.caveats]

@@ -1,6 +1,5 @@
 """Files to panel.zarr. Each file's piece is cached, so a run reads only new or changed files."""
 
-import time
 from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import chain
@@ -11,7 +10,7 @@ from prefect.client.schemas.objects import State
 from catalogs.panel.assembly import assemble_panel
 from catalogs.plan.reads import Piece, Read, read_pieces
 from sid_core import InputError
-from sid_core.execution import Execution, Progress
+from sid_core.execution import Execution
 from tasks.runtime.cluster import Cluster, listed
 from tasks.runtime.job import Job
 from tasks.runtime.progress import announce
@@ -38,13 +37,11 @@ def _write_panel(job: Job, path: Path, execution: Execution) -> None:
     pieces = {key: found for key in reads if (found := cache.find("pieces", key))}
     new = {key: read for key, read in reads.items() if key not in pieces}
     announce(f"  {len(new):,} of {len(reads):,} inputs to read")
-    started = time.monotonic()
+    tell = execution.meter("reading")
     arriving = zip(new, _read(list(new.values()), job.cluster), strict=True)
     for done, (key, piece) in enumerate(arriving, 1):
         pieces[key] = cache.store("pieces", key, partial(codec.save, piece))
-        if execution.progress:
-            left = (time.monotonic() - started) * (len(new) - done) / done
-            execution.progress(Progress("reading", done, len(new), left))
+        tell(done, len(new))
     cache.keep_only("pieces", reads)
     write_store(assemble_panel(job.plan, (codec.load(pieces[key].path) for key in keys)), path)
 

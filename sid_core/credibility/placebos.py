@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from time import monotonic
 
 import numpy as np
 import pandas as pd
@@ -12,7 +11,7 @@ from sid_core.data.observations import Observations
 from sid_core.detectors.analysis import Analysis
 from sid_core.detectors.selection import monte_carlo_p_value
 from sid_core.errors import InputError
-from sid_core.execution import Execution, Progress
+from sid_core.execution import Execution
 from sid_core.methods import runnable
 from sid_core.results import Caveat, Placebo
 from sid_core.settings import Settings
@@ -44,7 +43,7 @@ def run_placebo(
     quiet = replace(execution, progress=None, map_blocks=None)
     planned = choose_shifts(observations, shifts)
     first = None
-    rows, started = [], monotonic()
+    rows, tell = [], execution.meter("placebo")
     for index, shift in enumerate(planned):
         moved = shifted(sample, shift)
         if moved.is_target.any():
@@ -56,9 +55,7 @@ def run_placebo(
                 if selection.testable:
                     p_value = monte_carlo_p_value(selection.statistic, selection.null_maxima)
                     rows.append((name, shift, p_value, p_value <= settings.alpha))
-        if execution.progress is not None:
-            left = (monotonic() - started) * (len(planned) / (index + 1) - 1)
-            execution.progress(Progress("placebo", index + 1, len(planned), left))
+        tell(index + 1, len(planned))
     runs = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
     caveats = _caveats(runs, methods, settings.alpha, sample, observations)
     return Placebo(runs, settings.alpha, caveats)

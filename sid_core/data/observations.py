@@ -192,5 +192,5 @@ class Observations:
         count = 0
         for block in self.blocks():
             sources, allowed = self.sources_for(block)
-            count += np.count_nonzero(allowed & ~self.is_control(block[:, None], sources))
-        return int(count)
+            count += int(np.count_nonzero(allowed & ~self.is_control(block[:, None], sources)))
+        return count

@@ -1,6 +1,6 @@
 """Apply the rules for gaps, masked cells, and constant and duplicate treatments."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -40,6 +40,7 @@ def prepare(
     values = validation.outcomes(outcome)
     shape = values.shape
     places = places or validation.places(centres, shape)
+    cells = places.size
     dates, lags = validation.dates(time, shape[0]), validation.lags(lags, shape[0])
     if continuous:
         given = validation.like_outcome("treatment", treatment, shape)
@@ -52,7 +53,7 @@ def prepare(
 
     def by_unit(array: np.ndarray) -> np.ndarray:
         """(n, units..., ...) to a new float64 (p, ..., n)."""
-        flat = array.reshape(shape[0], places.size, *array.shape[len(shape) :])[rows]
+        flat = array.reshape(shape[0], cells, *array.shape[len(shape) :])[rows]
         return np.ascontiguousarray(np.moveaxis(flat, 0, -1), dtype=np.float64)
 
     values, given = by_unit(values), by_unit(given)
@@ -118,7 +119,7 @@ def prepare(
         *_left_out_caveats("targets", target_reason, noun),
         *_left_out_caveats("sources", source_reason, noun),
         *_gap_caveats(shape[0] - len(rows), ~known[is_source], ~usable[is_target], noun),
-        *_monitor_caveats(np.count_nonzero(is_monitor & is_target)),
+        *_monitor_caveats(int((is_monitor & is_target).sum())),
         *_duplicate_caveats(series, places, continuous),
     )
     searched, known_absent = validation.searched_pairs(candidates, controls, places)
@@ -185,24 +186,22 @@ def _left_out_caveats(role: str, reasons: np.ndarray, noun: str) -> list[Caveat]
 
 def _gap_caveats(
     empty_steps: int, filled: np.ndarray, dropped: np.ndarray, noun: str
-) -> list[Caveat]:
-    caveats = []
+) -> Iterator[Caveat]:
     if empty_steps:
         message = f"Steps with no treatment in any {noun} are dropped: {empty_steps:,}."
-        caveats.append(Caveat("empty_steps", message))
+        yield Caveat("empty_steps", message)
     if filled.any():
         message = (
             f"{filled.sum():,} treatment values ({filled.mean():.1%}) are missing. A {noun} drops "
             "those steps as a target, and takes its mean treatment there as a source."
         )
-        caveats.append(Caveat("treatment_gaps", message))
+        yield Caveat("treatment_gaps", message)
     if dropped.any():
         message = (
             f"{dropped.sum():,} {noun}-steps ({dropped.mean():.1%}) lack an outcome, a covariate "
             f"or the {noun}'s own treatment, and are dropped."
         )
-        caveats.append(Caveat("dropped_steps", message))
-    return caveats
+        yield Caveat("dropped_steps", message)
 
 
 def _monitor_caveats(count: int) -> list[Caveat]:

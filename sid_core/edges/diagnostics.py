@@ -1,12 +1,12 @@
 """Check the data against what the methods assume, and warn in plain words."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
+from sid_core.data.designs import plain_design
 from sid_core.data.observations import Observations
-from sid_core.edges.effects import plain_design
-from sid_core.numerics.regression import centred, dot, orthonormal, ratio, without
+from sid_core.numerics.regression import centred, dot, orthonormal, ratio
 from sid_core.results import Caveat
 
 LABELS = {
@@ -29,86 +29,71 @@ _GROWING_SPREAD = 0.25
 _NEAR_DUPLICATE = 0.95
 
 
-@dataclass(frozen=True)
-class Diagnostics:
-    values: dict[str, float]
-    has_dose: bool
-    n_sources: int
-    n_steps: int
-    noun: str
-
-    def caveats(self, assumes_ideal_noise: bool) -> tuple[Caveat, ...]:
-        return (*self._noise_caveats(assumes_ideal_noise), *self._treatment_caveats())
-
-    def _noise_caveats(self, assumes_ideal_noise: bool) -> list[Caveat]:
-        remedy = (
-            "This method assumes otherwise and may report false edges; use the robust method."
-            if assumes_ideal_noise
-            else "The robust method allows for this; the paper's methods do not."
+def diagnostic_caveats(
+    observations: Observations, values: dict[str, float], assumes_ideal_noise: bool
+) -> Iterator[Caveat]:
+    noun, sources = observations.places.noun, observations.is_source.sum()
+    remedy = (
+        "This method assumes otherwise and may report false edges; use the robust method."
+        if assumes_ideal_noise
+        else "The robust method allows for this; the paper's methods do not."
+    )
+    chance = observations.n_steps**-0.5
+    found = [
+        ("residual_autocorrelation", max(0.2, 2 * chance), "have autocorrelation"),
+        ("residual_skew", max(0.75, 5 * chance), "have a skew of"),
+    ]
+    for key, limit, words in found:
+        if abs(values[key]) > limit:
+            yield Caveat(key, f"Residuals {words} {values[key]:.2f}. {remedy}", assumes_ideal_noise)
+    if values["spread_growth"] > _GROWING_SPREAD:
+        message = (
+            "The noise grows with the outcome's level, as it does when effects multiply. That "
+            "raises false alarms a little, even for the robust method. If the outcome is "
+            "positive, confirm the edges with transform: log."
         )
-        chance = self.n_steps**-0.5
-        found = [
-            ("residual_autocorrelation", max(0.2, 2 * chance), "have autocorrelation"),
-            ("residual_skew", max(0.75, 5 * chance), "have a skew of"),
-        ]
-        caveats = [
-            Caveat(key, f"Residuals {words} {self.values[key]:.2f}. {remedy}", assumes_ideal_noise)
-            for key, limit, words in found
-            if abs(self.values[key]) > limit
-        ]
-        if self.values["spread_growth"] > _GROWING_SPREAD:
-            message = (
-                "The noise grows with the outcome's level, as it does when effects multiply. That "
-                "raises false alarms a little, even for the robust method. If the outcome is "
-                "positive, confirm the edges with transform: log."
-            )
-            caveats.append(Caveat("spread_growth", message))
-        if self.has_dose and assumes_ideal_noise:
-            message = (
-                f"This method ignores how far a {self.noun}'s own value lay from the threshold, so "
-                "it can take that for its neighbours' influence. The robust method adjusts for it."
-            )
-            caveats.append(Caveat("dose_ignored", message))
-        return caveats
-
-    def _treatment_caveats(self) -> list[Caveat]:
-        values, caveats = self.values, []
-        if rare := int(values["rare_treatments"]):
-            message = (
-                f"{rare:,} of {self.n_sources:,} sources have a rare treatment: under "
-                f"{_RARE_STEPS} steps treated, or untreated. Even a large effect of theirs can be "
-                "missed; a threshold nearer the median or a longer period helps."
-            )
-            caveats.append(Caveat("rare_treatments", message, 2 * rare > self.n_sources))
-        if alike := int(values["near_duplicate_treatments"]):
-            message = (
-                f"{alike:,} {self.noun}s have a near-duplicate treatment nearby (correlation above "
-                f"{_NEAR_DUPLICATE}). An edge may name the wrong one: read its source set, or use "
-                f"{'a coarser lattice' if self.noun == 'cell' else 'fewer, larger places'}."
-            )
-            caveats.append(Caveat("near_duplicate_treatments", message))
-        if values["covariate_overlap"] >= 0.5:
-            message = (
-                f"Covariates explain up to {values['covariate_overlap']:.0%} of a treatment; the "
-                "paper's assumption 5 asks for under half. Effects are then hard to tell from the "
-                "covariates'. Drop a covariate that restates the treatment."
-            )
-            caveats.append(Caveat("covariate_overlap", message))
-        if values["treatment_correlation"] > max(0.6, 4 * self.n_steps**-0.5):
-            message = (
-                f"A typical treatment has correlation {values['treatment_correlation']:.2f} with a "
-                "nearby one; the paper's assumption 11 asks for little. An edge's source may stand "
-                "in for a neighbour."
-            )
-            caveats.append(Caveat("treatment_correlation", message))
-        return caveats
+        yield Caveat("spread_growth", message)
+    if observations.dose.size and assumes_ideal_noise:
+        message = (
+            f"This method ignores how far a {noun}'s own value lay from the threshold, so "
+            "it can take that for its neighbours' influence. The robust method adjusts for it."
+        )
+        yield Caveat("dose_ignored", message)
+    if rare := int(values["rare_treatments"]):
+        message = (
+            f"{rare:,} of {sources:,} sources have a rare treatment: under "
+            f"{_RARE_STEPS} steps treated, or untreated. Even a large effect of theirs can be "
+            "missed; a threshold nearer the median or a longer period helps."
+        )
+        yield Caveat("rare_treatments", message, bool(2 * rare > sources))
+    if alike := int(values["near_duplicate_treatments"]):
+        message = (
+            f"{alike:,} {noun}s have a near-duplicate treatment nearby (correlation above "
+            f"{_NEAR_DUPLICATE}). An edge may name the wrong one: read its source set, or use "
+            f"{'a coarser lattice' if noun == 'cell' else 'fewer, larger places'}."
+        )
+        yield Caveat("near_duplicate_treatments", message)
+    if values["covariate_overlap"] >= 0.5:
+        message = (
+            f"Covariates explain up to {values['covariate_overlap']:.0%} of a treatment; the "
+            "paper's assumption 5 asks for under half. Effects are then hard to tell from the "
+            "covariates'. Drop a covariate that restates the treatment."
+        )
+        yield Caveat("covariate_overlap", message)
+    if values["treatment_correlation"] > max(0.6, 4 * observations.n_steps**-0.5):
+        message = (
+            f"A typical treatment has correlation {values['treatment_correlation']:.2f} with a "
+            "nearby one; the paper's assumption 11 asks for little. An edge's source may stand "
+            "in for a neighbour."
+        )
+        yield Caveat("treatment_correlation", message)
 
 
-def diagnose(observations: Observations) -> Diagnostics:
+def diagnose(observations: Observations) -> dict[str, float]:
     targets = observations.sample_of_targets(_SAMPLED_TARGETS)
     usable = observations.usable[targets]
     design = plain_design(observations, targets)
-    unexplained = without(orthonormal(design.nuisance()), design.outcome)
+    unexplained = design.residual()
     residual = _unit_length(unexplained[:, 0])
     size = _unit_length(centred(np.abs(unexplained), usable))
     adjacent = usable[:, 1:] & usable[:, :-1] & (np.diff(observations.step) == 1)
@@ -130,13 +115,7 @@ def diagnose(observations: Observations) -> Diagnostics:
         "covariate_overlap": _covariate_overlap(observations, targets),
         "treatment_correlation": np.median(likeness),
     }
-    return Diagnostics(
-        values={key: float(value) for key, value in values.items()},
-        has_dose=observations.dose.shape[1] > 0,
-        n_sources=len(rarer),
-        n_steps=observations.n_steps,
-        noun=observations.places.noun,
-    )
+    return {key: float(value) for key, value in values.items()}
 
 
 def _unit_length(rows: np.ndarray) -> np.ndarray:
@@ -148,10 +127,8 @@ def _spatial_correlation(
 ) -> float:
     if observations.is_target.sum() < 2:
         return np.nan
-    design = plain_design(
-        observations, observations.places.next_to(targets, observations.is_target)
-    )
-    other = _unit_length(without(orthonormal(design.nuisance()), design.outcome)[:, 0])
+    beside = observations.places.next_to(targets, observations.is_target)
+    other = _unit_length(plain_design(observations, beside).residual()[:, 0])
     return float(np.median(dot(residual, other)))
 
 

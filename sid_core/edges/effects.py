@@ -10,7 +10,6 @@ from sid_core.data.observations import Observations
 from sid_core.execution import Execution
 from sid_core.numerics.regression import (
     Design,
-    Filter,
     centred,
     coefficient_weights,
     dot,
@@ -50,19 +49,6 @@ class _Refit:
     design: DesignBuilder
     edges: sparse.csr_array
     neighbours: np.ndarray
-
-
-def plain_design(observations: Observations, targets: np.ndarray) -> Design:
-    """The paper's regression: intercept, covariates and own treatment."""
-    usable = observations.usable[targets]
-    covariates = centred(observations.covariates[targets], usable)
-    return Design(
-        filter=Filter.plain(usable),
-        outcome=centred(observations.outcome[targets, None], usable),
-        background=np.concatenate([usable[:, None], covariates], axis=1),
-        own=centred(observations.treatment[targets, None], usable),
-        dose=np.empty((len(targets), 0, observations.n_steps)),
-    )
 
 
 def estimate_effects(

@@ -1,6 +1,6 @@
 """The edge and unit tables and the average effects, all as treated minus untreated."""
 
-from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -14,14 +14,6 @@ from sid_core.space import Lattice
 
 # From -1 to 1 is twice the paper's coefficient.
 CONTRAST = 2
-
-
-@dataclass(frozen=True)
-class Averages:
-    ate: float
-    interval: tuple[float, float]
-    mean_field: float
-    no_interference: float
 
 
 def edge_table(
@@ -92,7 +84,7 @@ def unit_table(observations: Observations, selection: Selection, effects: Effect
     )
 
 
-def averages(effects: Effects, alpha: float) -> Averages:
+def averages(effects: Effects, alpha: float) -> dict[str, Any]:
     """Direct effects are averaged over the targets that have one, the rest over all targets."""
     targets = len(effects.targets)
     with_direct = max(np.count_nonzero(~np.isnan(effects.direct)), 1)
@@ -106,12 +98,12 @@ def averages(effects: Effects, alpha: float) -> Averages:
         *interval(ate, error, alpha),
         *interval(ate + effects.remainder.mean(), error + remainder_error / targets, alpha),
     )
-    return Averages(
-        ate=CONTRAST * float(ate),
-        interval=(CONTRAST * float(min(bounds)), CONTRAST * float(max(bounds))),
-        mean_field=CONTRAST * float(no_interference + effects.mean_field.mean()),
-        no_interference=CONTRAST * float(no_interference),
-    )
+    return {
+        "ate": CONTRAST * float(ate),
+        "ate_interval": (CONTRAST * float(min(bounds)), CONTRAST * float(max(bounds))),
+        "ate_mean_field": CONTRAST * float(no_interference + effects.mean_field.mean()),
+        "ate_no_interference": CONTRAST * float(no_interference),
+    }
 
 
 def _with_twins(observations: Observations, cells: tuple[int, ...]) -> tuple[int, ...]:

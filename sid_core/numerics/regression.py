@@ -50,6 +50,9 @@ class Design:
     def nuisance(self) -> np.ndarray:
         return np.concatenate([self.background, self.own, self.dose], axis=1)
 
+    def residual(self) -> np.ndarray:
+        return without(orthonormal(self.nuisance()), self.outcome)
+
 
 def previous_usable(usable: np.ndarray) -> np.ndarray:
     """For each step the last usable one before it; 0 where there is none."""

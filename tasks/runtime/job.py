@@ -14,7 +14,7 @@ from tasks.runtime.cluster import Cluster
 from tasks.runtime.retries import retried
 from tasks.runtime.versions import code_version
 from tasks.storage.cache import Stored
-from tasks.storage.files import checksums, file_checksum, key_of
+from tasks.storage.files import checksum_of, key_of
 from tasks.storage.results_folder import ResultsFolder
 from tasks.storage.runs import Run
 
@@ -24,7 +24,7 @@ class Job:
 
     def __init__(self, plan: Plan, folder: ResultsFolder) -> None:
         self.plan = plan
-        self.study = plan.study
+        self.study = study = plan.study
         self.folder = folder
         self.created = datetime.now(UTC)
         self.cluster: Cluster | None = None
@@ -34,9 +34,7 @@ class Job:
         self.settings = Settings(
             detect.alpha, detect.draws, detect.seed, detect.error, detect.leaves
         )
-        self._underlays = [
-            _underlay_checksum(p) for p in (self.study.boundaries, self.study.backdrop)
-        ]
+        self._underlays = [p and checksum_of(p) for p in (study.boundaries, study.backdrop)]
 
     def run_key(self, panel: Stored) -> str:
         study = {key: value for key, value in self.plan.resolved.items() if key != "keep"}
@@ -91,9 +89,3 @@ def planned_job(study: Path, out: Path | None) -> Job:
 def slug(name: str) -> str:
     """A study's name as part of a folder's or a deployment's name."""
     return re.sub(r"[\W_]+", "-", name)[:60].strip("-") or "study"
-
-
-def _underlay_checksum(path: Path | None) -> str | None:
-    if path is None:
-        return None
-    return key_of(checksums(path)) if path.is_dir() else file_checksum(path)

@@ -10,7 +10,7 @@ from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from tasks.storage.files import checksums, file_checksum, key_of, remove
+from tasks.storage.files import checksum_of, key_of, remove
 
 _OURS = re.compile(r"[0-9a-f]{32}(\.partial|\.seal)?")
 
@@ -33,7 +33,7 @@ class Cache:
         path = self._folder / stage / key
         try:
             seal = path.with_suffix(".seal").read_bytes()
-            checksum = _checksum(path)
+            checksum = checksum_of(path)
         except (FileNotFoundError, IsADirectoryError, NotADirectoryError):
             return None
         if seal != key_of(key, checksum).encode():
@@ -50,7 +50,7 @@ class Cache:
             remove(leftover)
         try:
             write(partial)
-            checksum = _checksum(partial)
+            checksum = checksum_of(partial)
             partial.rename(path)
         finally:
             remove(partial)
@@ -66,7 +66,3 @@ class Cache:
         """The keys last stored or found."""
         seals = sorted((self._folder / stage).glob("*.seal"), key=lambda s: -s.stat().st_mtime_ns)
         return [seal.stem for seal in seals[:count]]
-
-
-def _checksum(path: Path) -> str:
-    return key_of(checksums(path)) if path.is_dir() else file_checksum(path)

@@ -28,6 +28,10 @@ def checksums(folder: Path) -> dict[str, str]:
     return {name: file_checksum(path) for name, path in _plain_files(folder)}
 
 
+def checksum_of(path: Path) -> str:
+    return key_of(checksums(path)) if path.is_dir() else file_checksum(path)
+
+
 def copy_folder(source: Path, target: Path) -> None:
     """Unlike `shutil.copytree`, this keeps an error's number, which decides on a retry."""
     target.mkdir()

@@ -8,6 +8,7 @@ from pathlib import Path
 from tasks.storage.files import FORMAT_VERSION, check_format, checksums, remove_listed
 
 MANIFEST = ".sid-manifest.json"
+_MALFORMED = (ValueError, KeyError, TypeError)
 
 
 @dataclass(frozen=True)
@@ -23,15 +24,13 @@ class Run:
         try:
             content = json.loads((path / MANIFEST).read_bytes())
             version = content["format_version"]
-        except (FileNotFoundError, NotADirectoryError, PermissionError):
-            return None
-        except (ValueError, KeyError, TypeError):
+        except (FileNotFoundError, NotADirectoryError, PermissionError, *_MALFORMED):
             return None
         check_format(version, path / MANIFEST)
         try:
             number, files = int(content["number"]), dict(content["files"])
             return cls(path, content["name"], number, content["key"], files)
-        except (ValueError, KeyError, TypeError):
+        except _MALFORMED:
             return None
 
     def write_manifest(self) -> None:

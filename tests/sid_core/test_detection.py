@@ -1,16 +1,23 @@
 """What holds for every method."""
 
 import pickle
+import re
 import subprocess
 import sys
+from dataclasses import replace
+from pathlib import Path
+from types import ModuleType
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import sid_core
+from sid_core.data.preparation import prepare
+from sid_core.edges.detection import detect_methods
 from sid_core.edges.diagnostics import LABELS
-from sid_core.settings import METHODS
+from sid_core.methods import REGISTRY
+from sid_core.settings import METHODS, Settings
 from sid_core.simulation.weather import weather_design
 from tests.sid_core.samples import codes, noise_panel, pairs, plant
 
@@ -26,6 +33,25 @@ def planted_panel():
 def test_the_registry_loads_no_numerical_library():
     script = "import sys, sid_core.methods; sys.exit('numpy' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
+
+
+def test_the_manuals_new_detector_gets_effects_and_a_placebo(monkeypatch):
+    manual = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text()
+    module = ModuleType("strongest")
+    exec(re.search(r"## Add a detector.*?```python\n(.*?)```", manual, re.S)[1], vars(module))
+    monkeypatch.setitem(sys.modules, "strongest", module)
+    monkeypatch.setitem(REGISTRY, "strongest", module.entry)
+    outcome, treatment, covariates = planted_panel()
+    plant(outcome, treatment, 7, 8, 1.5)
+    assert pairs(sid_core.detect(outcome, treatment, covariates, method="strongest")) == {(3, 16)}
+    assert len(sid_core.placebo(outcome, treatment, methods="strongest", shifts=2).runs) == 2
+
+
+def test_warnings_about_the_papers_fit_go_only_to_the_methods_that_use_it():
+    arrays = planted_panel()
+    model = replace(sid_core.fit(*arrays), caveats=(sid_core.Caveat("not_converged", "", True),))
+    found = detect_methods(prepare(*arrays), METHODS, Settings(draws=99), model=model)
+    assert [name for name in found if "not_converged" in codes(found[name])] == ["birs", "stepdown"]
 
 
 @every_method

@@ -28,8 +28,8 @@ def copy(tmp_path, monkeypatch):
     ("file", "addition", "redone"),
     [
         ("simulation/rivals/lasso.py", "CHANGED = 1", {"rivals"}),
-        ("robust/__init__.py", "CHANGED = 1", {"robust"}),
-        ("paper/lasso.py", "CHANGED = 1", {"paper"}),
+        ("detectors/robust/__init__.py", "CHANGED = 1", {"robust"}),
+        ("detectors/paper/lasso.py", "CHANGED = 1", {"paper", "rivals"}),
         ("simulation/fields.py", "CHANGED = 1", {"paper", "robust", "rivals"}),
         ("simulation/fields.py", "# A comment.", set()),
     ],

@@ -22,17 +22,8 @@ def birs(observations: Observations, model: Model, draws: Draws, settings: Setti
         target, source = estimates.target[found], estimates.source[found]
         if settings.leaves == "rings" and isinstance(observations.places, Lattice):
             target, source = _whole_rings(observations, target, source)
-    chosen = selection(
-        observations,
-        model,
-        draws,
-        alpha=settings.alpha,
-        error="fdr",
-        statistic=estimates.statistic,
-        target=target,
-        source=source,
-        p_adjusted=np.full(len(target), np.nan),
-    )
+    edges = target, source, np.full(len(target), np.nan)
+    chosen = selection(observations, model, draws, settings.alpha, "fdr", edges)
     return replace(chosen, caveats=chosen.caveats + _ring_caveats(chosen, estimates, observations))
 
 

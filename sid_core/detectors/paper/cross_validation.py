@@ -1,13 +1,11 @@
 """The nuclear penalty by 5-fold cross-validation over contiguous stretches of time."""
 
-import time
-from collections.abc import Callable
 from itertools import pairwise
 
 import numpy as np
 
 from sid_core.detectors.paper.profiling import Profile
-from sid_core.execution import Progress
+from sid_core.execution import Execution
 
 FOLDS = 5
 _GRID = 2 ** (np.arange(-16, 17) / 2)  # times the penalty that noise alone would call for
@@ -30,33 +28,28 @@ def penalty_grid(gradient_noise: np.ndarray) -> np.ndarray:
 class PenaltySearch:
     """Walks the grid downhill, until the two penalties on each side of the best do no better."""
 
-    def __init__(self, grid: np.ndarray, progress: Callable[[Progress], None] | None) -> None:
-        self._grid, self._progress, self._best = grid, progress, _FIRST
+    def __init__(self, grid: np.ndarray, execution: Execution) -> None:
+        self._grid, self._execution, self._best = grid, execution, _FIRST
         self._fits: dict[int, np.ndarray] = {}
 
     def run(self, profile: Profile) -> tuple[float, np.ndarray]:
         """The penalty with the least held-out loss, and each fold's direct effects under it."""
-        first, started = self._best, time.monotonic()
+        first, tell = self._best, self._execution.meter("cross-validation")
         least, tried = self._loss(profile, first, profile.start), {first}
         while untried := [index for index in self._near_best() if index not in tried]:
-            self._report(len(tried), len(untried), started)
+            tell(len(tried), len(tried) + len(untried))
             index = min(untried, key=lambda index: (abs(index - self._best), -index))
             loss = self._loss(profile, index, self._fits[index + (1 if index < first else -1)])
             tried.add(index)
             if loss < least - 1e-12 * abs(least):
                 self._best, least = index, loss
-        self._report(len(tried), 0, started)
+        tell(len(tried), len(tried))
         return float(self._grid[self._best]), self._fits[self._best]
 
     def _near_best(self) -> range:
         return range(
             max(self._best - _PATIENCE, 0), min(self._best + _PATIENCE + 1, len(self._grid))
         )
-
-    def _report(self, done: int, left: int, started: float) -> None:
-        if self._progress is not None:
-            seconds = (time.monotonic() - started) * left / done
-            self._progress(Progress("cross-validation", done, done + left, seconds))
 
     def _loss(self, profile: Profile, index: int, start: np.ndarray) -> float:
         start = self._fits.get(index, start)

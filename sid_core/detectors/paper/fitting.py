@@ -50,7 +50,7 @@ def fit_model(
     whole = problem.profile(slice(1))
     observed, direct = whole.observed[0], whole.start
     grid = penalty_grid(whole.gradient_noise.reshape(problem.matrix))
-    search = PenaltySearch(grid, execution.progress)
+    search = PenaltySearch(grid, execution)
 
     iterations = 0
     for check in range(1, _MAX_CHECKS + 1):

@@ -38,15 +38,13 @@ def selection(
     observations: Observations,
     model: Model,
     draws: Draws,
-    *,
     alpha: float,
     error: str,
-    statistic: float,
-    target: np.ndarray,
-    source: np.ndarray,
-    p_adjusted: np.ndarray,
+    edges: tuple[np.ndarray, np.ndarray, np.ndarray],
 ) -> Selection:
-    log_p = log_dimension(observations)
+    """`edges` holds the targets, the sources and the adjusted p-values."""
+    target, source, p_adjusted = edges
+    log_p, statistic = log_dimension(observations), Estimates.of(observations, model).statistic
     # Below this sum of squares the scaled lasso takes a source of any strength for noise.
     testable = statistic > 0 or bool((draws.source_squares[:, 1] > 2 * log_p).any())
     caveats = []

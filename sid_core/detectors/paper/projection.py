@@ -26,9 +26,7 @@ def _dot(first: np.ndarray, second: np.ndarray, weight: np.ndarray) -> float:
 @compiled
 def _remove(vector: np.ndarray, basis: np.ndarray, weight: np.ndarray) -> None:
     for term in range(len(basis)):
-        share = 0.0
-        for step in range(len(vector)):
-            share += basis[term, step] * vector[step] * weight[step]
+        share = _dot(basis[term], vector, weight)
         for step in range(len(vector)):
             vector[step] -= share * basis[term, step]
 

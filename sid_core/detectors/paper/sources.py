@@ -41,6 +41,10 @@ class Sources:
         design = observations.terms.values
         is_whole = np.array_equal(ids, np.arange(len(design)))
         design = np.ascontiguousarray(design if is_whole else design[ids])
+        return cls.packed(ids, design, allowed)
+
+    @classmethod
+    def packed(cls, ids: np.ndarray, design: np.ndarray, allowed: np.ndarray) -> "Sources":
         treated = design == 1
         bits = np.packbits(treated, axis=1, bitorder="little")
         sweeps = -(-bits.shape[1] // _BYTES)

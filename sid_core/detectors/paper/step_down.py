@@ -16,17 +16,8 @@ def stepdown(
     estimates = Estimates.of(observations, model)
     p_adjusted = _adjusted_p_values(estimates, draws, observations.n_cells)
     found = p_adjusted <= settings.alpha
-    return selection(
-        observations,
-        model,
-        draws,
-        alpha=settings.alpha,
-        error="fwer",
-        statistic=estimates.statistic,
-        target=estimates.target[found],
-        source=estimates.source[found],
-        p_adjusted=p_adjusted[found],
-    )
+    edges = estimates.target[found], estimates.source[found], p_adjusted[found]
+    return selection(observations, model, draws, settings.alpha, "fwer", edges)
 
 
 def _adjusted_p_values(estimates: Estimates, draws: Draws, cells: int) -> np.ndarray:

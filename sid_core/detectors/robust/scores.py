@@ -84,7 +84,7 @@ def spread_model(
     Returns its logarithm by step, and each target's F ratio against a constant spread.
     """
     usable = observations.usable[targets]
-    size = np.abs(without(orthonormal(design.nuisance()), design.outcome))
+    size = np.abs(design.residual())
     mask, counts = usable[:, None], usable.sum(axis=1)[:, None, None]
     waves = nuisance.cycles(observations)
     level = design.filter.lag(normal_scores(observations.outcome[targets], usable)[:, None])
@@ -102,16 +102,10 @@ def spread_model(
 
 def normal_scores(values: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """Each row's usable values replaced by the normal quantiles of their ranks."""
-    order = np.argsort(np.where(usable, values, np.inf), axis=1, kind="stable")
-    ascending = np.take_along_axis(np.where(usable, values, np.inf), order, axis=1)
-    place = np.arange(values.shape[1])
-    changes = ascending[:, 1:] != ascending[:, :-1]
-    edge = np.ones((len(values), 1), dtype=bool)
-    first = np.maximum.accumulate(np.where(np.hstack([edge, changes]), place, 0), axis=1)
-    last = np.where(np.hstack([changes, edge]), place, place[-1])
-    last = np.minimum.accumulate(last[:, ::-1], axis=1)[:, ::-1]
-    ranks = np.empty(values.shape)
-    np.put_along_axis(ranks, order, (first + last) / 2 + 1, axis=1)
+    ranks = np.zeros(values.shape)
+    for row, known, ranked in zip(values, usable, ranks, strict=True):
+        _, distinct, ties = np.unique(row[known], return_inverse=True, return_counts=True)
+        ranked[known] = (ties.cumsum() - (ties - 1) / 2)[distinct]
     return ndtri(np.where(usable, ranks / (usable.sum(axis=1, keepdims=True) + 1), 0.5))
 
 

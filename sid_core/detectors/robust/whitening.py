@@ -1,15 +1,15 @@
 """Remove each cell's memory from one step to the next, with an AR(1) filter that knows gaps."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sid_core.data.designs import plain_design
 from sid_core.data.observations import Observations
 from sid_core.detectors.robust import nuisance
 from sid_core.numerics.regression import (
     Design,
     Filter,
-    centred,
     dot,
     orthonormal,
     previous_usable,
@@ -77,13 +77,10 @@ def autoregressive_filter(coefficient: np.ndarray, usable: np.ndarray, step: np.
 
 
 def _unfiltered(observations: Observations, targets: np.ndarray) -> Design:
-    usable = observations.usable[targets]
     curves = nuisance.dose_curves(observations, targets)
-    return Design(
-        filter=Filter.plain(usable),
-        outcome=centred(observations.outcome[targets, None], usable),
+    return replace(
+        plain_design(observations, targets),
         background=nuisance.background(observations, targets),
-        own=centred(observations.treatment[targets, None], usable),
         dose=curves.reshape(len(targets), -1, observations.n_steps),
     )
 

@@ -5,7 +5,7 @@ import numpy as np
 from sid_core.detectors import paper
 from sid_core.simulation.designs import DIRECT_RANK, Sample
 from sid_core.simulation.scenarios import Measures, Trial
-from sid_core.simulation.staging import ONE_THREAD, observe
+from sid_core.simulation.scores import ONE_THREAD, observe
 
 
 def score(trial: Trial) -> Measures:

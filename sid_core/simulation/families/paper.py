@@ -7,8 +7,14 @@ import numpy as np
 from sid_core.detectors import paper
 from sid_core.simulation.refits import Refits
 from sid_core.simulation.scenarios import Measures, Trial
-from sid_core.simulation.scores import ate_score, edge_scores
-from sid_core.simulation.staging import ONE_THREAD, found_pairs, observe, rejection
+from sid_core.simulation.scores import (
+    ONE_THREAD,
+    ate_score,
+    edge_scores,
+    found_pairs,
+    observe,
+    rejection,
+)
 
 
 def score(trial: Trial) -> Measures:

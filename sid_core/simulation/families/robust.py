@@ -5,8 +5,14 @@ from dataclasses import replace
 from sid_core.detectors import robust
 from sid_core.simulation.refits import Refits
 from sid_core.simulation.scenarios import Measures, Trial
-from sid_core.simulation.scores import ate_score, edge_scores
-from sid_core.simulation.staging import ONE_THREAD, found_pairs, observe, rejection
+from sid_core.simulation.scores import (
+    ONE_THREAD,
+    ate_score,
+    edge_scores,
+    found_pairs,
+    observe,
+    rejection,
+)
 
 # 0.05 times 200 is whole, so the sign-flip test has the size that it has with more draws.
 DRAWS = 199
