@@ -37,14 +37,13 @@ def test_the_registry_loads_no_numerical_library():
 
 def test_the_manuals_new_detector_gets_effects_and_a_placebo(monkeypatch):
     manual = (Path(__file__).parents[2] / "docs" / "architecture.md").read_text()
-    module = ModuleType("strongest")
+    module = ModuleType("strict")
     exec(re.search(r"## Add a detector.*?```python\n(.*?)```", manual, re.S)[1], vars(module))
-    monkeypatch.setitem(sys.modules, "strongest", module)
-    monkeypatch.setitem(REGISTRY, "strongest", module.entry)
+    monkeypatch.setitem(sys.modules, "strict", module)
+    monkeypatch.setitem(REGISTRY, "strict", module.entry)
     outcome, treatment, covariates = planted_panel()
-    plant(outcome, treatment, 7, 8, 1.5)
-    assert pairs(sid_core.detect(outcome, treatment, covariates, method="strongest")) == {(3, 16)}
-    assert len(sid_core.placebo(outcome, treatment, methods="strongest", shifts=2).runs) == 2
+    assert pairs(sid_core.detect(outcome, treatment, covariates, method="strict")) == {(3, 16)}
+    assert len(sid_core.placebo(outcome, treatment, methods="strict", shifts=2).runs) == 2
 
 
 def test_warnings_about_the_papers_fit_go_only_to_the_methods_that_use_it():
