@@ -5,12 +5,17 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
 import xarray as xr
 
+from sid_core.credibility.results import Checks, Verdict
+from sid_core.credibility.verdict import judge
 from sid_core.results import Caveat, Detection, Model, Placebo
 from sid_core.space import Lattice
+
+if TYPE_CHECKING:
+    from sid_core.spread.result import Reach
 
 FORMAT_VERSION = 1
 
@@ -28,6 +33,12 @@ class Findings:
     created: str
     boundaries: Path | None = None
     backdrop: Path | None = None
+    reach: "Reach | None" = None  # None where the study turns it off, as are the checks
+    checks: Checks | None = None
+
+    @cached_property
+    def verdict(self) -> Verdict:
+        return judge(self.detection, self.reach, self.checks, self.placebo)
 
     @property
     def detection(self) -> Detection:

@@ -59,6 +59,19 @@ class Model(Warned):
 
 
 @dataclass(frozen=True, eq=False)
+class FalseShare:
+    """The share of the edges that are false from any cause, as the controls estimate it."""
+
+    share: float  # 0 with no edges
+    interval: tuple[float, float]
+    n_edges: int
+    n_controls: int  # the control pairs that were searched
+    n_found: int  # those of them that the search took for edges
+    n_unmatched: int  # the edges that too few controls resemble
+    ranking: pd.DataFrame  # rank, share, low, high: the same among the `rank` strongest edges
+
+
+@dataclass(frozen=True, eq=False)
 class Detection(Warned):
     """One method's answer. Effects are treated minus untreated, in the outcome's units.
 
@@ -111,6 +124,12 @@ class Detection(Warned):
     n_pairs: int
     diagnostics: dict[str, float]  # keys and meanings: sid_core.edges.diagnostics.LABELS
     caveats: tuple[Caveat, ...] = ()
+    controls: FalseShare | None = None  # what they say of the edges, if any could be searched
+
+    @property
+    def false_share(self) -> float | None:
+        """The share of the edges that are false from any cause; None without controls."""
+        return self.controls.share if self.controls else None
 
     @property
     def ate_coefficient(self) -> float:
