@@ -3,25 +3,23 @@
 So NO is a pollutant, 08:00 is no sexagesimal number, and 1e-3 is not left a string.
 """
 
-import codecs
+import os
 import re
+from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from catalogs.common import encodings
 from catalogs.common.limits import MAX_STUDY_BYTES
+from catalogs.common.problems import listed
 from sid_core.errors import InputError
 
 Location = tuple[str | int, ...]
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _MAX_NODES, _MAX_DEPTH = 100_000, 8
 
 
@@ -30,6 +28,7 @@ class Document:
     content: Any = None
     lines: dict[Location, int] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
 
 
 def read_document(path: Path) -> Document:
@@ -46,7 +45,50 @@ def read_document(path: Path) -> Document:
         raise InputError(
             f"{path} is not a study file. To draft one for data, run `sid init {path}`."
         )
-    text = _tidy(_decode(data, path))
+    if encoding := encodings.marked(data):
+        return _parse(data, encoding, path)
+    return _likeliest(data, path)
+
+
+def _likeliest(data: bytes, path: Path) -> Document:
+    """The reading whose paths exist; failing that, the one that looks most like a language."""
+    best, *others = encodings.ranked(data)
+    document = _parse(data, best.encoding, path)
+    words = [text for _, text in _values(document.content) if not text.isascii()]
+    if not words or _names_a_file(document, path):
+        return document
+    for other in others:
+        with suppress(InputError):
+            if _names_a_file(rival := _parse(data, other.encoding, path), path):
+                return rival
+    if not document.problems and not encodings.guess(data)[1]:
+        document.notes.append(
+            f"{path.name} is not in UTF-8, and its encoding is a guess: as {best.encoding} it says "
+            f"{listed(words, 3)}. If that is garbled, save it as UTF-8."
+        )
+    return document
+
+
+def _names_a_file(document: Document, path: Path) -> bool:
+    """Whether some value that is not ASCII is a path that exists, as far as any wildcard."""
+    literal = (
+        re.sub(r"[^/]*[*?].*", "", text.replace("\\", "/")) for _, text in _values(document.content)
+    )
+    places = (path.parent / os.path.expanduser(text) for text in literal if not text.isascii())
+    return not document.problems and any(map(os.path.exists, places))
+
+
+def _values(content: Any, location: Location = ()) -> Iterator[tuple[Location, str]]:
+    if isinstance(content, str):
+        yield location, content
+    elif content:
+        for key, value in content.items() if isinstance(content, dict) else enumerate(content):
+            yield from _values(value, (*location, key))
+
+
+def _parse(data: bytes, encoding: str, path: Path) -> Document:
+    """A byte that the encoding lacks does no harm in a comment."""
+    text = _tidy(data.decode(encoding, "replace"))
     try:
         root = yaml.compose(text, Loader=yaml.BaseLoader)
     except (yaml.YAMLError, RecursionError) as error:
@@ -58,24 +100,13 @@ def read_document(path: Path) -> Document:
         )
     document = Document()
     document.content = _convert(root, (), document)
+    document.problems += [
+        f"{'.'.join(map(str, location))} (line {document.lines.get(location, 1)}): '{value}' has a "
+        "byte that is not of the file's encoding. Type the value again, and save the file as UTF-8."
+        for location, value in _values(document.content)
+        if "\ufffd" in value
+    ]
     return document
-
-
-def _decode(data: bytes, path: Path) -> str:
-    encodings = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-    if not encodings and b"\0" in data.rstrip(b"\0"):
-        encodings = ["utf-16-le" if data[1::2].count(0) > data[::2].count(0) else "utf-16-be"]
-    if not encodings:
-        # Chinese comes as runs of high bytes; µ, ° and é stand alone among ASCII.
-        runs = re.findall(rb"[\x80-\xff]+", data)
-        chinese = 2 * sum(len(run) for run in runs if len(run) > 1) > sum(map(len, runs))
-        encodings = ["utf-8", *(("gb18030", "cp1252") if chinese else ("cp1252", "gb18030"))]
-    for encoding in encodings:
-        try:
-            return data.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise InputError(f"{path} is not text in UTF-8, UTF-16, GBK or Windows-1252. Save it as UTF-8.")
 
 
 def _tidy(text: str) -> str:
