@@ -19,6 +19,7 @@ from catalogs.plan.reads import read_pieces
 from catalogs.plan.variables import Variable
 from catalogs.sources import SOURCES
 from catalogs.study.loading import read_study
+from catalogs.study.overrides import Overrides
 from catalogs.study.schema import Input, Outcome
 from sid_core.data.preparation import SPARE_STEPS
 from sid_core.errors import InputError
@@ -30,14 +31,14 @@ _READ_ALL_SECONDS = 7.0  # below this estimate, every value is read
 _SAMPLE_STEPS, _SAMPLE_VALUES, _SAMPLE_BYTES = 40, 4e7, 1.2e8
 
 
-def describe_study(path: str | os.PathLike[str]) -> str:
+def describe_study(path: str | os.PathLike[str], overrides: Overrides = None) -> str:
     """The text of `sid check`. A study that cannot run raises an `InputError`."""
     problems = Problems()
     try:
-        plan = plan_ingest(load_study(path))
+        plan = plan_ingest(load_study(path, overrides))
     except StudyError as error:
         problems.messages += error.messages
-        _check_threshold_alone(path, problems)
+        _check_threshold_alone(path, overrides, problems)
         problems.raise_any(error.subject)
         raise
     cost = estimate(plan)
@@ -89,14 +90,18 @@ def describe_study(path: str | os.PathLike[str]) -> str:
     return "\n".join(f"{title:<11}{text}" for title, text in rows)
 
 
-def _check_threshold_alone(path: str | os.PathLike[str], problems: Problems) -> None:
+def _check_threshold_alone(
+    path: str | os.PathLike[str], overrides: Overrides, problems: Problems
+) -> None:
     """A fault elsewhere in the study need not hide a threshold that treats nobody."""
-    study = read_study(Path(path).expanduser().absolute(), Problems(), SOURCES)
+    study = read_study(Path(path).expanduser().absolute(), Problems(), SOURCES, overrides)
     if not (treatment := study.treatment) or not treatment.rules:
         return
     stand_in = Outcome(**treatment.model_dump(include=set(Input.model_fields)))
     try:
-        plan = plan_ingest(study.model_copy(update={"outcome": stand_in, "covariates": ()}))
+        plan = plan_ingest(
+            study.model_copy(update={"outcome": stand_in, "covariates": (), "wind": None})
+        )
         means, steps, _ = _sample(plan, plan.variables[0])
     except InputError:  # those faults are among the problems already
         return

@@ -141,7 +141,7 @@ def _field(holding: Holding, raw: Raw, spec: Input) -> Field:
         field = holding.header(raw, spec)
         if holding.field is None and holding.times:  # only its name gave the times
             _check_promise(field, holding.times.instants)
-    packing = replace(field.packing, codes=(*field.packing.codes, *spec.missing))
+    packing = replace(field.packing, codes=(*field.packing.codes, *spec.missing_codes))
     return replace(field, packing=packing, units=spec.file_units or field.units)
 
 

@@ -9,6 +9,7 @@ from pydantic import ValidationError
 
 from catalogs.common.problems import Problems, nearest, suggestion
 from catalogs.study import schema
+from catalogs.study.overrides import Overrides, apply_overrides
 from catalogs.study.schema import FORMAT_VERSION, Study
 from catalogs.study.text import Document, Location, read_document
 from sid_core.errors import InputError
@@ -19,6 +20,8 @@ _SECTIONS: dict[str | int, type[schema.Section]] = {
     "treatment": schema.Treatment,
     "outcome": schema.Outcome,
     "covariates": schema.Input,
+    "wind": schema.Wind,
+    "places": schema.PlacesSpec,
     "detect": schema.Detect,
 }
 _RULES = {
@@ -31,9 +34,12 @@ _RULES = {
 }
 
 
-def read_study(path: Path, problems: Problems, sources: Collection[str]) -> Study:
+def read_study(
+    path: Path, problems: Problems, sources: Collection[str], overrides: Overrides = None
+) -> Study:
     """Where it adds to `problems`, the study holds only what could be understood."""
     document = read_document(path)
+    apply_overrides(document, overrides)
     content = {"name": path.stem} | document.content
     version = str(content.get("format_version"))
     if version.isdecimal() and int(version) > FORMAT_VERSION:
@@ -79,7 +85,7 @@ def _describe(
             )
             rule = rule.replace(" after validation", "")
             text = f"it is {str(given)[:80]!r}; {_RULES.get(kind.split('_')[0], rule)}."
-        problems.add(f"{_key(place, document)}: {text}")
+        problems.add(f"{_key(place, document)}: {text}" if place else text)
 
 
 def _keys_at(place: Location) -> list[str]:
@@ -103,14 +109,19 @@ def _unknown_key(place: Location) -> str:
 
 
 def _key(place: Location, document: Document) -> str:
+    several = ("covariates",), *[("places",)] * (("places", 1) in document.lines)
     parts = [
         f"[{part}]" if isinstance(part, int) else f".{part}"
         for n, part in enumerate(place)
-        if isinstance(part, str) or place[:n] == ("covariates",)
+        if isinstance(part, str) or place[:n] in several
     ]
+    key = "".join(parts).lstrip(".")
+    if any(place[: len(one)] == one for one in document.overridden):
+        return f"{key} (an override)"
+    if place[1:2] == (0,) and place[:2] not in document.lines:  # one item, not written as a list
+        place = (place[0], *place[2:])
     known = [place[:n] for n in range(len(place), 0, -1) if place[:n] in document.lines]
-    line = f" (line {document.lines[known[0]]})" if known else ""
-    return "".join(parts).lstrip(".") + line
+    return key + (f" (line {document.lines[known[0]]})" if known else "")
 
 
 def _salvage(content: Any, context: Any, document: Document, problems: Problems) -> Study:
@@ -129,12 +140,16 @@ def _salvage(content: Any, context: Any, document: Document, problems: Problems)
                     break
         return None
 
-    covariates = content.get("covariates") or []
-    count = len(covariates) if isinstance(covariates, list) else 1
+    def each(key: str) -> tuple[Any, ...]:
+        given = content.get(key) or []
+        return tuple(salvage(key, n) for n in range(len(given) if isinstance(given, list) else 1))
+
     return Study.model_construct(
         treatment=salvage("treatment"),
         outcome=salvage("outcome"),
-        covariates=tuple(salvage("covariates", n) for n in range(count)),
+        covariates=each("covariates"),
+        places=each("places"),
+        wind=salvage("wind"),
         detect=salvage("detect") or schema.Detect(),
         lattice=salvage("lattice") or schema.LatticeSpec(),
         period=salvage("period") or schema.Period(),
@@ -154,6 +169,6 @@ def _mend(given: Any, error: ValidationError, place: Location) -> bool:
         elif kind == "missing":
             if value is not None:
                 given[key] = value
-        elif key in ("path", "variable", "select", "source", "crs", "start", "step"):
+        elif key in ("path", "variable", "select", "source", "crs", "start", "step", "id", "layer"):
             return False
     return "path" in given or "path" not in _SECTIONS[place[0]].model_fields

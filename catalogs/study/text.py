@@ -29,6 +29,7 @@ class Document:
     lines: dict[Location, int] = field(default_factory=dict)
     problems: list[str] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    overridden: set[Location] = field(default_factory=set)
 
 
 def read_document(path: Path) -> Document:
@@ -126,6 +127,20 @@ def _keep_backslashes(quoted: re.Match[str]) -> str:
     r"""In "data\temp" the backslash is meant, though YAML would read a tab."""
     rest = re.sub(r"\\(\\|/|x[0-9A-F]{2}|u[0-9a-fA-F]{4}|U[0-9A-F]{8})", "", quoted[0])
     return quoted[0].replace("\\", "\\\\") if "\\" in rest else quoted[0]
+
+
+def read_value(text: str, key: str) -> Any:
+    """One value that is given outside the file. Only a list, a mapping or a quote is parsed."""
+    if text[0] not in "[{'\"":
+        return None if text.lower() in ("~", "null") else text
+    try:
+        node: Any = yaml.compose(_tidy(text), Loader=yaml.BaseLoader)
+        return _convert(node, (), Document())
+    except (yaml.YAMLError, RecursionError):
+        raise InputError(
+            f"The override of {key} is {text[:80]}, which is not valid YAML. Close its brackets "
+            "and quotes."
+        ) from None
 
 
 def _convert(node: yaml.Node, location: Location, document: Document) -> Any:

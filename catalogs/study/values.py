@@ -1,6 +1,8 @@
 """The types of a study's values, each with the spellings that it takes."""
 
+import math
 import os
+import re
 import unicodedata
 from pathlib import Path
 from typing import Annotated, Any
@@ -9,6 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, ValidationInfo
 
 from catalogs.common.calendars import Step, spell_offset
 from catalogs.common.dates import parse_date, parse_offset, write_date
+from catalogs.common.limits import MAX_LAG, MAX_LAGS
 from catalogs.common.problems import suggestion
 from catalogs.common.quantities import split_quantity
 from sid_core.errors import InputError
@@ -72,6 +75,77 @@ def _source(value: str, info: ValidationInfo) -> str:
     return value.lower()
 
 
+def _lags(value: Any) -> tuple[int, ...]:
+    """From [0, 1, 2], '0,1,2', '0..2' or '0 to 2'."""
+    lags: set[int] = set()
+    for part in (part for item in as_list(value) for part in str(item).split(",")):
+        span = re.fullmatch(r"\+?(\d{1,6})(?:\.0)?(?: *(?:\.\.|-|–|to) *(\d{1,6}))?", part.strip())
+        if not span or not int(span[1]) <= int(span[2] or span[1]) <= MAX_LAG:
+            raise InputError(
+                f"'{part.strip()}' is not a lag. Give whole numbers of steps from 0 to "
+                f"{MAX_LAG:,}, like [0, 1, 2]."
+            )
+        lags.update(range(int(span[1]), int(span[2] or span[1]) + 1))
+    if not 0 < len(lags) <= MAX_LAGS:
+        raise InputError(
+            f"it has {len(lags)} lags; give from 1 to {MAX_LAGS}, like [0, 1, 2]. For a slower "
+            "effect, use a longer period.step."
+        )
+    return tuple(sorted(lags))
+
+
+def _code_or_word(value: Any) -> float | str:
+    try:
+        number = float(str(value).replace("−", "-"))
+    except ValueError:
+        return str(value)
+    return number if math.isfinite(number) else str(value)
+
+
+def _filters(value: Any) -> Any:
+    """Each key with one text, or with a tuple of several."""
+    if not isinstance(value, dict):
+        return value
+    chosen = {}
+    for key, wanted in value.items():
+        texts = as_list(wanted)
+        if not texts or not all(isinstance(text, str | int | float) for text in texts):
+            raise InputError(f"{key} needs a value, or a list of values, such as {{{key}: 1}}.")
+        chosen[key] = tuple(map(str, texts)) if texts[1:] else str(texts[0])
+    return chosen
+
+
+def _all_none_or_some(value: Any) -> Any:
+    if isinstance(value, dict):
+        return _filters(value)
+    words = {"true": True, "yes": True, "false": False, "no": False}
+    if str(value).lower() not in words:
+        raise InputError(f"it is '{value}'; give true, false, or a filter like {{kind: plant}}.")
+    return words[str(value).lower()]
+
+
+def _encoding(value: str) -> str:
+    try:
+        "a".encode(value)
+    except (LookupError, ValueError):
+        raise InputError(
+            f"'{value}' is not a text encoding. Give one such as utf-8, gbk or cp1252."
+        ) from None
+    return value
+
+
+def _time_zone(value: str) -> str:
+    from zoneinfo import ZoneInfo
+
+    try:
+        ZoneInfo(value)
+    except (KeyError, ValueError, OSError):
+        raise InputError(
+            f"'{value}' is not a time zone. Give one such as Europe/Rome, or set utc_offset."
+        ) from None
+    return value
+
+
 Text = Annotated[str, Field(min_length=1)]
 Share = Annotated[float, Field(gt=0, le=1)]
 FilePath = Annotated[Path, BeforeValidator(_absolute)]
@@ -81,3 +155,9 @@ Offset = Annotated[str, BeforeValidator(lambda value: spell_offset(parse_offset(
 Threshold = Annotated[float | str, BeforeValidator(_threshold)]
 CoordinateSystem = Annotated[str, BeforeValidator(_coordinate_system)]
 SourceName = Annotated[str, AfterValidator(_source)]
+Lags = Annotated[tuple[int, ...], BeforeValidator(_lags)]
+MissingCode = Annotated[float | str, BeforeValidator(_code_or_word)]
+Filters = Annotated[dict[str, Any], BeforeValidator(_filters)]
+Role = Annotated[bool | dict[str, Any], BeforeValidator(_all_none_or_some)]
+Encoding = Annotated[str, AfterValidator(_encoding)]
+TimeZone = Annotated[str, AfterValidator(_time_zone)]

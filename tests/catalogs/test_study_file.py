@@ -81,6 +81,18 @@ def test_yaml_guesses_no_types(tmp_path):
     assert pickle.loads(pickle.dumps(study)) == study
 
 
+@pytest.mark.parametrize("lags", ["[2, 0, 1, 1]", "0..2", "0-2", "0 to 2", "'0, 1, 2'", "[0, 1-2]"])
+def test_lags_in_any_spelling(tmp_path, lags):
+    assert read(tmp_path, STUDY + f"detect: {{lags: {lags}}}").lags == (0, 1, 2)
+
+
+def test_methods_that_cannot_run_give_way(tmp_path):
+    several = STUDY + "detect: {method: birs, lags: [0, 1]"
+    assert read(tmp_path, several + "}").methods == ("robust",)
+    with pytest.raises(InputError, match="BiRS takes one lag, not 2"):
+        read(tmp_path, several + ", compare: []}")
+
+
 def test_anchors_share_keys(tmp_path):
     study = read(tmp_path, "outcome: &o {path: a, variable: x}\ntreatment: {<<: *o, variable: y}")
     assert (study.treatment.path, study.treatment.variable) == (study.outcome.path, ("y",))
@@ -116,6 +128,19 @@ def test_any_date_is_read_back(day):
         ("name: 华北", "lattice: {south: 2, north: 1}", "Swap them"),
         ("name: 华北", "lattice: {crs: EPSG:0}", "lattice.crs"),
         ("name: 华北", "keep: 0", "keep"),
+        ("name: 华北", "detect: {lags: [0, -1]}", "'-1' is not a lag"),
+        ("name: 华北", "detect: {lags: [0.5]}", "'0.5' is not a lag"),
+        ("name: 华北", "detect: {lags: 0..500}", "501 lags"),
+        ("name: 华北", "detect: {sign: postive}", "Did you mean 'positive'"),
+        ("name: 华北", "places: {path: a.shp, di: code}", r"places.di \(line 1\)"),
+        ("name: 华北", "places: [a.shp, {id: code}]", r"places\[1\].path .*required"),
+        ("name: 华北", "places: a.shp\nlattice: {step: 1}", "both lattice and places"),
+        ("name: 华北", "wind: {path: a.nc, variable: u}", "must name two"),
+        ("name: 华北", "stale_after: soon", "not a length of time"),
+        ("above: 3.5 m/s", "above: 1, continuous: true", "takes no threshold"),
+        ("above: 3.5 m/s", "aggregate: total", "Choose from mean, sum"),
+        ("above: 3.5 m/s", "encoding: klingon", "not a text encoding"),
+        ("above: 3.5 m/s", "time_zone: Rome", "not a time zone"),
         ("name: 华北", "format_version: 2", "format_version 2"),
         ("name: 华北", "name: &a [*a]", "nests"),
         ("name: 华北", "name：华北", "full-width"),
