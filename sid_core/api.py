@@ -32,12 +32,17 @@ def detect(
     candidates: sparse.sparray | None = None,
     execution: Execution | None = None,
     centres: Pair | None = None,
+    lags: Sequence[int] = (0,),
+    continuous: bool = False,
+    sign: str | None = None,
+    controls: sparse.sparray | None = None,
+    outcome_lag: int = 0,
 ) -> Detection:
     """Find, for every cell or place, the others whose treatment goes with its outcome.
 
     Args:
         outcome: (n, R, C) on a lattice, or (n, p) with `centres`; NaN for gaps.
-        treatment: The same shape, -1/1 or 0/1, with NaN for gaps.
+        treatment: The same shape, -1/1 or 0/1 unless `continuous`, with NaN for gaps.
         covariates: That shape and one more axis. An intercept is always fitted.
         time: (n,) datetime64. Without it the steps count as consecutive, with no seasons.
         dose: That shape and one more axis: a unit's own value before the threshold, at each step
@@ -51,6 +56,13 @@ def detect(
         candidates: The [target, source] pairs to consider, as from `within_distance`.
         execution: Threads, a progress callback, or a cluster.
         centres: (longitude, latitude) in degrees, each shaped like one step.
+        lags: Lag k pairs the outcome of row t with the treatment of k steps before.
+        continuous: The treatment is an amount, and effects are for one unit more.
+        sign: "positive" or "negative", to look only for such effects.
+        controls: The [target, source] pairs known not to be linked. They are searched like the
+            others and never reported.
+        outcome_lag: The steps by which the outcome's rows are already ahead of the treatment's,
+            as in a study's panel. `lags` then count from the treatment all the same.
 
     Returns:
         The global test, the edges, a row for each unit, average effects and warnings.
@@ -68,8 +80,11 @@ def detect(
            source  target
         0       3       9
     """
-    settings = Settings(alpha, draws, seed, error, leaves)
-    observations = prepare(outcome, treatment, covariates, time, dose, candidates, centres=centres)
+    settings = Settings(alpha, draws, seed, error, leaves, sign)
+    observations = prepare(
+        outcome, treatment, covariates, time, dose, candidates, centres=centres,
+        lags=lags, continuous=continuous, controls=controls, outcome_lag=outcome_lag,
+    )  # fmt: skip
     return detect_methods(observations, [method], settings, execution or Execution())[method]
 
 
@@ -124,6 +139,11 @@ def placebo(
     candidates: sparse.sparray | None = None,
     execution: Execution | None = None,
     centres: Pair | None = None,
+    lags: Sequence[int] = (0,),
+    continuous: bool = False,
+    sign: str | None = None,
+    controls: sparse.sparray | None = None,
+    outcome_lag: int = 0,
 ) -> Placebo:
     """Rerun each method's global test with the treatment and its dose moved in time.
 
@@ -143,7 +163,10 @@ def placebo(
         >>> len(check.runs), check.rates
         (5, {'robust': 0.0})
     """
-    settings = Settings(alpha, MAX_DRAWS if draws is None else draws, seed)
-    observations = prepare(outcome, treatment, covariates, time, dose, candidates, centres=centres)
+    settings = Settings(alpha, MAX_DRAWS if draws is None else draws, seed, sign=sign)
+    observations = prepare(
+        outcome, treatment, covariates, time, dose, candidates, centres=centres,
+        lags=lags, continuous=continuous, controls=controls, outcome_lag=outcome_lag,
+    )  # fmt: skip
     names = [methods] if isinstance(methods, str) else methods
     return run_placebo(observations, names, settings, execution or Execution(), shifts, draws)

@@ -20,6 +20,7 @@ class Method:
     assumes_independent_noise: bool = False  # and adjusts for neither the calendar nor the dose
     takes_amounts: bool = False
     takes_lags: bool = False
+    takes_sign: bool = False  # in its test too; any method's edges are cut to the sign afterwards
     gives_p_values: bool = False
     gives_source_sets: bool = False
     keeps_rate: bool = False  # its edges keep the error rate that it states
@@ -60,6 +61,7 @@ REGISTRY = {
         option="error",
         takes_amounts=True,
         takes_lags=True,
+        takes_sign=True,
         gives_p_values=True,
         gives_source_sets=True,
         keeps_rate=True,

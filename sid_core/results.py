@@ -1,6 +1,6 @@
 """The frozen results that the statistics hand back."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -73,18 +73,22 @@ class FalseShare:
 
 @dataclass(frozen=True, eq=False)
 class Detection(Warned):
-    """One method's answer. Effects are treated minus untreated, in the outcome's units.
+    """One method's answer. Effects are in the outcome's units: treated minus untreated, or for
+    one unit more of an amount.
 
-    `edges` has a row an edge, sorted by target and then source, typed even when empty:
+    `edges` has a row an edge, sorted by target, source and lag, typed even when empty:
 
-    - `source`, `target`: unit ids
+    - `source`, `target`: unit ids; `source_place`, `target_place`: the user's, if there are any
+    - `lag`: steps from treatment to outcome. A pair that acts at two lags has two rows.
     - `effect`, `std_error`, `effect_low`, `effect_high`: a least-squares refit, with its
-      1 - alpha interval; `coefficient` is half the effect
+      1 - alpha interval; `coefficient` is half the effect, or for an amount all of it
     - `p_adjusted`: NaN where the method gives none
     - `source_probability`: if the edge is real, the chance that it names the right source; NaN
       for the paper's methods
     - `source_set`: a tuple of the unit ids that the data cannot tell from the source, the source
       first. For the paper's methods it holds only the cells with an identical treatment.
+    - `lag_set`: likewise, the lags that the data cannot tell from `lag`
+    - `strength` of the evidence, and `strength_rank`: 1 for the strongest, with no ties
 
     `units` has a row a unit, in id order, with NaN where there is no estimate:
 
@@ -92,7 +96,8 @@ class Detection(Warned):
     - `in_degree`, `out_degree`, `n_steps`, `treated_share`, `noise`
     - `direct_effect`, `interference_effect` (received) and their sum, `total_effect`
     - `sent_effect`; `influence`, which is direct plus sent; `influence_rank`, 1 for the largest
-      absolute influence
+      absolute influence; `influence_se`; `stands_out`, whether it is clear of the noise at a false
+      discovery rate of alpha over the units
     - `detectable_effect`: the effect of one typical source that 4 runs in 5 would find
     - `is_target`, `is_source`, and `left_out`: why either is false, or ""
 
@@ -124,6 +129,15 @@ class Detection(Warned):
     n_pairs: int
     diagnostics: dict[str, float]  # keys and meanings: sid_core.edges.diagnostics.LABELS
     caveats: tuple[Caveat, ...] = ()
+    lags: tuple[int, ...] = (0,)
+    continuous: bool = False
+    sign: str | None = None
+    # With several lags, each reported pair's effect and interval at every one, fitted together.
+    by_lag: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # A unit's own treatment, on average: lag, effect, effect_low, effect_high.
+    direct_by_lag: pd.DataFrame = field(default_factory=pd.DataFrame)
+    # Like `edges`, for the controls that passed. Each has the rank that it would take among them.
+    control_edges: pd.DataFrame | None = None
     controls: FalseShare | None = None  # what they say of the edges, if any could be searched
 
     @property
@@ -134,7 +148,7 @@ class Detection(Warned):
     @property
     def ate_coefficient(self) -> float:
         """The ATE on the paper's scale."""
-        return self.ate / 2
+        return self.ate if self.continuous else self.ate / 2
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,6 +18,7 @@ class Settings:
     seed: int = 0
     error: str = "fdr"
     leaves: str = "cells"
+    sign: str | None = None
 
     def __post_init__(self) -> None:
         if not isinstance(self.alpha, Real) or not 0 < float(self.alpha) < 1:
@@ -35,3 +36,10 @@ class Settings:
             raise InputError(f"seed is {self.seed!r}; it must be a whole number of at least 0.")
         check_choice("error", self.error, ("fdr", "fwer"))
         check_choice("leaves", self.leaves, ("cells", "rings"))
+        if self.sign is not None:
+            check_choice("sign", self.sign, ("positive", "negative"))
+
+    @property
+    def direction(self) -> int:
+        """The sign that effects must have, or 0 for either."""
+        return {"positive": 1, "negative": -1, None: 0}[self.sign]

@@ -35,7 +35,7 @@ def real(rng, path, threshold=3.5, local=0.0, planted=0, effect=0.25, steps=YEAR
     `local` adds an effect of the cell's own wind speed, in outcome sd for each sd of wind.
     `planted` edges each add `effect` outcome sd while their source is treated.
     """
-    time, pm10, states, wind = _record(path)
+    time, pm10, states, wind = caqra_record(path)
     start = rng.integers(len(time) - steps - 1)
     days = start + np.arange(steps)
     shift = YEAR * rng.integers(1, len(time) // YEAR) + rng.integers(-slip, slip + 1)
@@ -113,7 +113,7 @@ def _synthetic(sample: Sample, with_dose):
 
 
 @cache
-def _record(path):
+def caqra_record(path):
     with xr.open_dataset(path) as record:
         states = np.stack([record["TEMP"].values, record["RH"].values], axis=-1)
         pm10, wind = (record[name].values.astype(float) for name in ("PM10", "wind_speed"))

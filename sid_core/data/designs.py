@@ -14,6 +14,6 @@ def plain_design(observations: Observations, targets: np.ndarray) -> Design:
         filter=Filter.plain(usable),
         outcome=centred(observations.outcome[targets, None], usable),
         background=np.concatenate([usable[:, None], covariates], axis=1),
-        own=centred(observations.treatment[targets, None], usable),
+        own=centred(observations.own_treatment(targets), usable),
         dose=np.empty((len(targets), 0, observations.n_steps)),
     )

@@ -58,6 +58,7 @@ class Observations:
 
     @property
     def contrast(self) -> int:
+        """An effect over its coefficient: 2 from -1 to 1, and 1 for one unit more."""
         return 1 if self.continuous else 2
 
     @property
@@ -66,16 +67,11 @@ class Observations:
 
     @cached_property
     def terms(self) -> Terms:
-        by_lag = [self.lagged(lag) for lag in self.lags]
-        values = by_lag[0] if len(by_lag) == 1 else np.concatenate(by_lag)
-        return Terms(values, self.lags, self.contrast)
+        return Terms(self.treatment, self.step, self.lags, self.outcome_lag)
 
     def lagged(self, lag: int, units: np.ndarray | slice = slice(None)) -> np.ndarray:
         """(units, n): the treatment this many steps before the outcome; after it, if negative."""
-        values = self.treatment[units]
-        if lag == self.outcome_lag:
-            return values
-        return earlier(values, self.step, lag - self.outcome_lag, values.mean(-1, keepdims=True))
+        return self.terms.moved(self.treatment[units], lag)
 
     def own_treatment(self, targets: np.ndarray) -> np.ndarray:
         """(targets, own lags, n)."""

@@ -10,20 +10,41 @@ import numpy as np
 class Terms:
     """A row a term, lag by lag and then unit by unit."""
 
-    values: np.ndarray  # (lags * p, n), in step with the outcome; a gap holds the unit's mean
+    treatment: np.ndarray  # (p, n), not lagged; a gap holds the unit's mean
+    step: np.ndarray
     lags: tuple[int, ...]  # ascending
-    contrast: int  # an effect over its coefficient: 2 from -1 to 1, and 1 for one unit more
+    outcome_lag: int
 
     @cached_property
     def unit(self) -> np.ndarray:
-        return np.tile(np.arange(len(self.values) // len(self.lags)), len(self.lags))
+        return np.tile(np.arange(len(self.treatment)), len(self.lags))
 
     @cached_property
     def lag(self) -> np.ndarray:
-        return np.repeat(self.lags, len(self.values) // len(self.lags))
+        return np.repeat(self.lags, len(self.treatment))
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """(lags * p, n), in step with the outcome."""
+        by_lag = [self.moved(self.treatment, lag) for lag in self.lags]
+        return by_lag[0] if len(by_lag) == 1 else np.concatenate(by_lag)
 
     def index(self, unit: np.ndarray, lag: np.ndarray | int) -> np.ndarray:
-        return np.searchsorted(self.lags, lag) * (len(self.values) // len(self.lags)) + unit
+        return np.searchsorted(self.lags, lag) * len(self.treatment) + unit
+
+    def rows(self, terms: np.ndarray) -> np.ndarray:
+        """`values[terms]`, without making the others."""
+        rows = self.treatment[self.unit[terms]]
+        for lag in set(self.lags) - {self.outcome_lag}:
+            at_lag = self.lag[terms] == lag
+            rows[at_lag] = self.moved(rows[at_lag], lag)
+        return rows
+
+    def moved(self, series: np.ndarray, lag: int) -> np.ndarray:
+        """Treatments or sums of them at this lag, with their mean where that step is missing."""
+        if lag == self.outcome_lag:
+            return series
+        return earlier(series, self.step, lag - self.outcome_lag, series.mean(-1, keepdims=True))
 
 
 @dataclass(frozen=True)

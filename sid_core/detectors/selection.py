@@ -6,6 +6,17 @@ import numpy as np
 
 from sid_core.results import Caveat
 
+_BY_EDGE = (
+    "source",
+    "target",
+    "p_adjusted",
+    "lag",
+    "evidence",
+    "source_sets",
+    "lag_sets",
+    "source_probability",
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Selection:
@@ -17,16 +28,18 @@ class Selection:
     source: np.ndarray
     target: np.ndarray
     p_adjusted: np.ndarray  # NaN where the method gives none
-    detectable_effect: np.ndarray  # (p,), treated minus untreated, at 80% power
+    detectable_effect: np.ndarray  # (p,), at 80% power
+    lag: np.ndarray | None = None  # needed only with several
+    evidence: np.ndarray | None = None  # the detector's own z, before any adjustment
     source_sets: np.ndarray | None = None  # of tuples
+    lag_sets: np.ndarray | None = None
     source_probability: np.ndarray | None = None
     testable: bool = True
     caveats: tuple[Caveat, ...] = ()
 
     def subset(self, edges: np.ndarray) -> "Selection":
         """With only these edges, given as indices or a mask."""
-        names = ("source", "target", "p_adjusted", "source_sets", "source_probability")
-        columns = {name: getattr(self, name) for name in names}
+        columns = {name: getattr(self, name) for name in _BY_EDGE}
         return replace(self, **{name: c[edges] for name, c in columns.items() if c is not None})
 
 

@@ -6,6 +6,7 @@ import numpy as np
 
 from sid_core.data.designs import plain_design
 from sid_core.data.observations import Observations
+from sid_core.detectors.robust.scan import centred_series
 from sid_core.numerics.regression import centred, dot, orthonormal, ratio
 from sid_core.results import Caveat
 
@@ -25,6 +26,7 @@ LABELS = {
 _SAMPLED_TARGETS = 128
 _CHUNK = 32
 _RARE_STEPS = 20
+_RARE_AMOUNTS = 8
 _GROWING_SPREAD = 0.25
 _NEAR_DUPLICATE = 0.95
 
@@ -65,6 +67,12 @@ def diagnostic_caveats(
             f"{_RARE_STEPS} steps treated, or untreated. Even a large effect of theirs can be "
             "missed; a threshold nearer the median or a longer period helps."
         )
+        if observations.continuous:
+            message = (
+                f"In {rare:,} of {sources:,} sources, fewer than {_RARE_AMOUNTS} steps hold nearly "
+                "all of the amount's variation. Even a large effect of theirs can be missed; a "
+                "longer period, larger places or a threshold helps."
+            )
         yield Caveat("rare_treatments", message, bool(2 * rare > sources))
     if alike := int(values["near_duplicate_treatments"]):
         message = (
@@ -102,6 +110,10 @@ def diagnose(observations: Observations) -> dict[str, float]:
 
     share = observations.treated_share
     rarer = np.minimum(share, 1 - share)[observations.is_source] * observations.n_steps
+    is_rare = rarer < _RARE_STEPS - 1e-6
+    if observations.continuous:
+        is_rare = _telling_steps(observations.treatment[observations.is_source]) < _RARE_AMOUNTS
+    is_constant = observations.has_treatment & (np.ptp(observations.treatment, axis=1) == 0)
     likeness = _nearby_likeness(observations)[observations.is_source]
     values = {
         "residual_autocorrelation": np.median(ratio(products * counts, adjacent.sum(axis=1))),
@@ -109,13 +121,19 @@ def diagnose(observations: Observations) -> dict[str, float]:
         "spread_growth": np.median(dot(size, _unit_length(design.outcome - unexplained))),
         "residual_spatial_correlation": _spatial_correlation(observations, targets, residual),
         "treated_share": np.nanmedian(share),
-        "rare_treatments": np.count_nonzero(rarer < _RARE_STEPS - 1e-6),
-        "constant_treatments": np.count_nonzero((share == 0) | (share == 1)),
+        "rare_treatments": np.count_nonzero(is_rare),
+        "constant_treatments": np.count_nonzero(is_constant),
         "near_duplicate_treatments": np.count_nonzero(likeness > _NEAR_DUPLICATE),
         "covariate_overlap": _covariate_overlap(observations, targets),
         "treatment_correlation": np.median(likeness),
     }
     return {key: float(value) for key, value in values.items()}
+
+
+def _telling_steps(amounts: np.ndarray) -> np.ndarray:
+    """Steps over kurtosis: about k for an amount that is 0 but for k equal values."""
+    squares = _unit_length(amounts - amounts.mean(axis=1, keepdims=True)) ** 2
+    return 1 / np.vecdot(squares, squares)
 
 
 def _unit_length(rows: np.ndarray) -> np.ndarray:
@@ -134,9 +152,7 @@ def _spatial_correlation(
 
 def _nearby_likeness(observations: Observations) -> np.ndarray:
     """Each unit's largest absolute correlation with one of the 24 sources around it."""
-    series = observations.treatment.astype(np.float32)
-    series -= series.mean(axis=1, keepdims=True)
-    series = _unit_length(series)
+    series = _unit_length(centred_series(observations))
     around = observations.places.around(2, observations.is_source)
     likeness = np.zeros(len(series))
     for start in range(0, len(series), _CHUNK):
@@ -155,6 +171,11 @@ def _covariate_overlap(observations: Observations, targets: np.ndarray) -> float
     if not observations.covariates.shape[1]:
         return 0.0
     basis = orthonormal(centred(observations.covariates[targets], observations.usable[targets]))
-    series = observations.treatment[targets] * observations.is_source[targets, None]
+    sources = targets
+    if not observations.is_source[targets].any():
+        sources = observations.places.in_order(np.flatnonzero(observations.is_source))[
+            :_SAMPLED_TARGETS
+        ]
+    series = observations.treatment[sources] * observations.is_source[sources, None]
     series = _unit_length(series - series.mean(axis=1, keepdims=True))
     return float(((basis @ series.T) ** 2).sum(axis=1).max())

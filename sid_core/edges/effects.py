@@ -29,17 +29,19 @@ class Effects:
 
     targets: np.ndarray
     direct: np.ndarray  # NaN where the target's own treatment gives no estimate
+    direct_error: np.ndarray
+    direct_at_lags: np.ndarray  # (targets, own lags), which add up to `direct`
     noise: np.ndarray
     remainder: np.ndarray  # what the sources left undetected add to the target's total
     mean_field: np.ndarray
     no_interference: np.ndarray
-    edge_source: np.ndarray
+    edge_term: np.ndarray
     edge_target: np.ndarray
     coefficient: np.ndarray
     std_error: np.ndarray
     freedom: np.ndarray
-    # (blocks, 3, steps): each step's part in the error of the summed direct, received and
-    # remainder terms.
+    # (blocks, 3 + own lags, steps): each step's part in the error of the summed direct, received
+    # and remainder terms, and of the direct ones by lag.
     errors: np.ndarray
 
 
@@ -47,19 +49,20 @@ class Effects:
 class _Refit:
     observations: Observations
     design: DesignBuilder
-    edges: sparse.csr_array
+    edges: sparse.csr_array  # [target, term]
     neighbours: np.ndarray
 
 
 def estimate_effects(
     observations: Observations,
     design: DesignBuilder,
-    source: np.ndarray,
+    term: np.ndarray,
     target: np.ndarray,
     execution: Execution,
 ) -> Effects:
-    shape = (observations.n_cells,) * 2
-    edges = sparse.csr_array((np.ones(len(source), dtype=bool), (target, source)), shape=shape)
+    """Controls among the edges are fitted like the rest, and count toward no total."""
+    shape = observations.n_cells, observations.n_cells * len(observations.lags)
+    edges = sparse.csr_array((np.ones(len(term), dtype=bool), (target, term)), shape=shape)
     shared = _Refit(
         observations, design, edges, observations.places.around(1, observations.is_source)
     )
@@ -79,7 +82,11 @@ def _refit_block(refit: _Refit, targets: np.ndarray) -> Effects:
     owner = np.repeat(np.arange(len(targets)), np.diff(edges.indptr))
     slot = np.arange(edges.nnz) - edges.indptr[owner]
     detected = np.zeros((len(targets), slot.max(initial=0) + 1, observations.n_steps))
-    detected[owner, slot] = observations.treatment[edges.indices]
+    detected[owner, slot] = observations.terms.rows(edges.indices)
+    is_counted = np.ones((*detected.shape[:2], 1))
+    is_counted[owner, slot, 0] = ~observations.is_control(
+        targets[owner], observations.terms.unit[edges.indices]
+    )
     undetected = _mean_undetected(observations, targets, owner, edges.indices)
     detected, undetected, neighbours = (
         design.filter.apply(centred(terms, usable))
@@ -99,17 +106,25 @@ def _refit_block(refit: _Refit, targets: np.ndarray) -> Effects:
     inflation = np.sqrt(ratio(steps, freedom))
     variance = ratio(dot(residual, residual), freedom)
     # Whichever is larger: the sandwich is the honest one, but it is noisy when steps are few.
-    sandwich = long_run_variance(weights * residual * inflation)[..., None]
+    sandwich = weights * residual * inflation
+    if (
+        observations.continuous
+    ):  # The fit leans toward the few large amounts, and hides their noise.
+        leverage = (weights * sources).sum(axis=1) + (nuisance**2).sum(axis=1)
+        sandwich = weights * residual / np.maximum(1 - leverage, 0.05)[:, None]
+    sandwich = long_run_variance(sandwich)[..., None]
     std_error = np.sqrt(np.maximum(sandwich, variance * dot(weights, weights)))
 
     # The dose is part of the direct effect, so the direct effect is not adjusted for it.
     background = orthonormal(design.background)
     own = without(background, design.own)
-    own_weights = ratio(own, dot(own, own))
+    lag_weights = coefficient_weights(own)
+    own_weights = lag_weights.sum(axis=1, keepdims=True)
     local = without(background, outcome - coefficients.mT @ detected)
-    direct = dot(own_weights, local)
+    direct = dot(lag_weights, local)
+    local -= direct.mT @ own
     leaked = dot(detected, own_weights).mT @ weights
-    received = weights.sum(axis=1, keepdims=True)
+    received = (weights * is_counted).sum(axis=1, keepdims=True)
 
     def further_term(series: np.ndarray, weights: np.ndarray, sources: np.ndarray) -> np.ndarray:
         """Weights for the coefficient of a series added beside these sources."""
@@ -122,19 +137,24 @@ def _refit_block(refit: _Refit, targets: np.ndarray) -> Effects:
     remainder = further_term(undetected, weights, sources) * (1 - counted)
     field = further_term(neighbours, weights[:, :0], sources[:, :0])
     field *= 1 - dot(own_weights, neighbours)
-    errors = [own_weights * (local - direct * own) - leaked * residual]
-    errors += [received * residual, remainder * residual]
+    errors = [own_weights * local - leaked * residual, received * residual, remainder * residual]
+    errors.append(lag_weights * local - (lag_weights @ detected.mT) @ weights * residual)
+    direct_variance = np.maximum(
+        long_run_variance(errors[0] * inflation), (variance * dot(own_weights, own_weights))[..., 0]
+    )
 
-    has_direct = np.any(own[:, 0], axis=1)
+    has_direct = np.any(own, axis=(1, 2))
     is_estimated = np.any(sources[owner, slot], axis=1) & (freedom[owner, 0, 0] > 0)
     return Effects(
         targets=targets,
-        direct=np.where(has_direct, direct.ravel(), np.nan),
+        direct=np.where(has_direct, direct.sum(axis=(1, 2)), np.nan),
+        direct_error=np.sqrt(direct_variance[:, 0]),
+        direct_at_lags=direct[..., 0],
         noise=np.where(freedom > 0, np.sqrt(variance), np.nan).ravel(),
         remainder=dot(remainder, outcome).ravel(),
         mean_field=dot(field, outcome).ravel(),
         no_interference=np.where(has_direct, dot(own_weights, outcome).ravel(), np.nan),
-        edge_source=edges.indices,
+        edge_term=edges.indices,
         edge_target=targets[owner],
         coefficient=coefficients[owner, slot, 0],
         std_error=np.where(is_estimated, std_error[owner, slot, 0], np.nan),
@@ -146,13 +166,20 @@ def _refit_block(refit: _Refit, targets: np.ndarray) -> Effects:
 def _mean_undetected(
     observations: Observations, targets: np.ndarray, owner: np.ndarray, detected: np.ndarray
 ) -> np.ndarray:
-    sources, allowed = observations.sources_for(targets)
-    order = np.argsort(sources)
-    allowed[owner, order[np.searchsorted(sources, detected, sorter=order)]] = False
-    total = allowed.astype(float) @ observations.treatment[sources]
+    terms, allowed = observations.terms_for(targets)
+    order, units = np.argsort(terms), observations.terms.unit[terms]
+    allowed[owner, order[np.searchsorted(terms, detected, sorter=order)]] = False
+    allowed &= ~observations.is_control(targets[:, None], units)
+    lags = observations.lags
+    treatment = observations.treatment[units[: len(units) // len(lags)]]
+    total = sum(
+        observations.terms.moved(part.astype(float) @ treatment, lag)
+        for lag, part in zip(lags, np.split(allowed, len(lags), axis=1), strict=True)
+    )
     return ratio(total, allowed.sum(axis=1, keepdims=True))[:, None]
 
 
 def _mean_of_neighbours(observations: Observations, neighbours: np.ndarray) -> np.ndarray:
     counts = (neighbours >= 0)[:, None].astype(float)
-    return ratio(counts @ observations.treatment[neighbours], counts.sum(axis=2, keepdims=True))
+    mean = ratio(counts @ observations.treatment[neighbours], counts.sum(axis=2, keepdims=True))
+    return np.mean([observations.terms.moved(mean, lag) for lag in observations.lags], axis=0)

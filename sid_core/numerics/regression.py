@@ -44,7 +44,7 @@ class Design:
     filter: Filter
     outcome: np.ndarray  # (targets, 1, steps)
     background: np.ndarray  # what every effect is adjusted for
-    own: np.ndarray  # (targets, 1, steps), the target's own treatment
+    own: np.ndarray  # (targets, lags, steps), the target's own treatment
     dose: np.ndarray  # what the edges are adjusted for besides, and the direct effect is not
 
     def nuisance(self) -> np.ndarray:

@@ -12,6 +12,7 @@ from sid_core.numerics.regression import Design
 _SAMPLED_TARGETS = 64
 # The mean F ratio is near 1 for a constant spread; weights are used from well above that.
 _CHANGING_SPREAD = 1.6
+_WIDEST_LOG_WEIGHT = 1.2
 
 
 @dataclass(frozen=True)
@@ -29,5 +30,17 @@ class Adjustment:
     def design(self, observations: Observations, targets: np.ndarray) -> Design:
         return self.memory.design(observations, targets)
 
+    def weights(
+        self, observations: Observations, targets: np.ndarray, design: Design
+    ) -> np.ndarray:
+        """(targets, steps): less for the noisy steps, and 0 for the unusable ones."""
+        weights = observations.usable[targets].astype(float)
+        if self.weigh:
+            log_spread, _ = spread_model(observations, targets, design)
+            weights *= np.exp(-log_spread.clip(-_WIDEST_LOG_WEIGHT, _WIDEST_LOG_WEIGHT))
+        return weights
+
     def scored(self, observations: Observations, targets: np.ndarray) -> list[Scored]:
-        return score_block(observations, targets, self.design(observations, targets), self.weigh)
+        design = self.design(observations, targets)
+        weights = self.weights(observations, targets, design)
+        return score_block(observations, targets, design, weights)

@@ -8,7 +8,15 @@ from scipy.special import ndtri
 from sid_core.data.observations import Observations
 from sid_core.detectors.robust import flips
 from sid_core.detectors.robust.adjustment import Adjustment
-from sid_core.detectors.robust.scan import LEAST_FREEDOM, TOO_FEW_STEPS, Scan, Scanned, scan_block
+from sid_core.detectors.robust.scan import (
+    LEAST_FREEDOM,
+    TOO_FEW_STEPS,
+    Scan,
+    Scanned,
+    centred_terms,
+    scan_block,
+    spreads,
+)
 from sid_core.detectors.selection import Selection, critical_value, monte_carlo_p_value
 from sid_core.execution import Execution
 from sid_core.results import Caveat
@@ -25,42 +33,68 @@ def select(
     execution: Execution,
     find_sources: bool = True,
 ) -> Selection:
-    treatment = observations.treatment.astype(np.float32)
-    treatment -= treatment.mean(axis=1, keepdims=True)
-    signs = flips.draw_signs(settings.draws, settings.seed)
-    scan = Scan(observations, adjustment, signs, find_sources, treatment)
+    signs, terms = flips.draw_signs(settings.draws, settings.seed), observations.terms
+    series = centred_terms(observations), spreads(observations)
+    scan = Scan(observations, adjustment, signs, find_sources, settings.direction, *series)
     blocks = observations.blocks(execution.block_size)
     total = _merge(list(execution.run("sign flips", scan_block, scan, blocks)))
 
     null_maxima = total.maxima / flips.UNIT
     p_value = monte_carlo_p_value(total.statistic, null_maxima)
-    raw = np.array([candidate.p_value for candidate in total.candidates])
-    sure = np.array([candidate.source_probability for candidate in total.candidates])
-    if settings.error == "fwer":
-        adjusted = family_wise(raw, 1 - sure, total.pairs)
-    else:
-        adjusted = false_discovery(raw, total.pairs)
+    target = np.array([unit for unit, _ in total.candidates], dtype=np.int64)
+    term, raw, probability, sure = (
+        np.array([getattr(candidate, name) for _, candidate in total.candidates])
+        for name in ("term", "p_value", "probability", "source_probability")
+    )
+    term = term.astype(np.int64)
+    is_control = observations.is_control(target, terms.unit[term])
+    adjusted = _adjusted(raw, 1 - probability, is_control, total.pairs, settings)
     adjusted = np.maximum(adjusted, p_value)
     found = np.flatnonzero(adjusted <= settings.alpha)
-    edges = [total.candidates[index] for index in found]
+    alike = [total.candidates[index][1].alike for index in found]
 
     detectable = np.full(observations.n_cells, np.nan)
     if total.sensitivity:
         critical = critical_value(null_maxima, settings.alpha)
         detectable[total.tested] = _detectable_effect(np.array(total.sensitivity), critical)
+        detectable *= observations.contrast
     return Selection(
         error=settings.error,
         statistic=total.statistic,
         null_maxima=null_maxima,
-        source=np.array([edge.source for edge in edges], dtype=np.int64),
-        target=np.array([edge.target for edge in edges], dtype=np.int64),
+        source=terms.unit[term[found]],
+        target=target[found],
         p_adjusted=adjusted[found],
         detectable_effect=detectable,
-        source_sets=np.fromiter((edge.source_set for edge in edges), object),
+        lag=terms.lag[term[found]],
+        evidence=-ndtri(np.clip(raw[found] / (2 - abs(settings.direction)), 1e-300, 0.5)),
+        source_sets=_distinct(terms.unit, alike),
+        lag_sets=_distinct(terms.lag, alike),
         source_probability=sure[found],
-        testable=bool(total.tested),
-        caveats=(*_untested_caveats(observations, total), *_doubt_caveats(sure[found])),
+        testable=total.pairs > 0,
+        caveats=(
+            *_untested_caveats(observations, total),
+            *_doubt_caveats(sure[found][~is_control[found]]),
+        ),
     )
+
+
+def _adjusted(
+    raw: np.ndarray, doubts: np.ndarray, is_control: np.ndarray, pairs: int, settings: Settings
+) -> np.ndarray:
+    """The error rate is that of the reported edges. A control faces the bar that they faced."""
+    adjusted, real = raw * pairs, ~is_control
+    if settings.error == "fwer":
+        adjusted += doubts
+        adjusted[real] = family_wise(raw[real], doubts[real], pairs)
+    else:
+        adjusted[real] = false_discovery(raw[real], pairs)
+        adjusted[is_control] /= 1 + np.count_nonzero(adjusted[real] <= settings.alpha)
+    return adjusted
+
+
+def _distinct(values: np.ndarray, sets: list[np.ndarray]) -> np.ndarray:
+    return np.fromiter((tuple(dict.fromkeys(values[terms].tolist())) for terms in sets), object)
 
 
 def family_wise(p_values: np.ndarray, doubts: np.ndarray, pairs: int) -> np.ndarray:
@@ -102,7 +136,7 @@ def _detectable_effect(sensitivity: np.ndarray, critical: float) -> np.ndarray:
     needed = critical + ndtri(_POWER) * (1 - (critical / ceiling) ** 2)
     room = np.sqrt(np.maximum(1 - (needed / ceiling) ** 2, 1e-6))
     effect = np.full(len(reachable), np.inf)
-    effect[reachable] = 2 * scale * needed / (slope * room)
+    effect[reachable] = scale * needed / (slope * room)
     return effect
 
 
@@ -110,7 +144,7 @@ def _untested_caveats(observations: Observations, total: Scanned) -> tuple[Cavea
     if not total.untested:
         return ()
     why = ", ".join(f"{reason}: {count:,}" for reason, count in sorted(total.untested.items()))
-    if total.tested:
+    if total.pairs:
         return (Caveat("untested_targets", f"Some targets were not tested ({why})."),)
     if total.untested.keys() == {TOO_FEW_STEPS}:
         message = (

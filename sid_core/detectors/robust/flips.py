@@ -88,11 +88,11 @@ _add_lanes: Any = intrinsic(_type_add_lanes)
 
 @compiled
 def raise_maxima(
-    sums: np.ndarray, signs: np.ndarray, table: np.ndarray, maxima: np.ndarray
+    sums: np.ndarray, signs: np.ndarray, table: np.ndarray, maxima: np.ndarray, two_sided: bool
 ) -> None:
-    """Raise each draw's entry of `maxima` to the largest flipped |total| among these sums."""
+    """Raise each draw's entry of `maxima` to these sums' largest flipped total, or |total|."""
     lanes = np.uint64(_LANES)
-    change = np.empty(_LANES, np.int16)
+    change, other_side = np.empty(_LANES, np.int16), np.int16(-1 if two_sided else 1)
     for first in range(0, len(sums), _LANES):
         count = min(_LANES, len(sums) - first)
         for group in range(_GROUPS):
@@ -117,5 +117,5 @@ def raise_maxima(
                 for group in range(_GROUPS):
                     row = np.uint64((group * _PATTERNS + signs[draw, group]) * _LANES)
                     value = np.int16(value + table[row + offset])
-                largest = max(largest, max(value, np.int16(-value)))
+                largest = max(largest, max(value, np.int16(other_side * value)))
             maxima[draw] = largest

@@ -11,6 +11,8 @@ _YEAR = 365.25 * _DAY
 # The last knot lets the strongest winds have a slope of their own, if they are numerous enough.
 _KNOTS = (1 / 3, 2 / 3, 0.9)
 _STEPS_FOR_LAST_KNOT = 200
+_AMOUNT_KNOTS, _STEPS_FOR_AMOUNT_KNOTS = (0.5, 0.85, 0.97), (12, 60, 300)
+_STEPS_FOR_A_JUMP = 20
 _DAYS_FOR_A_DRIFT_TERM = 120
 _STEPS_FOR_A_DRIFT_TERM = 24
 _MOST_DRIFT_TERMS = 24
@@ -61,15 +63,21 @@ def background(observations: Observations, targets: np.ndarray) -> np.ndarray:
 
 
 def dose_curves(observations: Observations, targets: np.ndarray) -> np.ndarray:
-    """(targets, doses, terms, steps): each dose as a piecewise-linear curve."""
-    usable = observations.usable[targets]
-    dose = observations.dose[targets]
-    counts = usable.sum(axis=1)
+    """(targets, doses, terms, steps): each of the target's own doses and amounts as a curve."""
+    usable, dose = observations.usable[targets], observations.own_doses(targets)
     ascending = np.sort(np.where(usable[:, None], dose, np.inf), axis=2)
-    places = (counts[:, None] * np.array(_KNOTS)).astype(int)
-    knots = np.take_along_axis(ascending, places[:, None], axis=2)
-    knots[counts < _STEPS_FOR_LAST_KNOT, :, -1] = np.inf
-    hinges = np.maximum(dose[:, :, None] - knots[..., None], 0)
-    curves = np.concatenate([dose[:, :, None], hinges], axis=2)
+    counts = usable.sum(axis=1)[:, None, None]
+    terms, levels, lowest = [dose[:, :, None]], np.array(_KNOTS), np.zeros_like(counts)
+    needed = np.array([0, 0, _STEPS_FOR_LAST_KNOT])
+    if observations.continuous:
+        # Rain and fires are mostly 0. The knots then go by the other steps, which get a jump too.
+        least = ascending[..., :1]
+        lowest = np.count_nonzero(ascending == least, axis=2, keepdims=True)
+        terms.append(((dose > least) & (lowest >= _STEPS_FOR_A_JUMP))[:, :, None])
+        levels, needed = np.array(_AMOUNT_KNOTS), np.array(_STEPS_FOR_AMOUNT_KNOTS)
+    places = np.minimum(lowest + ((counts - lowest) * levels).astype(int), counts - 1)
+    knots = np.take_along_axis(ascending, places, axis=2)
+    knots = np.where(counts - lowest >= needed, knots, np.inf)
+    curves = np.concatenate([*terms, np.maximum(dose[:, :, None] - knots[..., None], 0)], axis=2)
     flat = curves.reshape(len(targets), -1, observations.n_steps)
     return centred(flat, usable).reshape(curves.shape)

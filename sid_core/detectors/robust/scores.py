@@ -12,7 +12,8 @@ from sid_core.numerics.regression import Design, centred, dot, orthonormal, rank
 
 # A source that keeps less of its length than this, beside the nuisance, cannot be judged.
 _LEAST_LEFT = 1e-3
-_WIDEST_LOG_WEIGHT = 1.2
+_RANK_STEPS = 3
+_FINEST_SCALE = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +27,7 @@ class Scored:
     previous: np.ndarray
     steps: int
     scale: float  # the change in the outcome that moves a score by 1
+    residual: np.ndarray | None = None  # before it was ranked; kept where sources are amounts
 
     @property
     def freedom(self) -> int:
@@ -39,7 +41,7 @@ class Scored:
         return filtered
 
     def alignment(self, treatment: np.ndarray, ids: np.ndarray, residual: np.ndarray) -> np.ndarray:
-        """A cheap ranking of sources by how well they follow a residual free of the nuisance."""
+        """A cheap, signed score of how well sources follow a residual free of the nuisance."""
         carried = np.bincount(self.previous, residual * self.carried, minlength=len(residual))
         alignment = np.empty(len(ids))
         _align_rows(
@@ -47,16 +49,26 @@ class Scored:
         )
         return alignment
 
+    def ranked_without(self, sources: np.ndarray) -> np.ndarray:
+        """Scores in which these sources' effects stay straight, since only the rest is ranked."""
+        assert self.residual is not None
+        usable, sources = self.current[None] != 0, sources.astype(float)
+        weights = np.linalg.pinv(sources @ sources.T, hermitian=True) @ sources
+        fitted = (weights @ self.residual) @ sources
+        for _ in range(_RANK_STEPS):
+            rest = (self.residual - fitted)[None]
+            scale = max(_score_scale(rest, usable)[0], _FINEST_SCALE * np.abs(self.residual).max())
+            scores = normal_scores(rest, usable)[0]
+            scores += fitted / scale - (self.basis @ scores) @ self.basis
+            fitted = scale * (weights @ scores) @ sources
+        return scores.astype(np.float32)
+
 
 def score_block(
-    observations: Observations, targets: np.ndarray, design: Design, weigh: bool
+    observations: Observations, targets: np.ndarray, design: Design, weights: np.ndarray
 ) -> list[Scored]:
     usable = observations.usable[targets]
     terms = design.nuisance()
-    weights = usable.astype(float)
-    if weigh:
-        log_spread, _ = spread_model(observations, targets, design)
-        weights *= np.exp(-log_spread.clip(-_WIDEST_LOG_WEIGHT, _WIDEST_LOG_WEIGHT))
     basis = orthonormal(terms * weights[:, None])
     residual = without(basis, design.outcome * weights[:, None])[:, 0]
     scores = without(basis, normal_scores(residual, usable)[:, None])[:, 0]
@@ -71,6 +83,7 @@ def score_block(
             previous=design.filter.previous[index],
             steps=int(usable[index].sum()),
             scale=float(scale[index]),
+            residual=residual[index] if observations.continuous else None,
         )
         for index in range(len(targets))
     ]
@@ -79,7 +92,7 @@ def score_block(
 def spread_model(
     observations: Observations, targets: np.ndarray, design: Design
 ) -> tuple[np.ndarray, np.ndarray]:
-    """How the noise's spread follows the cycles and the last outcome.
+    """How the noise's spread follows the cycles, the last outcome and the own amounts.
 
     Returns its logarithm by step, and each target's F ratio against a constant spread.
     """
@@ -89,6 +102,9 @@ def spread_model(
     waves = nuisance.cycles(observations)
     level = design.filter.lag(normal_scores(observations.outcome[targets], usable)[:, None])
     terms = [level, np.broadcast_to(waves, (len(targets), *waves.shape))]
+    if observations.continuous:
+        amounts = observations.own_treatment(targets).swapaxes(0, 1)
+        terms += [normal_scores(amount, usable)[:, None] for amount in amounts]
     basis = orthonormal(centred(np.concatenate(terms, axis=1), usable))
     # The square root keeps one storm from setting a season's weights.
     size = np.sqrt(size)
@@ -169,4 +185,4 @@ def _align_rows(
         for step in range(len(series)):
             product += series[step] * direction[step]
             length += series[step] * series[step]
-        alignment[index] = product * product / length
+        alignment[index] = product / np.sqrt(length)

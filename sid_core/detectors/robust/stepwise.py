@@ -24,21 +24,29 @@ class Choice:
     swap_weights: np.ndarray  # (chosen, sources): how likely each source is in the row's place
 
 
-def choose(sources: np.ndarray, scores: np.ndarray, freedom: int, penalty: float) -> Choice | None:
-    """None when no term is worth its penalty on log RSS."""
+def choose(
+    sources: np.ndarray, scores: np.ndarray, freedom: int, penalty: float, sign: int = 0
+) -> Choice | None:
+    """None when no term is worth its penalty on log RSS. With a sign, every coefficient has it."""
     path = np.empty(min(_MOST_TERMS, freedom // 3, len(sources)), dtype=np.int64)
     lengths, products = np.vecdot(sources, sources).astype(float), (sources @ scores).astype(float)
     total = float(scores @ scores)
-    rows = path[: _forward(sources, lengths, products, total, freedom, penalty, path)]
-    if not rows.size:
-        return None
+    rows = path[: _forward(sources, lengths, products, total, freedom, penalty, sign, path)]
     cross = (sources[rows] @ sources.T).astype(float)
-    swapped = np.empty_like(cross)
     for attempt in range(_MOST_SWAPS + 1):
-        inverse = np.linalg.inv(cross[:, rows])
-        coefficients = inverse @ products[rows]
+        while True:
+            if not rows.size:
+                return None
+            inverse = np.linalg.inv(cross[:, rows])
+            coefficients = inverse @ products[rows]
+            # A term that came in with the right sign can lose it to later ones.
+            signed = sign * coefficients / np.sqrt(np.abs(inverse.diagonal())) if sign else None
+            if signed is None or signed.min() > 0:
+                break
+            rows, cross = (np.delete(part, signed.argmin(), axis=0) for part in (rows, cross))
+        swapped = np.empty_like(cross)
         rss = max(total - float(coefficients @ products[rows]), _ROUNDING * total)
-        _swapped_rss(cross, inverse, coefficients, products, lengths, rss, swapped)
+        _swapped_rss(cross, inverse, coefficients, products, lengths, rss, sign, swapped)
         place, rival = divmod(int(swapped.argmin()), len(sources))
         is_gain = swapped[place, rival] < rss - _ROUNDING * total and rival not in rows
         if attempt == _MOST_SWAPS or not is_gain:
@@ -73,6 +81,7 @@ def _swapped_rss(
     products: np.ndarray,
     lengths: np.ndarray,
     rss: float,
+    sign: int,
     swapped: np.ndarray,
 ) -> None:
     """Fill `swapped` (chosen, sources): the RSS once that row gives its place to that source."""
@@ -91,8 +100,9 @@ def _swapped_rss(
             share = loadings[place] / inverse[place, place]
             freed = length + share * loadings[place]
             swapped[place, source] = rss + coefficients[place] ** 2 / inverse[place, place]
-            if freed > _LEAST_LEFT * lengths[source]:
-                swapped[place, source] -= (product + share * coefficients[place]) ** 2 / freed
+            pull = product + share * coefficients[place]
+            if freed > _LEAST_LEFT * lengths[source] and sign * pull >= 0:
+                swapped[place, source] -= pull * pull / freed
 
 
 @compiled
@@ -103,6 +113,7 @@ def _forward(
     rss: float,
     freedom: int,
     penalty: float,
+    sign: int,
     path: np.ndarray,
 ) -> int:
     """Fill `path` with greedy choices, and return how many of them are worth the penalty."""
@@ -118,8 +129,9 @@ def _forward(
     for size in range(len(path)):
         pick, gain = -1, 0.0
         for source in range(count):
-            if lengths[source] > floor[source] and products[source] ** 2 > gain * lengths[source]:
-                pick, gain = source, products[source] ** 2 / lengths[source]
+            length, product = lengths[source], products[source]
+            if product * product > gain * length and length > floor[source] and sign * product >= 0:
+                pick, gain = source, product * product / length
         if pick < 0:
             break
         gain = min(gain, rss * (1 - _ROUNDING))

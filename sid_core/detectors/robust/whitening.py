@@ -56,8 +56,12 @@ class Memory:
         )
         # The filter carries the last step's local effects into this one. Left in the residual,
         # they would be credited to neighbours whose treatments were alike at that step.
-        first_dose = raw.dose[:, : raw.dose.shape[1] // max(observations.dose.shape[1], 1)]
-        carried = whiten.lag(np.concatenate([raw.own, first_dose], axis=1))
+        # The other lags' previous steps are among the terms already.
+        lags, shifts = observations.own_lags, observations.own_shifts
+        last_of_run = [index for index, lag in enumerate(lags) if lag + 1 not in lags]
+        curves = len(shifts.curve) + len(shifts.dose) + observations.dose.shape[1]
+        first_dose = raw.dose[:, : raw.dose.shape[1] // max(curves, 1)]
+        carried = whiten.lag(np.concatenate([raw.own[:, last_of_run], first_dose], axis=1))
         return Design(
             filter=whiten,
             outcome=whiten.apply(raw.outcome),

@@ -26,7 +26,7 @@ def test_tabulated_flips_match_a_matrix_product(seed, steps, count):
     sums, z = np.empty((count, flips.BLOCKS), np.int16), np.empty(count, np.float32)
     maxima = np.zeros(50, np.int16)
     flips.block_sums(sources, scores, ends, sums, z)
-    flips.raise_maxima(sums, signs, flips.workspace(), maxima)
+    flips.raise_maxima(sums, signs, flips.workspace(), maxima, True)
 
     plain = np.stack([part.sum(1) for part in np.split(sources * scores, ends[:-1], axis=1)], 1)
     plain /= np.linalg.norm(plain, axis=1, keepdims=True)
@@ -39,7 +39,9 @@ def test_the_largest_possible_z_does_not_overflow():
     ones = np.ones((1, 128), np.float32)
     sums, maxima = np.empty((1, 128), np.int16), np.zeros(2, np.int16)
     flips.block_sums(ones, ones[0], flips.block_ends(128), sums, np.empty(1, np.float32))
-    flips.raise_maxima(sums, np.array([[0] * 16, [255] * 16], np.uint8), flips.workspace(), maxima)
+    flips.raise_maxima(
+        sums, np.array([[0] * 16, [255] * 16], np.uint8), flips.workspace(), maxima, True
+    )
     assert maxima / flips.UNIT == pytest.approx(128**0.5, abs=0.03)
 
 
