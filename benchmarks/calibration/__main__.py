@@ -1,12 +1,13 @@
-"""python -m benchmarks.calibration [--real CAQRA.nc] [--seed N] [--share 0.1] [--table edges]"""
+"""python -m benchmarks.calibration [--real CAQRA.nc] [--rivers FOLDER] [--table edges]"""
 
 import argparse
 import zlib
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.calibration import plan
+from benchmarks.calibration import amounts, plan
 from benchmarks.tables import header, line
 from sid_core.data.preparation import prepare
 from sid_core.detectors.analysis import Analysis
@@ -29,7 +30,7 @@ def replications(row, options):
         yield case, prepare(**case.arrays), settings
 
 
-def false_alarm_line(row, options):
+def false_alarm_line(row, options, columns=2):
     alarms = []
     for _, observations, settings in replications(row, options):
         analysis = Analysis(observations, settings, ONE_THREAD, test_only=True)
@@ -37,8 +38,7 @@ def false_alarm_line(row, options):
         alarms.append(
             [monte_carlo_p_value(s.statistic, s.null_maxima) <= ALPHA for s in selections]
         )
-    robust, papers = (*map(with_error, np.transpose(alarms)), "")[:2]
-    line(row.label, len(alarms), robust, papers)
+    line(row.label, len(alarms), *(*map(with_error, np.transpose(alarms)), "")[:columns])
 
 
 def detection_lines(row, options):
@@ -52,6 +52,16 @@ def detection_lines(row, options):
         table = pd.DataFrame(runs)
         columns = [with_error(table[name].dropna()) for name in table if name != "width"]
         line(row.label, method, len(table), *columns, f"{table['width'].mean():.2g}")
+
+
+def lagged_line(row, options):
+    table = pd.DataFrame(
+        amounts.score(
+            case, detect_methods(observations, row.methods, settings, ONE_THREAD)["robust"]
+        )
+        for case, observations, settings in replications(row, options)
+    )
+    line(row.label, len(table), *(with_error(table[name].dropna()) for name in table))
 
 
 def score(case, found):
@@ -81,19 +91,29 @@ def with_error(values):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--real", help="three years of daily PM10, TEMP, RH and wind_speed")
+    parser.add_argument("--rivers", type=Path, help="a folder of daily rain and flow, by gauge")
     parser.add_argument("--seed", type=int, default=np.random.SeedSequence().entropy % 10**6)
     parser.add_argument("--share", type=float, default=1.0, help="of each row's runs")
-    parser.add_argument("--table", choices=["edges", "alarms"], help="make only this one")
+    parser.add_argument("--table", choices=["edges", "alarms", "lags"], help="make only this one")
     options = parser.parse_args()
+    if options.table == "lags" and not (options.real and options.rivers):
+        parser.error("the tables of lags and amounts need --real and --rivers")
     print(f"Seed {options.seed}; ± is one Monte Carlo standard error.")
-    if options.table != "alarms":
+    if options.table in (None, "edges"):
         header("Design", "Method", "Runs", "TPR", "FDR", "FWER", "Sets", "ATE covered", "ATE width")
         for row in plan.detection(options.real):
             detection_lines(row, options)
-    if options.table != "edges":
+    if options.table in (None, "alarms"):
         header("No interference", "Runs", "robust", "birs, stepdown")
         for row in plan.false_alarms(options.real):
             false_alarm_line(row, options)
+    if options.table in (None, "lags") and options.real and options.rivers:
+        header("Planted from", "Runs", "TPR", "FDR", "Sets", "Slope / truth", "Slope covered")
+        for row in plan.lagged_detection(options.real, options.rivers):
+            lagged_line(row, options)
+        header("No interference, lags 0 to 2", "Runs", "False alarms")
+        for row in plan.lagged_false_alarms(options.real, options.rivers):
+            false_alarm_line(row, options, columns=1)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Cases with several lags and with amounts: real weather of one year against outcomes of another."""
+"""Several lags, and amounts: real weather of one year against outcomes of another."""
 
 from dataclasses import dataclass
 from functools import cache

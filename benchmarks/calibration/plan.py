@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
 
-from benchmarks.calibration import cases
+from benchmarks.calibration import amounts, cases
 from sid_core.simulation.weather import DEPARTURES
 
 ROBUST = ("robust",)
@@ -72,6 +72,51 @@ def detection(real_path):
             Row("Real, 0.5 sd, 100 steps", partial(planted, effect=0.5, steps=100), 100, ROBUST),
         ]
     return rows
+
+
+def lagged_false_alarms(caqra, rivers):
+    wind, flow = (
+        partial(amounts.wind_and_pm10, caqra=caqra),
+        partial(amounts.rain_and_flow, rivers=rivers),
+    )
+    designs = {
+        "Wind above 3.5 m/s, PM10": {"make": wind, "above": 3.5},
+        "Wind speed, PM10": {"make": wind},
+        "Rain above 5 mm, flow": {"make": flow, "above": 5},
+        "Rain, flow": {"make": flow},
+    }
+    rows = [
+        Row(label + suffix, partial(amounts.case, **design, local=local), 250, ROBUST)
+        for label, design in designs.items()
+        for suffix, local in (("", 0), (", local effect", 1))
+    ]
+    rain = partial(amounts.case, make=flow)
+    fires = partial(amounts.case, make=partial(amounts.fires_and_pm10, caqra=caqra), local=1)
+    return [
+        *rows,
+        Row("Rain, flow, one lag", partial(rain, lags=(1,)), 250, ROBUST),
+        Row("Rain, flow, `sign: positive`", rain, 250, ROBUST, {"sign": "positive"}),
+        Row("Rain, flow, three years", partial(rain, make=partial(flow, steps=1095)), 125, ROBUST),
+        Row("Synthetic fires, PM10, local effect", fires, 250, ROBUST),
+    ]
+
+
+def lagged_detection(caqra, rivers):
+    makers = {
+        "Wind speed": partial(amounts.wind_and_pm10, caqra=caqra),
+        "Rain": partial(amounts.rain_and_pm10, caqra=caqra, rivers=rivers),
+        "Synthetic fires": partial(amounts.fires_and_pm10, caqra=caqra),
+    }
+    planted = {name: partial(amounts.case, make=make, planted=15) for name, make in makers.items()}
+    return [
+        *(Row(f"{name}, 0.3 sd", make, 100, ROBUST) for name, make in planted.items()),
+        Row("Rain, 0.3 sd, `sign: positive`", planted["Rain"], 50, ROBUST, {"sign": "positive"}),
+        Row("Rain, 0.3 sd, `error: fwer`", planted["Rain"], 50, ROBUST, {"error": "fwer"}),
+        Row(
+            "Rain, 1.5 sd, local effect", partial(planted["Rain"], effect=1.5, local=1), 50, ROBUST
+        ),
+        Row("Wind above 3.5 m/s, 0.3 sd", partial(planted["Wind speed"], above=3.5), 50, ROBUST),
+    ]
 
 
 def _variations(label, make, runs):

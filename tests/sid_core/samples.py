@@ -34,6 +34,10 @@ def pairs(detection):
     return set(zip(detection.edges["source"], detection.edges["target"], strict=True))
 
 
+def terms(detection):
+    return set(detection.edges[["source", "target", "lag"]].itertuples(index=False, name=None))
+
+
 def codes(result):
     return {caveat.code for caveat in result.caveats}
 

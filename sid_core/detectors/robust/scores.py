@@ -12,7 +12,9 @@ from sid_core.numerics.regression import Design, centred, dot, orthonormal, rank
 
 # A source that keeps less of its length than this, beside the nuisance, cannot be judged.
 _LEAST_LEFT = 1e-3
-_RANK_STEPS = 3
+_MOST_RANK_STEPS = 12
+# A fit by ranks is done when the terms explain this much of the scores, whose variance is 1.
+_RANK_TOLERANCE = 0.5
 _FINEST_SCALE = 1e-3
 
 
@@ -52,25 +54,25 @@ class Scored:
     def ranked_without(self, sources: np.ndarray) -> np.ndarray:
         """Scores in which these sources' effects stay straight, since only the rest is ranked."""
         assert self.residual is not None
-        usable, sources = self.current[None] != 0, sources.astype(float)
-        weights = np.linalg.pinv(sources @ sources.T, hermitian=True) @ sources
-        fitted = (weights @ self.residual) @ sources
-        for _ in range(_RANK_STEPS):
-            rest = (self.residual - fitted)[None]
-            scale = max(_score_scale(rest, usable)[0], _FINEST_SCALE * np.abs(self.residual).max())
-            scores = normal_scores(rest, usable)[0]
-            scores += fitted / scale - (self.basis @ scores) @ self.basis
-            fitted = scale * (weights @ scores) @ sources
-        return scores.astype(np.float32)
+        usable = self.current[None] != 0
+        basis = orthonormal(np.concatenate([self.basis, sources], dtype=float)[None])
+        rest = _refitted_by_ranks(without(basis, self.residual[None, None])[:, 0], basis, usable)
+        scale = max(_score_scale(rest, usable)[0], _FINEST_SCALE * self.scale)
+        scores = normal_scores(rest, usable)[0] + (self.residual - rest[0]) / scale
+        return (scores - (self.basis @ scores) @ self.basis).astype(np.float32)
 
 
 def score_block(
     observations: Observations, targets: np.ndarray, design: Design, weights: np.ndarray
 ) -> list[Scored]:
     usable = observations.usable[targets]
-    terms = design.nuisance()
-    basis = orthonormal(terms * weights[:, None])
+    terms = design.nuisance() * weights[:, None]
+    if observations.continuous:  # Ranks cannot see a constant, so no other term may stand for it.
+        terms = np.concatenate([terms, usable[:, None]], axis=1)
+    basis = orthonormal(terms)
     residual = without(basis, design.outcome * weights[:, None])[:, 0]
+    if observations.continuous:
+        residual = _refitted_by_ranks(residual, basis, usable)
     scores = without(basis, normal_scores(residual, usable)[:, None])[:, 0]
     scores *= residual.any(axis=1, keepdims=True)
     scale = _score_scale(residual, usable)
@@ -123,6 +125,28 @@ def normal_scores(values: np.ndarray, usable: np.ndarray) -> np.ndarray:
         _, distinct, ties = np.unique(row[known], return_inverse=True, return_counts=True)
         ranked[known] = (ties.cumsum() - (ties - 1) / 2)[distinct]
     return ndtri(np.where(usable, ranks / (usable.sum(axis=1, keepdims=True) + 1), 0.5))
+
+
+def _refitted_by_ranks(residual: np.ndarray, basis: np.ndarray, usable: np.ndarray) -> np.ndarray:
+    """From least squares down Jaeckel's dispersion, so that a flood spreads to no other step.
+
+    Least squares passes an outlier on through the target's own curves. Ranks would bend what it
+    passed on, and neighbours with like amounts would fit the bend.
+    """
+    residual, scores = residual.copy(), normal_scores(residual, usable)
+    length, rows = np.ones(len(residual)), np.flatnonzero(residual.any(axis=1))
+    for _ in range(_MOST_RANK_STEPS):
+        pull = (scores[rows, None] @ basis[rows].mT @ basis[rows])[:, 0]
+        is_far = np.vecdot(pull, pull) > _RANK_TOLERANCE
+        if not (rows := rows[is_far]).size:
+            break
+        step = length[rows] * _score_scale(residual[rows], usable[rows])
+        tried = residual[rows] - step[:, None] * pull[is_far]
+        ranked = normal_scores(tried, usable[rows])
+        is_better = np.vecdot(tried, ranked) < np.vecdot(residual[rows], scores[rows])
+        residual[rows[is_better]], scores[rows[is_better]] = tried[is_better], ranked[is_better]
+        length[rows[~is_better]] /= 2
+    return residual
 
 
 def _score_scale(residual: np.ndarray, usable: np.ndarray) -> np.ndarray:
