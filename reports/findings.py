@@ -5,14 +5,15 @@ import math
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, cast
+from typing import TYPE_CHECKING, Any
 
 import xarray as xr
 
+from reports.antimeridian import unbroken
 from sid_core.credibility.results import Checks, Verdict
 from sid_core.credibility.verdict import judge
 from sid_core.results import Caveat, Detection, Model, Placebo
-from sid_core.space import Lattice
+from sid_core.space import Places
 
 if TYPE_CHECKING:
     from sid_core.spread.result import Reach
@@ -24,7 +25,7 @@ FORMAT_VERSION = 1
 class Findings:
     panel: xr.Dataset
     study: dict[str, Any]  # resolved, so that it runs again as it stands
-    model: Model
+    model: Model | None  # None where the paper's fit cannot run
     detections: dict[str, Detection]
     method: str  # the key of the detection that is the answer; the others are compared with it
     placebo: Placebo | None
@@ -58,6 +59,10 @@ class Findings:
         return self.panel.attrs.get("outcome_transform") == "log"
 
     @property
+    def is_amount(self) -> bool:
+        return bool(self.panel.attrs.get("treatment_continuous"))
+
+    @property
     def is_synthetic(self) -> bool:
         return bool(self.panel.attrs.get("synthetic"))
 
@@ -79,8 +84,8 @@ class Findings:
         return any(caveat.code == code for caveat in self.caveats)
 
     @cached_property
-    def places(self) -> Lattice:
-        return cast(Lattice, Lattice.of(self.panel))
+    def places(self) -> Places:
+        return unbroken(Places.of(self.panel))
 
     @property
     def caveats(self) -> tuple[Caveat, ...]:

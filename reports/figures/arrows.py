@@ -41,9 +41,10 @@ def arrow_count(material: Material) -> int:
     """How many of the strongest edges the main map can show as arrows and stay legible."""
     if len(material.edges) <= 2 * _LEAST_ARROWS:
         return len(material.edges)
-    shape, edges = material.findings.places.shape, material.edges.head(_MOST_ARROWS)
-    source, target = (np.divmod(edges[end].to_numpy(), shape[1]) for end in ("source", "target"))
-    lengths = np.hypot(*np.subtract(source, target)) / max(shape)
+    places, edges = material.findings.places, material.edges.head(_MOST_ARROWS)
+    source, target = (shapes.centres(places)[edges[end]] for end in ("source", "target"))
+    side = np.ptp(np.reshape(shapes.bounds(places), (2, 2)), axis=0).max()
+    lengths = np.hypot(*(source - target).T) / side
     return max(int(np.searchsorted(np.cumsum(lengths), _MOST_INK)), _LEAST_ARROWS)
 
 

@@ -1,4 +1,4 @@
-"""Numbers on a map, from 1, that hide neither each other nor the ends of arrows."""
+"""Numbers and names on a map that hide neither each other nor the ends of arrows."""
 
 from collections.abc import Sequence
 
@@ -7,10 +7,14 @@ from matplotlib.path import Path
 
 from reports import palette
 from reports.figures.frame import MapFrame
+from reports.figures.sheet import Box, width_of
 from reports.gis import shapes
+from reports.text import labels
 
 _RADIUS = 5.2
 _TURNS = np.exp(2j * np.pi * np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6]) / 12)
+_NAME_SIZE = 6.5
+_MOST_NAMES = 30
 _HEAD = 4.0  # from an arrow's tip back to the middle of its head
 
 # Points on the sheet are complex numbers here, so that a product turns them.
@@ -34,6 +38,30 @@ def number_arrows(frame: MapFrame, source: np.ndarray, target: np.ndarray) -> No
     _draw(frame, tip, _choose(frame, tip[:, None] + onward[:, None] * moves, clear))
 
 
+def name_places(frame: MapFrame, units: Sequence[int]) -> None:
+    """The user's ids, in this order, for as many as find room. A lattice's cells have none."""
+    if frame.places.ids is None:
+        return
+    units, box = list(dict.fromkeys(units))[:_MOST_NAMES], frame.box
+    centres, gap, height = frame.at(units), frame.marker + 1.5, _NAME_SIZE + 1
+    taken = [[b.left, b.top, b.right, b.bottom] for b in frame.lettered]
+    taken += np.hstack([centres - 1, centres + 1]).tolist()
+    for unit, (x, y) in zip(units, centres, strict=True):
+        name = labels.shortened(frame.places.names[unit], 22)
+        width = width_of(name, _NAME_SIZE) + 2
+        beside = [(x + gap, y - height / 2), (x - gap - width, y - height / 2)]
+        for left, top in [*beside, (x - width / 2, y + gap), (x - width / 2, y - gap - height)]:
+            low, high, others = (left, top), (left + width, top + height), np.array(taken)
+            is_inside = min(left - box.left, top - box.top, box.right - high[0]) > 0
+            collides = ((others[:, :2] < high) & (others[:, 2:] > low)).all(axis=1).any()
+            if is_inside and high[1] < box.bottom and not collides:
+                taken.append([*low, *high])
+                frame.sheet.fill(Box(left, top, width, height), "#ffffffb0", zorder=7)
+                middle = left + width / 2
+                frame.sheet.text(middle, top + 5.9, name, _NAME_SIZE, align="centre", room=width)
+                break
+
+
 def _choose(frame: MapFrame, choices: np.ndarray, clear: np.ndarray) -> np.ndarray:
     """Each row's first place that is off the other badges and, if it can be, off `clear`."""
     box = frame.box
@@ -54,6 +82,7 @@ def _draw(frame: MapFrame, anchors: np.ndarray, places: np.ndarray) -> None:
     for number, (anchor, place) in enumerate(zip(anchors, places, strict=True), start=1):
         centre = place.real, place.imag
         sheet.lines([[(anchor.real, anchor.imag), centre]], palette.INK, 0.4, zorder=7)
+        frame.lettered.append(Box(centre[0] - _RADIUS, centre[1] - _RADIUS, *[2 * _RADIUS] * 2))
         circle = Path.circle(centre, _RADIUS)
         sheet.path(circle, facecolor="white", edgecolor=palette.INK, linewidth=0.4, zorder=8)
         sheet.text(centre[0], centre[1] + 2.1, str(number), 6.5, align="centre")

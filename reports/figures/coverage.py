@@ -13,17 +13,26 @@ _MOST_STEPS = 1200
 
 def timeline_figure(material: Material) -> Sheet:
     findings = material.findings
-    outcome, treatment = findings.panel["outcome"], findings.panel["treatment"]
-    steps, dims = outcome.sizes["time"], findings.places.dims
+    steps = findings.panel.sizes["time"]
+    outcome, treatment = (
+        findings.panel[name].to_numpy().reshape(steps, -1) for name in ("outcome", "treatment")
+    )
+    treated, label = _share(treatment > 0, treatment), "treated"
+    if findings.is_amount:
+        means = np.ma.masked_invalid(treatment, copy=False).mean(axis=1)
+        low, high = min(means.min(), 0), means.max()
+        treated = ((means - low) / (high - low or 1)).filled(0)
+        label = f"mean treatment, on a scale from {labels.number(low)} to {labels.number(high)} "
+        label += labels.shortened(labels.amount_units(findings))
     series = [
-        ("with an outcome", outcome.notnull().mean(dims).to_numpy(), palette.INK),
-        ("treated", (treatment > 0).mean(dims).to_numpy(), palette.SEQUENTIAL[3]),
+        ("with an outcome", _share(~np.isnan(outcome), outcome), palette.INK),
+        (label, treated, palette.SEQUENTIAL[3]),
     ]
     starts = np.arange(0, steps, -(-steps // _MOST_STEPS))
     sides = np.append(starts, steps) - 0.5
     sheet = material.sheet(108)
     box = Box(33, 16, 417, 62)
-    axes = chart(sheet, box, "Time of the treatment", "Cells (%)")
+    axes = chart(sheet, box, "Time of the treatment", f"{findings.places.noun.title()}s (%)")
     for index, (label, shares, colour) in enumerate(series):
         means = 100 * np.add.reduceat(shares, starts) / np.diff(sides)
         style = {"fill": True} if index else {"linewidth": 0.8, "baseline": None, "zorder": 3}
@@ -35,3 +44,8 @@ def timeline_figure(material: Material) -> Sheet:
     axes.set_xticks(ticks, labels.dates(findings, ticks))
     axes.set(xlim=(sides[0], sides[-1]), ylim=(0, 104), yticks=[0, 50, 100])
     return sheet
+
+
+def _share(holds: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """At each step, among the units that ever have a value."""
+    return holds.sum(axis=1) / max(np.count_nonzero(~np.isnan(values).all(axis=0)), 1)

@@ -25,7 +25,7 @@ def reach_figure(material: Material) -> Sheet:
 
 
 def detectable_figure(material: Material) -> Sheet:
-    """The share of cells in which a source of each size would probably have been found."""
+    """The share of targets in which a source of each size would probably have been found."""
     sizes = material.cells("detectable_effect")[material.cells("is_target") > 0]
     finite = sizes[np.isfinite(sizes)]
     end = 1.25 * np.quantile(finite, 0.98)
@@ -33,7 +33,7 @@ def detectable_figure(material: Material) -> Sheet:
     shares = 100 * np.searchsorted(np.sort(finite), effects, side="right") / len(sizes)
     sheet = material.sheet(160)
     x_label = labels.axis_label(material.findings, "Effect of one source")
-    axes = chart(sheet, Box(44, 8, 425, 122), x_label, "Cells where it would be found (%)")
+    axes = chart(sheet, Box(44, 8, 425, 122), x_label, "Targets where it would be found (%)")
     axes.fill_between(effects, shares, color=palette.SEQUENTIAL[1], linewidth=0)
     axes.plot(effects, shares, color=palette.SEQUENTIAL[-1], linewidth=1.2)
     axes.set(xlim=(0, end), ylim=(0, 102))

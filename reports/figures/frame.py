@@ -1,27 +1,32 @@
-"""One map on a sheet: true aspect, the underlays, shaded cells and the graticule."""
+"""One map on a sheet: true aspect, the underlays, shaded units and the graticule."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import shapely
 from matplotlib.colors import to_rgba_array
 from matplotlib.patches import PathPatch
 from matplotlib.path import Path
 from matplotlib.transforms import Bbox, TransformedBbox
 
 from reports import palette
+from reports.figures.fills import cell_runs, cell_sides
 from reports.figures.graticule import graticule, spaced
 from reports.figures.material import Material
+from reports.figures.outlines import within
 from reports.figures.sheet import Box, Sheet, circles, polylines, rectangles
 from reports.gis import shapes
+from reports.gis.shapes import Bounds
 from reports.palette import Classes
-from sid_core.space import Lattice
+from sid_core.space import Lattice, Places
 from sid_core.space.crs import WGS84, crs_of, transform
 from sid_core.space.places import GLOBE
 
 # Past this many cells, a shape for each makes the file slow to write and to open.
 _MOST_VECTOR_CELLS = 12_000
 _LEAST_RULED = 7  # points: smaller cells get no lines between them
+_DETAIL = 0.35  # points: smaller bends in an outline are dropped
 _SEE_THROUGH = 0.72
 _PLAIN = palette.centred_classes(np.zeros(1))
 TICK_ROOM = 34.0
@@ -30,13 +35,11 @@ HATCHED: dict[str, Any] = {"hatch": "//////", "edgecolor": "white", "linewidth":
 DOT: dict[str, Any] = {"facecolor": palette.INK, "edgecolor": "white", "linewidth": 0.4}
 RING: dict[str, Any] = {"facecolor": "white", "edgecolor": palette.INK, "linewidth": 0.45}
 
-Bounds = tuple[float, float, float, float]
 
-
-def kilometres_per_unit(places: Lattice, bounds: Bounds) -> tuple[float, float]:
+def kilometres_per_unit(places: Places, bounds: Bounds) -> tuple[float, float]:
     """Along x and along y, at the middle of `bounds`."""
     x, y = (bounds[0] + bounds[2]) / 2, float(bounds[1] + bounds[3]) / 2
-    step = min(places.step) / 100
+    step = shapes.spacing(places) / 100
     if crs_of(places.crs).is_geographic:
         y = min(max(y, -85), 85)
     lon, lat = transform(np.array([x, x + step, x]), np.array([y, y, y + step]), places.crs, WGS84)
@@ -45,7 +48,7 @@ def kilometres_per_unit(places: Lattice, bounds: Bounds) -> tuple[float, float]:
 
 
 def map_size(
-    places: Lattice, width: float, height: float, bounds: Bounds | None = None
+    places: Places, width: float, height: float, bounds: Bounds | None = None
 ) -> tuple[float, float]:
     """The largest size within `width` and `height` at which a kilometre is as long both ways."""
     west, south, east, north = bounds = bounds or shapes.bounds(places)
@@ -62,15 +65,22 @@ class MapFrame:
     material: Material
     box: Box
     bounds: Bounds
+    lettered: list[Box] = field(default_factory=list)  # what numbers and names already cover
 
     @property
-    def places(self) -> Lattice:
+    def places(self) -> Places:
         return self.material.findings.places
 
     @property
     def cell_points(self) -> float:
-        """A cell's shorter side on the sheet."""
-        return float(np.min(np.abs(self._scale) * self.places.step))
+        """From one unit to the next on the sheet."""
+        return float(np.abs(self._scale).min() * shapes.spacing(self.places))
+
+    @property
+    def marker(self) -> float:
+        """The radius of a place that is a point."""
+        largest = min(max(self.box.width, self.box.height) / 50, 5.5)
+        return float(np.clip(0.55 * self.cell_points, min(0.6 * largest, 2.4), largest))
 
     @property
     def kilometres_per_point(self) -> float:
@@ -82,7 +92,7 @@ class MapFrame:
         return np.array([self.box.width / (east - west), self.box.height / (south - north)])
 
     def points(self, coordinates: np.ndarray) -> np.ndarray:
-        """From the lattice's coordinates (..., 2) to the sheet's."""
+        """From the places' coordinates (..., 2) to the sheet's."""
         corner = np.array([self.bounds[0], self.bounds[3]])
         return (coordinates - corner) * self._scale + [self.box.left, self.box.top]
 
@@ -91,11 +101,14 @@ class MapFrame:
 
     def dots(self, units: Any, radius: float = 2.4) -> None:
         """Sources."""
+        if shapes.is_point(self.places).any():  # A dot must not hide the colour of its place.
+            radius = min(radius, max(0.5 * self.marker, 1.3))
         self.sheet.path(circles(self.at(units), radius), zorder=6, **DOT)
 
     def rings(self, units: Any) -> None:
         """The other members of a source set."""
         radius = float(np.clip(self.cell_points / 5, 0.7, 2))
+        radius = 0.5 * self.marker if shapes.is_point(self.places).any() else radius
         self.path(circles(self.at(units), radius), zorder=3.5, **RING)
 
     def path(self, path: Path, **style: Any) -> None:
@@ -107,28 +120,38 @@ class MapFrame:
 
     def lines(self, lines: Any, colour: str, width: float, **style: Any) -> None:
         if len(lines):
-            path = polylines(lines)
-            moved = Path(self.points(np.asarray(path.vertices)).round(2), path.codes)
-            self.path(moved, edgecolor=colour, linewidth=width, joinstyle="round", **style)
+            self._trace(polylines(lines), edgecolor=colour, linewidth=width, **style)
 
     def shade(self, values: np.ndarray | None = None, classes: Classes = _PLAIN) -> None:
-        """Fill the cells, grey where there is no value, over the backdrop if there is one."""
-        backdrop = self.material.underlays.image
-        values = np.zeros(self.places.size) if values is None else values
-        index = classes.index(values).reshape(self.places.shape)
+        """Fill the units, grey where there is no value, with the underlays."""
+        underlays = self.material.underlays
+        index = classes.index(np.zeros(self.places.size) if values is None else values)
         colours = to_rgba_array([*classes.colours, palette.LEFT_OUT])
-        if backdrop is not None:
+        neutral = classes.index(np.zeros(1))[0] if classes.breaks[0] < 0 else None
+        fills = colours.copy()
+        if underlays.image is not None:
             coarser = 2 if self.box.width < 200 and self.bounds == shapes.bounds(self.places) else 1
-            self._image(backdrop[::coarser, ::coarser], zorder=0)
-            colours[:-1, 3] = _SEE_THROUGH
-            colours[classes.index(np.zeros(1))[0], 3] *= classes.breaks[0] >= 0
-        west, south, east, north = self.bounds
-        if (east - west) * (north - south) > _MOST_VECTOR_CELLS * np.prod(self.places.step):
-            self._image((255 * colours[index]).astype(np.uint8), zorder=1)
+            self._image(underlays.image[::coarser, ::coarser], zorder=0)
+            fills[:-1, 3] = np.where(np.arange(len(fills) - 1) == neutral, 0, _SEE_THROUGH)
+        elif underlays.coasts.grounds:
+            self.sheet.fill(self.box, palette.WATER, zorder=0)
+            for rings, is_land in underlays.coasts.grounds:
+                colour = "white" if is_land else palette.WATER
+                self.lines(rings, "none", 0, facecolor=colour, zorder=0)
+        if isinstance(self.places, Lattice):
+            self._fill_cells(self.places, index, fills)
         else:
-            self._fill_runs(index, colours)
-        self._cell_lines()
-        self.lines(self.material.underlays.lines, "#59626d", 0.45, zorder=2)
+            self._fill_markers(self._fill_polygons(index, fills), index, colours, neutral)
+        # A polygon has its own coast, which a second would blur.
+        level = 0.5 if self.places.kind == "polygons" else 2
+        thin = 1 if self.box.width > 200 else 0.7
+        for lines, colour, width, zorder in (
+            (underlays.coasts.rivers, palette.RIVER, 0.35, level),
+            (underlays.coasts.shores, palette.SHORE, 0.5, level),
+            (underlays.lines, "#59626d", 0.45, 2),
+        ):
+            seen = within(shapely.MultiLineString(lines), self.bounds, self._detail)
+            self.lines(seen, colour, width * thin, zorder=zorder)
 
     def finish(self, *, labelled: bool = True) -> None:
         """The outline and the graticule, with labels to the left and below."""
@@ -150,19 +173,24 @@ class MapFrame:
             sheet.text(box.left - 4, y + 2.3, label, 7, palette.MUTED, align="right")
         sheet.lines(ticks, palette.MUTED)
 
-    def _fill_runs(self, index: np.ndarray, colours: np.ndarray) -> None:
-        """One path a class, with a rectangle for each run of like cells in a row."""
-        starts = np.diff(index, axis=1, prepend=-2) != 0
-        row, first = np.nonzero(starts)
-        length = np.diff(np.flatnonzero(starts), append=index.size)
-        west, _, _, north = shapes.bounds(self.places)
-        step = np.array([self.places.step[0], -self.places.step[1]])
-        near = self.points(np.column_stack([first, row]) * step + [west, north])
-        far = self.points(np.column_stack([first + length, row + 1]) * step + [west, north])
-        corners, kinds = np.hstack([near, far]).round(2), index[starts]
-        box = self.box
+    @property
+    def _detail(self) -> float:
+        return _DETAIL / np.abs(self._scale).max()
+
+    def _trace(self, path: Path, **style: Any) -> None:
+        """A path in the places' coordinates."""
+        moved = Path(self.points(np.asarray(path.vertices)).round(2), path.codes)
+        self.path(moved, joinstyle="round", **style)
+
+    def _fill_cells(self, lattice: Lattice, index: np.ndarray, colours: np.ndarray) -> None:
+        west, south, east, north = self.bounds
+        if (east - west) * (north - south) > _MOST_VECTOR_CELLS * np.prod(lattice.step):
+            self._image((255 * colours[index.reshape(lattice.shape)]).astype(np.uint8), zorder=1)
+            return
+        box, (corners, kinds) = self.box, cell_runs(lattice, index)
+        near, far = self.points(corners).transpose(1, 0, 2)
         seen = ((far > [box.left, box.top]) & (near < [box.right, box.bottom])).all(axis=1)
-        corners, kinds = corners[seen], kinds[seen]
+        corners, kinds = np.hstack([near, far]).round(2)[seen], kinds[seen]
         for kind in np.unique(kinds):
             colour = tuple(colours[kind])
             # A hairline in the same colour closes the seams that viewers leave between shapes.
@@ -170,15 +198,38 @@ class MapFrame:
             if kind >= 0 and colour[3] == 1 and self.cell_points < _LEAST_RULED:
                 style = {"edgecolor": colour, "linewidth": 0.15}
             self.path(rectangles(corners[kinds == kind]), facecolor=colour, zorder=1, **style)
+        if self.cell_points >= _LEAST_RULED:
+            opacity = 1 if self.material.underlays.image is None else 0.4
+            self.lines(cell_sides(lattice), "white", 0.6, alpha=opacity, zorder=1.5)
 
-    def _cell_lines(self) -> None:
-        if self.cell_points < _LEAST_RULED:
-            return
-        west, south, east, north = shapes.bounds(self.places)
-        lines = [[(x, south), (x, north)] for x in np.linspace(west, east, self.places.columns + 1)]
-        lines += [[(west, y), (east, y)] for y in np.linspace(south, north, self.places.rows + 1)]
-        opacity = 1 if self.material.underlays.image is None else 0.4
-        self.lines(lines, "white", 0.6, alpha=opacity, zorder=1.5)
+    def _fill_polygons(self, index: np.ndarray, colours: np.ndarray) -> np.ndarray:
+        """Returns the other places on the map: the points, and polygons too small to see."""
+        polygons = self.material.polygons
+        low, high = polygons.boxes[:, :2], polygons.boxes[:, 2:]
+        seen = ((high >= self.bounds[:2]) & (low <= self.bounds[2:])).all(axis=1)
+        is_drawn = seen & (polygons.widths > 4 * self._detail)
+        side = {"edgecolor": palette.SIDE, "linewidth": np.clip(self.cell_points / 40, 0.1, 0.4)}
+        units = np.flatnonzero(is_drawn)
+        groups = np.column_stack([polygons.depth[units], index[units]])
+        for depth, kind in np.unique(groups, axis=0):
+            path = polygons.path(units[(groups == (depth, kind)).all(axis=1)], self._detail)
+            hatched = HATCHED | {"linewidth": 0.6} if kind < 0 else {}
+            self._trace(path, facecolor=tuple(colours[kind]), zorder=1, **side | hatched)
+        return np.flatnonzero(seen & ~is_drawn)
+
+    def _fill_markers(
+        self, units: np.ndarray, index: np.ndarray, colours: np.ndarray, neutral: int | None
+    ) -> None:
+        """The palest first, and smaller if they hold zero. A square has no value."""
+        kinds = np.unique(index[units])
+        strength = np.where(kinds < 0, -1, np.abs(kinds - (neutral or 0)))
+        for kind in kinds[np.argsort(strength, kind="stable")]:
+            at = self.at(units[index[units] == kind])
+            radius = self.marker * (0.7 if kind in (neutral, -1) else 1)
+            square = np.hstack([at - 0.85 * radius, at + 0.85 * radius]).round(2)
+            side = {"edgecolor": palette.MUTED, "linewidth": min(0.4, radius / 7)}
+            path = rectangles(square) if kind < 0 else circles(at, radius)
+            self.path(path, facecolor=tuple(colours[kind]), zorder=2.5, **side)
 
     def _image(self, pixels: np.ndarray, zorder: float) -> None:
         """Pixels that span the places, embedded as they are rather than resampled."""

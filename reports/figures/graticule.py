@@ -4,7 +4,7 @@ import numpy as np
 from contourpy import contour_generator
 from matplotlib.ticker import MaxNLocator
 
-from sid_core.space import Lattice
+from sid_core.space import Places
 from sid_core.space.crs import WGS84, is_lonlat, near, transform
 
 _SAMPLES = 60
@@ -13,7 +13,7 @@ Marks = list[tuple[float, str]]
 
 
 def graticule(
-    places: Lattice, bounds: tuple[float, ...], across: float, up: float
+    places: Places, bounds: tuple[float, ...], across: float, up: float
 ) -> tuple[Marks, Marks, list[np.ndarray]]:
     """About `across` marks for the bottom, `up` for the left, and any lines that curve."""
     west, south, east, north = bounds

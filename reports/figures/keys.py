@@ -31,7 +31,9 @@ class Key:
     draw: Callable[[MapFrame, float, float], None]  # given the map, and the key's left and top
 
 
-def colour_key(title: str, classes: Classes, *, has_gaps: bool = False) -> Key:
+def colour_key(
+    title: str, classes: Classes, *, has_gaps: bool = False, gaps: str = "no estimate"
+) -> Key:
     heading = wrap(title, _TITLE_LETTERS)
     is_centred = classes.breaks[0] < 0
     shares = np.ones(len(classes.colours))
@@ -64,8 +66,12 @@ def colour_key(title: str, classes: Classes, *, has_gaps: bool = False) -> Key:
         for x, label in placed:
             sheet.text(x, top + 16.5, label, 7, palette.MUTED, align="centre")
         if has_gaps:
-            sheet.fill(Box(sides[0], top + 22, 10, 7), palette.LEFT_OUT, **HATCHED)
-            sheet.text(sides[0] + 14, top + 28, "no estimate", 7, palette.MUTED)
+            square = Box(sides[0] + 2, top + 22.5, 6, 6)
+            if frame.places.kind == "points":
+                sheet.fill(square, palette.LEFT_OUT, edgecolor=palette.MUTED, linewidth=0.4)
+            else:
+                sheet.fill(Box(sides[0], top + 22, 10, 7), palette.LEFT_OUT, **HATCHED)
+            sheet.text(sides[0] + 14, top + 28, gaps, 7, palette.MUTED)
 
     return Key(_LINE * len(heading) + 22 + _ROW * has_gaps, draw)
 

@@ -3,13 +3,14 @@
 from math import ceil
 
 import numpy as np
+import shapely
 
 from reports.figures.frame import TICK_ROOM, Bounds, MapFrame, map_size
 from reports.figures.keys import KEY_WIDTH, Key
 from reports.figures.material import Material
 from reports.figures.sheet import TEXT_WIDTH, Box
 from reports.gis import shapes
-from sid_core.space import Lattice
+from sid_core.space import Lattice, Places
 
 _ABOVE = 5.0
 _BELOW_MAP = 19.0
@@ -18,14 +19,18 @@ _TITLE = 13.0
 _FIGURE_EXTRA = 9.0
 
 
-def windows(places: Lattice, groups: list[list[int]], least: int = 0) -> list[Bounds]:
+def windows(places: Places, groups: list[list[int]], least: int = 0) -> list[Bounds]:
     """Parts of the map, of one size and `least` steps across or more, that each hold a group."""
     low, high = np.reshape(shapes.bounds(places), (2, 2))
-    ends, step = [shapes.centres(places)[group] for group in groups], np.array(places.step)
-    steps = np.max([np.ptp(centres, axis=0) for centres in ends], axis=0) / step + 5
+    step = np.array(places.step if isinstance(places, Lattice) else [shapes.spacing(places)] * 2)
+    ends = [shapes.centres(places)[group] for group in groups]
+    if places.kind == "polygons":
+        ends = [shapely.bounds(places.shapes[group]).reshape(-1, 2) for group in groups]
+    steps = np.max([np.ptp(points, axis=0) for points in ends], axis=0) / step
+    steps += max(5, steps.max() / 8)
     size = np.minimum(np.maximum(steps, max(steps.max() / 2, least)) * step, high - low)
     size = high - low if shapes.wraps(places) else size
-    middles = [(centres.min(axis=0) + centres.max(axis=0)) / 2 for centres in ends]
+    middles = [(points.min(axis=0) + points.max(axis=0)) / 2 for points in ends]
     corners = [np.clip(middle - size / 2, low, high - size) for middle in middles]
     return [(x, y, x + size[0], y + size[1]) for x, y in corners]
 

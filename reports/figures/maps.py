@@ -1,4 +1,4 @@
-"""Maps of the whole lattice: its edges, and a value a cell."""
+"""Maps of the whole study: its edges, and a value a unit."""
 
 from collections.abc import Sequence
 
@@ -7,13 +7,15 @@ import numpy as np
 from reports import palette
 from reports.figures import keys
 from reports.figures.arrows import MOST_LINES, Weights, arrow_count, draw_edges
-from reports.figures.badges import number_arrows, number_cells
+from reports.figures.badges import name_places, number_arrows, number_cells
 from reports.figures.layout import single_map, small_maps, windows
 from reports.figures.material import Material
 from reports.figures.sheet import Sheet
 from reports.text import labels
 
 LARGEST_MARKED_SET = 5
+_ALL_NAMED = 25
+_ROLES = "is_source", "is_target"
 
 
 def edge_map(material: Material, height: float) -> Sheet:
@@ -22,19 +24,22 @@ def edge_map(material: Material, height: float) -> Sheet:
     received, effects = material.cells("interference_effect"), edges["effect"].to_numpy()
     classes = palette.centred_classes(received, palette.PALE_DIVERGING)
     weights = Weights.of(effects)
-    symbols: list[tuple[keys.Symbol, str]] = [(keys.source_symbol, "source cell")]
+    symbols: list[tuple[keys.Symbol, str]] = [(keys.source_symbol, "source")]
     arrows = arrow_count(material)
     if len(edges) > arrows:
         weaker = min(len(edges), MOST_LINES) - arrows
         symbols.append((keys.hairline_symbol, labels.count(weaker, "weaker edge")))
     legend = [
         keys.arrow_key(labels.axis_label(findings, "Effect of an edge"), effects, weights),
-        _colour_key(labels.axis_label(findings, "Interference received"), received, classes),
+        _colour_key(
+            material, labels.axis_label(findings, "Interference received"), received, classes
+        ),
         keys.scale_key(symbols),
     ]
     frame = single_map(material, legend, height)
     frame.shade(received, classes)
     draw_edges(frame, edges, weights, arrows)
+    name_places(frame, edges[["source", "target"]].head(8).to_numpy().ravel())
     frame.finish()
     return frame.sheet
 
@@ -46,7 +51,7 @@ def ranked_edge_map(material: Material, count: int, height: float) -> Sheet:
     weights = Weights.of(effects)
     sets = edges["source_set"][edges["source_set_size"] <= LARGEST_MARKED_SET]
     others = sorted({int(cell) for cells in sets for cell in cells.split()[1:]})
-    symbols: list[tuple[keys.Symbol, str]] = [(keys.source_symbol, "source cell")]
+    symbols: list[tuple[keys.Symbol, str]] = [(keys.source_symbol, "source")]
     symbols += [(keys.set_symbol, "could be the source instead")] if others else []
     title = labels.axis_label(material.findings, "Effect of an edge")
     legend = [keys.arrow_key(title, effects, weights), keys.scale_key(symbols)]
@@ -56,6 +61,7 @@ def ranked_edge_map(material: Material, count: int, height: float) -> Sheet:
     frame.rings(others)
     draw_edges(frame, edges, weights, count)
     number_arrows(frame, edges["source"].to_numpy(), edges["target"].to_numpy())
+    name_places(frame, edges[["source", "target"]].to_numpy().ravel())
     frame.finish()
     return frame.sheet
 
@@ -81,9 +87,13 @@ def value_map(
     classes = (
         palette.rising_classes(values, ceiling) if ceiling else palette.centred_classes(values)
     )
-    frame = single_map(material, [_colour_key(title, values, classes), keys.scale_key()], height)
+    frame = single_map(
+        material, [_colour_key(material, title, values, classes), keys.scale_key()], height
+    )
     frame.shade(values, classes)
     number_cells(frame, ranked)
+    largest = np.argsort(-np.nan_to_num(np.abs(values)), kind="stable")
+    name_places(frame, [*ranked, *largest[: _ALL_NAMED if len(values) <= _ALL_NAMED else 5]])
     frame.finish()
     return frame.sheet
 
@@ -113,17 +123,22 @@ def method_maps(material: Material) -> Sheet:
 
 
 def data_maps(material: Material) -> Sheet:
-    """How often each cell is treated, how noisy it is, and how many steps it has."""
+    """How each unit's treatment varies, how noisy it is, and how many steps it has."""
     steps = np.where(material.cells("is_target") > 0, material.cells("n_steps"), np.nan)
+    treated, title, ceiling = treatment_field(material)
     fields = [
-        ("Treated share", "Steps treated (%)", 100 * material.cells("treated_share")),
-        ("Noise level", labels.axis_label(material.findings, "Noise"), material.cells("noise")),
+        ("Treatment", title, treated),
+        (
+            "Noise level",
+            f"Noise ({labels.shortened(labels.change_units(material.findings), 24)})",
+            material.cells("noise"),
+        ),
         ("Coverage", "Complete steps (%)", 100 * steps / material.findings.panel.sizes["time"]),
     ]
-    classes = [palette.rising_classes(fields[0][2], 100), palette.rising_classes(fields[1][2])]
+    classes = [palette.rising_classes(treated, ceiling), palette.rising_classes(fields[1][2])]
     classes.append(palette.Classes(np.array([0, 50, 80, 90, 95, 100]), palette.COVERAGE, False))
     legend = [
-        _colour_key(title, values, own)
+        _colour_key(material, title, values, own)
         for (_, title, values), own in zip(fields, classes, strict=True)
     ]
     frames = small_maps(material, [title for title, _, _ in fields], legend, 3, 125)
@@ -133,5 +148,21 @@ def data_maps(material: Material) -> Sheet:
     return frames[0].sheet
 
 
-def _colour_key(title: str, values: np.ndarray, classes: palette.Classes) -> keys.Key:
-    return keys.colour_key(title, classes, has_gaps=not np.isfinite(values).all())
+def treatment_field(material: Material) -> tuple[np.ndarray, str, float]:
+    """A value a unit that says how much its treatment has to show, its title, and its ceiling."""
+    if not material.findings.is_amount:
+        return 100 * material.cells("treated_share"), "Steps treated (%)", 100
+    amounts = material.findings.panel["treatment"].to_numpy()
+    spread = np.ma.masked_invalid(amounts.reshape(len(amounts), -1), copy=False).std(axis=0)
+    units = labels.shortened(labels.amount_units(material.findings), 24)
+    return spread.filled(np.nan), "Standard deviation" + (units and f" ({units})"), np.inf
+
+
+def _colour_key(
+    material: Material, title: str, values: np.ndarray, classes: palette.Classes
+) -> keys.Key:
+    gaps, is_source, is_target = ~np.isfinite(values), *map(material.cells, _ROLES)
+    label = "no estimate"
+    if (is_source != is_target)[gaps].all() and len(set(is_source[gaps])) == 1:
+        label = "source only" if is_source[gaps][0] else "target only"
+    return keys.colour_key(title, classes, has_gaps=bool(gaps.any()), gaps=label)

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from reports import palette
+from reports.figures.fills import Polygons
 from reports.figures.sheet import Sheet
 from reports.figures.underlays import Underlays
 from reports.findings import Findings
@@ -25,6 +26,10 @@ class Material:
     def edges(self) -> pd.DataFrame:
         """The main method's, strongest first."""
         return edge_table(self.findings).sort_values("effect_rank", ignore_index=True)
+
+    @cached_property
+    def polygons(self) -> Polygons:
+        return Polygons(self.findings.places)
 
     def cells(self, column: str) -> np.ndarray:
         return self.findings.detection.units[column].to_numpy(dtype=float, na_value=np.nan)

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path as File
 from typing import Any
+from unicodedata import east_asian_width
 
 import font_source_sans_pro
 import matplotlib.style
@@ -120,8 +121,9 @@ class Sheet:
 
 
 def width_of(text: str, size: float) -> float:
-    """About how wide digits and Latin letters are set."""
-    return size * len(text) / 2
+    """About how wide it is set."""
+    wide = sum(east_asian_width(letter) in "WF" for letter in text)
+    return size * (len(text) + wide + sum(map(str.isupper, text)) / 4) / 2
 
 
 def polylines(lines: Any) -> Path:
@@ -133,9 +135,11 @@ def polylines(lines: Any) -> Path:
 
 
 def circles(centres: np.ndarray, radius: float) -> Path:
-    one = Path.unit_circle()
-    vertices = (centres[:, None] + radius * np.asarray(one.vertices)).reshape(-1, 2)
-    return Path(vertices.round(2), np.tile(np.asarray(one.codes), len(centres)))
+    """Of four curves each, which is half of what Matplotlib writes."""
+    quarters = np.outer(1j ** np.arange(4), [1 + 0.5523j, 0.5523 + 1j, 1j])
+    vertices = (centres @ [1, 1j])[:, None] + radius * np.append(1, quarters)
+    codes = np.tile([Path.MOVETO, *[Path.CURVE4] * 12], len(centres))
+    return Path(vertices.view(float).reshape(-1, 2).round(2), codes)
 
 
 def rectangles(corners: np.ndarray) -> Path:

@@ -5,6 +5,7 @@ import pandas as pd
 
 from reports import palette
 from reports.figures import keys
+from reports.figures.badges import name_places
 from reports.figures.frame import map_size
 from reports.figures.layout import small_maps, windows
 from reports.figures.material import Material
@@ -24,11 +25,11 @@ def source_panels(material: Material) -> Sheet:
     groups = [edges[edges["source"] == source] for source in sources]
     classes = palette.centred_classes(pd.concat(groups)["effect"].to_numpy())
     titles = [
-        f"{labels.place_of(findings, source)}: {labels.count(len(group), 'target')}"
+        f"{labels.place_of(findings, source)}: {labels.count(group['target'].nunique(), 'target')}"
         for source, group in zip(sources, groups, strict=True)
     ]
     sets = [[int(cell) for cell in group["source_set"].iloc[0].split()] for group in groups]
-    symbols: list[tuple[keys.Symbol, str]] = [(keys.source_symbol, "source cell")]
+    symbols: list[tuple[keys.Symbol, str]] = [(keys.source_symbol, "source")]
     symbols += [(keys.set_symbol, "could be the source instead")] * (max(map(len, sets)) > 1)
     legend = [
         keys.colour_key(labels.axis_label(findings, "Effect on a target"), classes),
@@ -40,12 +41,11 @@ def source_panels(material: Material) -> Sheet:
     parts = windows(places, ends, _LEAST_CELLS_ACROSS)
     frames = small_maps(material, titles, legend, columns, 128, parts)
     for frame, source, group, cells in zip(frames, sources, groups, sets, strict=True):
-        values = np.zeros(places.size)
-        values[group["target"]] = group["effect"]
-        frame.shade(values, classes)
+        frame.shade(np.bincount(group["target"], group["effect"], places.size), classes)
         lines, _ = shapes.segments(places, group["source"].to_numpy(), group["target"].to_numpy())
         frame.lines(lines, palette.INK, 0.4, alpha=0.7 if len(group) < 30 else 0.2, zorder=4)
         frame.rings(cells[1:])
         frame.dots([source])
+        name_places(frame, group["target"].head(3).tolist())
         frame.finish(labelled=False)
     return frames[0].sheet

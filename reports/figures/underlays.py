@@ -1,4 +1,4 @@
-"""The user's own boundaries and backdrop, brought onto the lattice. Nothing is downloaded."""
+"""What lies beneath a map: coasts, or the user's boundaries and backdrop. Nothing is downloaded."""
 
 import warnings
 from dataclasses import dataclass, field
@@ -8,7 +8,6 @@ import geopandas as gpd
 import numpy as np
 import pyogrio
 import rasterio
-import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 from pyproj import CRS
 from rasterio.enums import ColorInterp, Resampling
@@ -16,21 +15,22 @@ from rasterio.errors import NotGeoreferencedWarning, RasterioError
 from rasterio.transform import from_bounds
 from rasterio.vrt import WarpedVRT
 
+from reports.figures.coasts import Coasts, load_coasts
+from reports.figures.outlines import on_map
 from reports.gis import shapes
 from sid_core.errors import InputError
-from sid_core.space import Lattice
-from sid_core.space.crs import crs_of, near, transform
+from sid_core.space import Places
 
 _PIXELS = 700
-_OUTLINE_POINTS = 41
 _LONLAT = CRS.from_epsg(4326)
 
 
 @dataclass(frozen=True, eq=False)
 class Underlays:
-    lines: list[np.ndarray] = field(default_factory=list)  # each (m, 2), on the lattice
-    image: np.ndarray | None = None  # RGBA over the lattice's bounds, north first
+    lines: list[np.ndarray] = field(default_factory=list)  # each (m, 2), in the places' coordinates
+    image: np.ndarray | None = None  # RGBA over the places' bounds, north first
     notes: list[str] = field(default_factory=list)
+    coasts: Coasts = field(default_factory=Coasts)
 
 
 def check_underlays(boundaries: Path | None, backdrop: Path | None) -> None:
@@ -42,16 +42,17 @@ def check_underlays(boundaries: Path | None, backdrop: Path | None) -> None:
             _backdrop_crs(raster, Path(backdrop))
 
 
-def load_underlays(places: Lattice, boundaries: Path | None, backdrop: Path | None) -> Underlays:
+def load_underlays(places: Places, boundaries: Path | None, backdrop: Path | None) -> Underlays:
     lines = [] if boundaries is None else _boundary_lines(places, Path(boundaries))
     image = None if backdrop is None else _backdrop_image(places, Path(backdrop))
     missed = {"boundaries": not lines and boundaries, "backdrop": image is None and backdrop}
     notes = [
-        f"The {key} file {Path(path).name} has nothing inside the lattice, so the maps omit it."
+        f"The {key} file {Path(path).name} has nothing in the study's area, so the maps omit it."
         for key, path in missed.items()
         if path
     ]
-    return Underlays(lines, image, notes)
+    # The user's own lines have their own coast, which a second would blur.
+    return Underlays(lines, image, notes, Coasts() if lines else load_coasts(places))
 
 
 def _boundary_layers(path: Path) -> list[tuple[str, CRS]]:
@@ -89,7 +90,7 @@ def _crs(declared: object, bounds: tuple[float, ...] | None, what: str) -> CRS:
     )
 
 
-def _boundary_lines(places: Lattice, path: Path) -> list[np.ndarray]:
+def _boundary_lines(places: Places, path: Path) -> list[np.ndarray]:
     lines = []
     for name, crs in _boundary_layers(path):
         try:
@@ -98,49 +99,6 @@ def _boundary_lines(places: Lattice, path: Path) -> list[np.ndarray]:
             raise InputError(f"boundaries: {path} is damaged. Fetch it again.") from error
         lines += on_map(places, geometries.to_numpy(), crs)
     return lines
-
-
-def on_map(places: Lattice, geometries: np.ndarray, crs: CRS) -> list[np.ndarray]:
-    """Their outlines in the places' coordinates, cut to the map and no finer than it shows."""
-    west, south, east, north = shapes.bounds(places)
-    parts = shapely.get_parts(shapely.get_parts(geometries))
-    outlines = np.concatenate([shapely.get_rings(parts), parts[shapely.get_dimensions(parts) == 1]])
-    outlines = _near(places, outlines, crs)
-    outlines = shapely.segmentize(outlines, 0.25) if crs.is_geographic else outlines
-    points, owner = shapely.get_coordinates(outlines, return_index=True)
-    x, y = transform(points[:, 0], points[:, 1], crs.srs, places.crs)
-    x, y, owner = (values[np.isfinite(x)] for values in (x, y, owner))
-    starts = np.diff(owner, prepend=-1) != 0
-    if crs_of(places.crs).is_geographic:
-        x = near(x, (west + east) / 2)
-        starts[1:] |= np.abs(np.diff(x)) > 180
-    runs = np.split(np.column_stack([x, y]), np.flatnonzero(starts))
-    moved = shapely.MultiLineString([run for run in runs if len(run) > 1])
-    inside = shapely.get_parts(shapely.clip_by_rect(moved, west, south, east, north))
-    plain = shapely.simplify(
-        inside, max(east - west, north - south) / 2000, preserve_topology=False
-    )
-    return [shapely.get_coordinates(line) for line in plain if not line.is_empty]
-
-
-def _near(places: Lattice, outlines: np.ndarray, crs: CRS) -> np.ndarray:
-    """Cut away the rest of the world, which the lattice's projection may fold onto the map."""
-    sides = np.reshape(shapes.bounds(places), (2, 2))
-    x, y = np.meshgrid(*np.linspace(sides[0], sides[1], _OUTLINE_POINTS).T)
-    x, y = transform(x, y, places.crs, crs.srs)
-    x, y = x[np.isfinite(x)], y[np.isfinite(x)]
-    if not x.size:
-        return outlines[:0]
-    shifts = [0]
-    if crs.is_geographic:
-        x, shifts = near(x, x[x.size // 2]), [-360, 0, 360]
-    margin = max(np.ptp(x), np.ptp(y)) / 10
-    west, east = x.min() - margin, x.max() + margin
-    south, north = y.min() - margin, y.max() + margin
-    if crs.is_geographic and east - west >= 360:
-        west, east, shifts = -540, 540, [0]
-    cuts = [shapely.clip_by_rect(outlines, west + by, south, east + by, north) for by in shifts]
-    return shapely.get_parts(np.concatenate(cuts))
 
 
 def _open_backdrop(path: Path) -> rasterio.DatasetReader:
@@ -165,7 +123,7 @@ def _backdrop_crs(raster: rasterio.DatasetReader, path: Path) -> CRS:
     return _crs(raster.crs and raster.crs.to_wkt(), tuple(raster.bounds), f"backdrop: {path}")
 
 
-def _backdrop_image(places: Lattice, path: Path) -> np.ndarray | None:
+def _backdrop_image(places: Places, path: Path) -> np.ndarray | None:
     west, south, east, north = shapes.bounds(places)
     pixel = max(east - west, north - south) / _PIXELS
     rows, columns = max(round((north - south) / pixel), 2), max(round((east - west) / pixel), 2)

@@ -20,6 +20,8 @@ from sid_core.methods import REGISTRY
 _GEOPACKAGE_VERSION = "1.2"
 _FORMULA_START = r"^(?=\s*[=+\-@＝＋－＠]|[\t\r\n])"
 _UNCROWDED_SETS = 100
+_SET_FIELDS = ["source", "target", "source_place", "target_place", "effect", "source_set_size"]
+_SET_FIELDS += ["source_set", "method", "source_set_places", "lag", "lag_set"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,27 +98,30 @@ def _edge_layer(findings: Findings, method: str) -> Layer:
 def _source_set_layer(findings: Findings) -> Layer:
     method = max(findings.methods, key=lambda name: REGISTRY[name].gives_source_sets)
     table = edge_table(findings, method)
-    table = table[["source", "target", "effect", "source_set_size", "source_set", "method"]]
+    table = table.filter(_SET_FIELDS)
+    sets = list(findings.detections[method].edges["source_set"])
+    as_points = shapes.is_point(findings.places)[findings.detection.units["is_source"]].any()
+    shown = method == findings.method
     uncertain = table["source_set_size"].between(2, qml.SMALL_SET).sum()
     return Layer(
         "source_sets",
-        _described(findings, "For each edge, the cells that the data cannot tell from its source"),
+        _described(findings, "For each edge, the units that the data cannot tell from its source"),
         table,
-        shapes.set_shapes(findings.places, list(findings.detections[method].edges["source_set"])),
-        "MultiPolygon",
-        qml.source_set_style(shown=method == findings.method and uncertain <= _UNCROWDED_SETS),
+        shapes.set_shapes(findings.places, sets, as_points),
+        "MultiPoint" if as_points else "MultiPolygon",
+        qml.source_set_style(shown=shown and uncertain <= _UNCROWDED_SETS, as_points=as_points),
     )
 
 
 def _unit_layer(findings: Findings) -> Layer:
-    table = unit_table(findings)
+    table, kind = unit_table(findings), shapes.unit_type(findings.places)
     return Layer(
         "units",
-        _described(findings, "The lattice's cells"),
+        _described(findings, f"The study's {findings.places.noun}s"),
         table,
         shapes.unit_shapes(findings.places),
-        "Polygon",
-        qml.unit_style(table["interference_effect"].to_numpy(), labels.effect_units(findings)),
+        kind,
+        qml.unit_style(table, "interference_effect", labels.effect_units(findings), kind),
     )
 
 
@@ -133,4 +138,4 @@ def _style_layer(layers: list[Layer]) -> Layer:
 def _described(findings: Findings, what: str) -> str:
     units = labels.effect_units(findings)
     synthetic = " The data are synthetic." if findings.is_synthetic else ""
-    return f"{what}. Effects are treated minus untreated, in {units}.{synthetic}"
+    return f"{what}. Effects are {labels.contrast(findings)}, in {units}.{synthetic}"

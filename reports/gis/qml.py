@@ -6,6 +6,7 @@ from functools import partial
 from xml.etree.ElementTree import Element, SubElement, tostring
 
 import numpy as np
+import pandas as pd
 
 from reports import palette
 from reports.text import labels
@@ -15,6 +16,8 @@ _QGIS_VERSION = "3.22.0"
 _MULTIPLY = "6"
 _ARROW_MILLIMETRES = (0.5, 0.9, 1.4)
 _UNCROWDED_EDGES = 60
+_MOST_LABELLED = 60
+_SOURCE_ONLY = "#e6dfc8"
 _DRAWN_AS = {"fill": "SimpleFill", "line": "ArrowLine", "marker": "SimpleMarker"}
 
 
@@ -50,30 +53,48 @@ def edge_style(effects: np.ndarray, units: str, *, shown: bool) -> str:
     return tostring(root, encoding="unicode")
 
 
-def unit_style(received: np.ndarray, units: str) -> str:
-    """Cells by the interference that they receive."""
-    field = '"interference_effect"'
-    outline = 0.1 if len(received) <= 3000 else 0
+def unit_style(table: pd.DataFrame, column: str, units: str, geometry: str = "Polygon") -> str:
+    """Units by what they receive, which `column` holds. Places are labelled with their ids."""
+    received, field = table[column].to_numpy(), f'"{column}"'
     classes = palette.centred_classes(received, palette.PALE_DIVERGING)
     middle = len(classes.colours) // 2
     step = classes.breaks[middle + 2]
-    rules = [_Rule("receives none", f"{field} = 0", _fill(classes.colours[middle], outline))]
+    shades = [("receives none", f"{field} = 0", classes.colours[middle])]
     for sign in (1, -1) if np.any(np.abs(received) > 0) else ():
         for level, span, condition in _classes(field, sign, step, middle, units):
-            symbol = _fill(classes.colours[middle + sign * (level + 1)], outline)
-            rules.insert(
-                0 if sign > 0 else len(rules), _Rule(f"receives {span}", condition, symbol)
-            )
-    rules.append(_Rule("left out", "ELSE", _fill(palette.LEFT_OUT, outline)))
+            colour = classes.colours[middle + sign * (level + 1)]
+            shades.insert(0 if sign > 0 else len(shades), (f"receives {span}", condition, colour))
+    is_placed = "place" in table
+    if is_placed and (table["is_source"] & ~table["is_target"]).any():
+        shades.append(("source only", f'{field} IS NULL AND "is_source"', _SOURCE_ONLY))
+        shades.append(("left out", f'{field} IS NULL AND NOT "is_source"', palette.LEFT_OUT))
+    else:
+        shades.append(("left out", f"{field} IS NULL", palette.LEFT_OUT))
+    outline, side = 0.1 if len(table) <= 3000 else 0, palette.SIDE if is_placed else "#e0e0e0"
+    # QGIS opens points with polygons as two layers, and gives both this one style.
+    kinds = {"Point": ["Point"], "Unknown": ["Point", "Polygon"]}.get(geometry, ["Polygon"])
+    rules = [
+        _Rule(
+            label,
+            condition + f" AND geometry_type($geometry) = '{kind}'" * (len(kinds) > 1),
+            _marker(colour, len(table)) if kind == "Point" else _fill(colour, outline, side=side),
+        )
+        for kind in kinds
+        for label, condition, colour in shades
+    ]
     root = _document(rules)
-    # Multiplied, the cells hide neither a base map nor the arrows, however the layers are stacked.
+    # Multiplied, the units hide neither a base map nor the arrows, however the layers are stacked.
     SubElement(root, "blendMode").text = _MULTIPLY
+    if is_placed:
+        _label_by(root, "place", shown=len(table) <= _MOST_LABELLED)
     return tostring(root, encoding="unicode")
 
 
-def source_set_style(*, shown: bool) -> str:
-    dashed = {"style": "no", "outline_style": "dash", "outline_width": 0.25}
-    outline = partial(_symbol, "fill", outline_color=_rgba(palette.INK, 0.7), **dashed)
+def source_set_style(*, shown: bool, as_points: bool = False) -> str:
+    dashed = {"outline_style": "dash", "outline_width": 0.25}
+    dashed |= {"size": 4.6, "color": "0,0,0,0"} if as_points else {"style": "no"}
+    kind = "marker" if as_points else "fill"
+    outline = partial(_symbol, kind, outline_color=_rgba(palette.INK, 0.7), **dashed)
     size = '"source_set_size"'
     small = f"{size} > 1 AND {size} <= {SMALL_SET}"
     rules = [
@@ -81,6 +102,16 @@ def source_set_style(*, shown: bool) -> str:
         _Rule("more", f"{size} > {SMALL_SET}", outline(), False),
     ]
     return tostring(_document(rules), encoding="unicode")
+
+
+def _label_by(root: Element, field: str, *, shown: bool) -> None:
+    root.attrib |= {"styleCategories": "Symbology|Labeling", "labelsEnabled": str(int(shown))}
+    settings = SubElement(SubElement(root, "labeling", type="simple"), "settings")
+    ink = _rgba(palette.INK, 1)
+    text = SubElement(settings, "text-style", fieldName=field, fontSize="8", textColor=ink)
+    SubElement(text, "text-buffer", bufferDraw="1", bufferSize="0.6", bufferColor="255,255,255,255")
+    SubElement(settings, "placement", placement="0", dist="2", distUnits="MM")
+    SubElement(settings, "rendering", drawLabels="1")
 
 
 def _classes(
@@ -132,6 +163,12 @@ def _fill(colour: str, outline: float, opacity: float = 1, side: str = "#e0e0e0"
     colours = {"color": _rgba(colour, opacity), "outline_color": _rgba(side, 1)}
     style = "solid" if outline else "no"
     return _symbol("fill", **colours, outline_style=style, outline_width=outline)
+
+
+def _marker(colour: str, count: int) -> Element:
+    colours = {"color": _rgba(colour, 1), "outline_color": _rgba(palette.MUTED, 1)}
+    name = "square" if colour in (_SOURCE_ONLY, palette.LEFT_OUT) else "circle"
+    return _symbol("marker", **colours, name=name, size=3.4 if count < 500 else 2)
 
 
 def _symbol(kind: str, **options: object) -> Element:

@@ -16,6 +16,9 @@ _MAPS = ("direct_effect", "interference_effect", "total_effect", "sent_effect", 
 
 
 def write_maps(findings: Findings, folder: Path) -> None:
+    """Nothing for scattered places, whose maps are the layer `units`."""
+    if findings.places.kind != "lattice":
+        return
     for name in (*_MAPS, "detectable_effect"):
         values = findings.detection.units[name].to_numpy(dtype=float, na_value=np.nan)
         write_map(findings, folder / f"{name}.tif", values, [name], labels.effect_units(findings))

@@ -45,13 +45,19 @@ def edge_table(findings: Findings, method: str | None = None) -> pd.DataFrame:
     )
     if findings.is_log:
         table["effect_percent"] = 100 * np.expm1(effect)
+    if (ids := findings.places.ids) is not None:
+        table.insert(2, "source_place", _text(ids[source].tolist()))
+        table.insert(3, "target_place", _text(ids[target].tolist()))
+        table["source_set_places"] = _text(["; ".join(ids[list(units)]) for units in sets])
     return table
 
 
 def unit_table(findings: Findings) -> pd.DataFrame:
-    """A row a cell, in id order, from the main method."""
+    """A row a unit, in id order, from the main method."""
     units = findings.detection.units.reset_index(drop=True)
-    table = units[["unit", "row", "column"]].astype(np.int64)
+    table = units.filter(["unit", "row", "column"]).astype(np.int64)
+    if findings.places.ids is not None:
+        table.insert(0, "place", _text(findings.places.ids.tolist()))
     table["lon"], table["lat"] = findings.places.lonlat.T
     table[_UNIT_EFFECTS] = units[_UNIT_EFFECTS].astype(float)
     for name in ("influence_rank", "in_degree", "out_degree", "n_steps"):

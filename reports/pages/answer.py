@@ -28,18 +28,17 @@ def page(material: Material) -> list[Block]:
     elif findings.has_limit:
         drawing = maps.cell_map(material, "detectable_effect", "Detectable effect", height)
     else:
-        shares = 100 * material.cells("treated_share")
-        drawing = maps.value_map(material, shares, "Steps treated (%)", height, ceiling=100)
+        values, title, ceiling = maps.treatment_field(material)
+        drawing = maps.value_map(material, values, title, height, ceiling=ceiling)
     figure = blocks.figure("map", drawing, "", caption)
     return [*top, *warnings, *figure, *bottom, blocks.PAGE_BREAK]
 
 
 def _title(findings: Findings) -> list[Block]:
-    rows, columns = findings.places.shape
     facts = [
         "Spatial interference" + (" in synthetic data" if findings.is_synthetic else ""),
         labels.period(findings),
-        f"{rows} × {columns} cells",
+        labels.extent(findings),
         labels.count(findings.detection.n_steps, "step"),
     ]
     # A name too long for two lines stands in full among the settings on the last page.

@@ -14,7 +14,7 @@ from sid_core.edges.diagnostics import LABELS
 
 def page(material: Material) -> list[Block]:
     noise = "The noise level is the standard deviation of what the model leaves unexplained. "
-    shares = "The share of all cells that have an outcome, and that are treated, through time."
+    shares = "The outcomes that are known, and the treatment, through time."
     noise += _left_out(material.findings)
     return [
         *blocks.heading("Diagnostics"),
@@ -45,16 +45,21 @@ def _warnings(material: Material) -> list[Block]:
 
 def _checks(findings: Findings) -> list[Block]:
     rows = [
-        [LABELS.get(key, key), _value(value)]
+        [_renamed(LABELS.get(key, key), findings.places.noun), _value(value)]
         for key, value in findings.detection.diagnostics.items()
     ]
-    model = findings.model
-    outcome = "converged" if model.converged else "did not converge"
-    rows.append(
-        ["Low-rank and sparse fit", f"{outcome} in {labels.count(model.iterations, 'round')}"]
-    )
-    rows.append(["Its nuclear penalty, λ", labels.number(model.nuclear_penalty)])
-    return blocks.subheading("Checks") + blocks.table(["Measure", "Value"], rows, "lr")
+    if model := findings.model:
+        outcome = "converged" if model.converged else "did not converge"
+        rounds = labels.count(model.iterations, "round")
+        rows.append(["The paper's fit", f"{outcome} in {rounds}"])
+        if findings.places.kind == "lattice":
+            rows.append(["Its nuclear penalty, λ", labels.number(model.nuclear_penalty)])
+    table = blocks.table(["Measure", "Value"], rows, "lr")
+    return blocks.subheading("Measures of the data") + table if rows else []
+
+
+def _renamed(label: str, noun: str) -> str:
+    return label.replace("cell", noun).replace("Cell", noun.title())
 
 
 def _value(value: float) -> str:
@@ -64,6 +69,6 @@ def _value(value: float) -> str:
 def _left_out(findings: Findings) -> str:
     reasons = Counter(reason for reason in findings.detection.units["left_out"] if reason)
     if not reasons:
-        return "Every cell serves as both a source and a target."
+        return f"Every {findings.places.noun} serves as both a source and a target."
     listed = ", ".join(f"{count:,} ({reason})" for reason, count in reasons.most_common())
-    return f"Cells left out as a source or as a target: {listed}."
+    return f"{findings.places.noun.title()}s left out as a source or as a target: {listed}."

@@ -7,12 +7,15 @@ from typing import Any
 
 import yaml
 
+from reports.figures.coasts import CREDIT
 from reports.figures.material import Material
 from reports.findings import Findings
 from reports.gis import shapes
 from reports.text import labels
+from reports.text.quantities import readable
 from reports.typeset import blocks
 from reports.typeset.blocks import Block
+from sid_core.space import Lattice, Places
 from sid_core.space.crs import crs_of
 
 _MOST_FILES_OF_A_FOLDER = 8
@@ -20,7 +23,7 @@ _MOST_LISTED = 12
 
 
 def page(material: Material) -> list[Block]:
-    findings = material.findings
+    findings, coasts = material.findings, material.underlays.coasts
     versions = ", ".join(f"{name}\xa0{version}" for name, version in findings.versions.items())
     return [
         *blocks.heading("To run it again"),
@@ -39,7 +42,9 @@ def page(material: Material) -> list[Block]:
         *blocks.paragraph(
             "The model, the global test, stepdown and BiRS are those of Zhang, Yang and Yao, "
             "“Spatial Interference Detection in Treatment Effect Model”. The robust method is this "
-            "program's own; its error rates are measured by simulation, not proved.",
+            "program's own; its error rates are measured by simulation, not proved."
+            + f" {CREDIT}"
+            * bool(coasts.shores or coasts.rivers),
             9,
         ),
     ]
@@ -71,26 +76,36 @@ def _flow(value: Any) -> str:
 
 
 def _data(findings: Findings) -> list[list[str]]:
-    places, panel, system = findings.places, findings.panel, crs_of(findings.places.crs)
-    unit = "°" if system.is_geographic else f" {system.axis_info[0].unit_name}"
-    unit = {" metre": " m", " kilometre": " km"}.get(unit, unit)
     outcome = f"{labels.outcome_name(findings)} ({labels.outcome_units(findings)})"
     covariates = [
-        f"{variable.attrs.get('long_name') or name} ({variable.attrs.get('units') or 'no units'})"
-        for name, variable in panel.data_vars.items()
+        f"{variable.attrs.get('long_name') or name} ({units or 'no units'})"
+        for name, variable in findings.panel.data_vars.items()
         if str(name).startswith("covariate_")
+        for units in [readable(variable.attrs.get("units"))]
     ]
-    crs = "a rotated pole" if shapes.is_rotated(places) else system.name
-    if crs in ("unknown", "undefined") and system.coordinate_operation:
-        crs = system.coordinate_operation.method_name
-    sides = " × ".join(f"{step:,.6g}{unit}" for step in places.step)
     return [
         ["Treatment", labels.treatment_rule(findings)],
         ["Outcome", f"{'the logarithm of ' * findings.is_log}{outcome}, {labels.lag(findings)}"],
         ["Covariates", ", ".join(covariates) or "none"],
         ["Period", f"{labels.period(findings)}, in steps of {labels.duration(findings, 1)}"],
-        ["Lattice", f"{places.rows} × {places.columns} cells of {sides}, in {crs}"],
+        _layout(findings.places),
     ]
+
+
+def _layout(places: Places) -> list[str]:
+    system = crs_of(places.crs)
+    crs = "a rotated pole" if shapes.is_rotated(places) else system.name
+    if crs in ("unknown", "undefined") and system.coordinate_operation:
+        crs = system.coordinate_operation.method_name
+    if not isinstance(places, Lattice):
+        points = int(shapes.is_point(places).sum())
+        counts = (places.size - points, "polygon"), (points, "point")
+        kinds = " and ".join(labels.count(*kind) for kind in counts if kind[0])
+        return ["Places", f"{kinds}, in {crs}"]
+    unit = "°" if system.is_geographic else f" {system.axis_info[0].unit_name}"
+    unit = {" metre": " m", " kilometre": " km"}.get(unit, unit)
+    sides = " × ".join(f"{step:,.6g}{unit}" for step in places.step)
+    return ["Lattice", f"{places.rows} × {places.columns} cells of {sides}, in {crs}"]
 
 
 def _inputs(inputs: list[dict[str, Any]]) -> list[Block]:

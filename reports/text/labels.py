@@ -6,7 +6,9 @@ import re
 import pandas as pd
 
 from reports.findings import Findings
+from reports.text.quantities import readable
 from sid_core.methods import REGISTRY
+from sid_core.space import Lattice
 from sid_core.space.crs import crs_of
 
 MISSING = "–"
@@ -58,8 +60,10 @@ def count(amount: int, noun: str) -> str:
 
 
 def place_of(findings: Findings, unit: int) -> str:
-    """A cell's centre, with the decimals that tell it from its neighbours."""
+    """The user's id; or a cell's centre, with the decimals that tell it from its neighbours."""
     places = findings.places
+    if not isinstance(places, Lattice):
+        return shortened(places.names[unit])
     step = min(places.step)
     if not crs_of(places.crs).is_geographic:
         step *= crs_of(places.crs).axis_info[0].unit_conversion_factor / 111_000
@@ -83,23 +87,62 @@ def outcome_name(findings: Findings) -> str:
 
 
 def treatment_rule(findings: Findings) -> str:
-    return str(findings.panel.attrs.get("treatment_rule") or "the treatment")
+    rule = str(findings.panel.attrs.get("treatment_rule") or "the treatment")
+    for name in ("dose_0", "treatment"):
+        units = findings.panel[name].attrs.get("units") if name in findings.panel else None
+        if readable(units):
+            rule = re.sub(
+                rf"(?<=[ (]){re.escape(str(units))}(?!\w)", lambda m: readable(m[0]), rule
+            )
+    return rule
+
+
+def treatment_name(findings: Findings) -> str:
+    """What is done at a source: a rule, or for an amount its name."""
+    name = findings.panel["treatment"].attrs.get("long_name") if findings.is_amount else None
+    return str(name or treatment_rule(findings))
+
+
+def amount_units(findings: Findings) -> str:
+    return readable(findings.panel["treatment"].attrs.get("units"))
+
+
+def one_more(findings: Findings) -> str:
+    units = shortened(amount_units(findings))
+    return f"1 {units} more" if units else "one unit more"
+
+
+def contrast(findings: Findings) -> str:
+    """What effects are, to follow "Effects are"."""
+    if not findings.is_amount:
+        return "treated minus untreated"
+    return f"for {one_more(findings)} of {shortened(treatment_name(findings))}"
 
 
 def outcome_units(findings: Findings) -> str:
     """The units of the outcome as it was read, before any logarithm."""
-    units = str(findings.panel["outcome"].attrs.get("units") or "").strip()
-    if units.lower() in ("", "1", "dimensionless", "none", "unknown"):
-        return "outcome units"
-    return re.sub(r"^[uµμ]g ?(/ ?m(\^|\*\*)?3|m(\^|\*\*)?-3)$", "µg/m³", units)
+    return readable(findings.panel["outcome"].attrs.get("units")) or "outcome units"
 
 
-def effect_units(findings: Findings) -> str:
+def change_units(findings: Findings) -> str:
+    """Of a change in the outcome as the methods saw it."""
     return "log units" if findings.is_log else outcome_units(findings)
 
 
+def effect_units(findings: Findings) -> str:
+    per = f" per {amount_units(findings) or 'unit'}" if findings.is_amount else ""
+    return change_units(findings) + per
+
+
 def axis_label(findings: Findings, quantity: str) -> str:
-    return f"{quantity} ({shortened(effect_units(findings), 24)})"
+    return f"{quantity} ({shortened(effect_units(findings), 30)})"
+
+
+def extent(findings: Findings) -> str:
+    places = findings.places
+    if isinstance(places, Lattice):
+        return f"{places.rows} × {places.columns} cells"
+    return count(places.size, "place")
 
 
 def percent_change(log_effect: float, *, signed: bool = True) -> str:

@@ -20,7 +20,8 @@ from tasks.storage.files import key_of
 MOST_ROWS = 100
 _MOST_CHANGES = 20
 _MOST_PIXELS = (1100, 1100)
-_COLUMNS = ["source", "target", "effect", "p_adjusted", "distance_km", "bearing"]
+_IDS = {"source_place": str, "target_place": str}
+_COLUMNS = [*_IDS, "source", "target", "lag", "effect", "p_adjusted", "distance_km", "bearing"]
 
 
 def show_run(folder: Path, summary: dict[str, Any], *, is_new: bool) -> None:
@@ -32,8 +33,8 @@ def show_run(folder: Path, summary: dict[str, Any], *, is_new: bool) -> None:
     create_markdown_artifact(
         _markdown(folder, summary), key=f"{key}-summary", description="Summary"
     )
-    edges = pd.read_csv(folder / "edges.csv", usecols=_COLUMNS)[_COLUMNS]
-    strongest = edges.sort_values("effect", key=abs, ascending=False).head(MOST_ROWS)
+    edges = pd.read_csv(folder / "edges.csv", dtype=_IDS, keep_default_na=False, na_values="")
+    strongest = edges.sort_values("effect_rank").head(MOST_ROWS).filter(_COLUMNS)
     rows = [
         {name: _short(value) for name, value in row.items()} for row in strongest.to_dict("records")
     ]
@@ -57,13 +58,18 @@ def _markdown(folder: Path, summary: dict[str, Any]) -> str:
 
 
 def _changed_edges(changes: dict[str, Any]) -> str:
-    line = "- {0}: ({source_x:.8g}, {source_y:.8g}) → ({target_x:.8g}, {target_y:.8g})"
     lines = []
     for kind in ("appeared", "vanished"):
-        lines += [line.format(kind, **edge) for edge in changes[kind][:_MOST_CHANGES]]
+        lines += [f"- {kind}: {_ends(edge)}" for edge in changes[kind][:_MOST_CHANGES]]
         if (more := len(changes[kind]) - _MOST_CHANGES) > 0:
             lines.append(f"- {kind}: {more:,} more, listed in summary.json")
     return "\n".join(lines)
+
+
+def _ends(edge: dict[str, Any]) -> str:
+    if "source_place" in edge:
+        return f"{_text(edge['source_place'])} → {_text(edge['target_place'])}"
+    return "({source_x:.8g}, {source_y:.8g}) → ({target_x:.8g}, {target_y:.8g})".format(**edge)
 
 
 def _text(text: str) -> str:

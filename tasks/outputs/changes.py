@@ -8,17 +8,19 @@ import xarray as xr
 
 from tasks.storage.stores import open_store
 
-_Ends = tuple[float, ...]
+_Ends = tuple[object, ...]
+_ENDS = "source", "target"
 
 
 def changes_since(previous: Path, results: xr.Dataset) -> dict[str, Any] | None:
-    """Edges are matched by coordinates, since unit ids change with the lattice.
+    """Pairs are matched by the places' ids or the cells' coordinates, since unit ids can change.
 
-    None when the previous run cannot be read, or lies on another coordinate system.
+    A pair that only moves to another lag is no news. None when the previous run cannot be read, or
+    has units of another kind or cells in another coordinate system.
     """
     try:
         earlier = open_store(previous / "results.zarr")
-        if earlier.attrs["crs_wkt"] != results.attrs["crs_wkt"]:
+        if _naming(earlier) != _naming(results):
             return None
         before = _edges(earlier)
     except Exception:  # Whatever became of an old run, it must not stop a new one.
@@ -38,16 +40,28 @@ def describe_changes(changes: dict[str, Any]) -> str:
     )
 
 
+def _naming(results: xr.Dataset) -> str:
+    return "ids" if "place" in results.dims else results.attrs["crs_wkt"]
+
+
 def _edges(results: xr.Dataset) -> dict[_Ends, dict[str, Any]]:
+    """Each pair once, at the lag of its largest effect."""
     if "edge" not in results.dims:
         return {}
-    x, y = (np.round(results[axis].to_numpy().astype(float), 6).tolist() for axis in "xy")
-    columns = (
-        results[f"edge_{name}"].to_numpy().tolist() for name in ("source", "target", "effect")
-    )
+    x, y = (np.round(results[axis].to_numpy().astype(float), 6) for axis in "xy")
+    if "place" in results.dims:
+        where, by = {"place": results["place"].to_numpy(), "x": x, "y": y}, ["place"]
+    else:
+        where, by = {"x": np.tile(x, len(y)), "y": np.repeat(y, len(x))}, ["x", "y"]
+    columns = {end: results[f"edge_{end}"].to_numpy() for end in _ENDS}
+    columns |= {f"{end}_{name}": where[name][columns[end]] for end in _ENDS for name in where}
+    for name in ("effect", "lag"):
+        if f"edge_{name}" in results:  # The first release stored no lag.
+            columns[name] = results[f"edge_{name}"].to_numpy()
     edges: dict[_Ends, dict[str, Any]] = {}
-    for source, target, effect in zip(*columns, strict=True):
-        ends = (x[source % len(x)], y[source // len(x)], x[target % len(x)], y[target // len(x)])
-        places = dict(zip(("source_x", "source_y", "target_x", "target_y"), ends, strict=True))
-        edges[ends] = {"source": source, "target": target, **places, "effect": effect}
+    for row in zip(*(values.tolist() for values in columns.values()), strict=True):
+        edge = dict(zip(columns, row, strict=True))
+        ends = tuple(edge[f"{end}_{name}"] for end in _ENDS for name in by)
+        if ends not in edges or abs(edge["effect"]) > abs(edges[ends]["effect"]):
+            edges[ends] = edge
     return edges

@@ -56,6 +56,42 @@ def logged_projected_with_underlays(folder):
     return made_up.findings(data, edges, scale=0.03, **underlays)
 
 
+def districts_and_monitors(folder):
+    """Polygons that only burn, and points that only measure: an amount, and so no paper's fit."""
+    fields = [shapely.box(74 + i % 3, 30 + i // 3, 75 + i % 3, 31 + i // 3) for i in range(6)]
+    monitors = shapely.points(77.2 + 0.02 * np.arange(4), 28.6 + 0.03 * np.arange(4))
+    ids = [
+        "007",
+        "=Ludhiana",
+        "NA",
+        "#panic()",
+        "S.A.S. Nagar",
+        "Moga",
+        "万柳",
+        "ITO",
+        "a; b",
+        "D4",
+    ]
+    data = made_up.as_amount(made_up.scattered([*fields, *monitors], ids, outcome_lag=0))
+    edges = [(0, 6, 12.0), (1, 7, 5.0), (3, 7, -2.0)]
+    findings = made_up.findings(data, edges, compare=[], model=None, placebo=None)
+    units, is_field = findings.detection.units, np.arange(10) < 6
+    units[["is_source", "is_target"]] = np.column_stack([is_field, ~is_field])
+    units["left_out"] = np.where(is_field, "no outcome", "no treatment")
+    units[["direct_effect", "total_effect"]] = np.nan
+    units.loc[is_field, ["interference_effect", "noise", "detectable_effect"]] = np.nan
+    units.loc[9, "interference_effect"] = 0
+    units["influence"] = units["sent_effect"] = units["sent_effect"].where(is_field)
+    return findings
+
+
+def stations(folder):
+    """On both sides of the antimeridian."""
+    x, y = np.random.default_rng(0).uniform((176, -20), (183, -15), (40, 2)).T
+    data = made_up.scattered(shapely.points((x + 180) % 360 - 180, y))
+    return made_up.findings(data, made_up.random_edges((1, 40), 12))
+
+
 def awkward_text(folder):
     """Also tiny effects, over the antimeridian, with BiRS as the main method."""
     data = made_up.panel(

@@ -4,12 +4,14 @@ import json
 
 import numpy as np
 import pandas as pd
+import shapely
 import xarray as xr
 from pyproj import CRS
 from scipy import sparse
 
 from reports.findings import Findings
 from sid_core.results import Detection, Model, Placebo
+from sid_core.space import Places
 
 STEPS = 60
 
@@ -47,6 +49,26 @@ def panel(x, y, crs="EPSG:4326", units="ug m-3", long_name="PM10", time=None, **
 def north_china(rows=11, columns=21, step=0.5, **options):
     x, y = 107.05 + step * np.arange(columns), 40.05 - step * np.arange(rows)
     return panel(x, y, **options)
+
+
+def scattered(geometries, ids=None, crs="EPSG:4326", **options):
+    """A panel over points or polygons, whose ids are 000, 001 and so on unless given."""
+    geometries = np.asarray(geometries)
+    x, y = shapely.get_coordinates(shapely.centroid(geometries)).T
+    ids = [f"{unit:03}" for unit in range(len(x))] if ids is None else ids
+    has_area = shapely.get_dimensions(geometries).any()
+    outlines = shapely.to_wkb(geometries, hex=True) if has_area else None
+    row = panel(np.arange(len(x)), [0], crs, **options).isel(y=0, drop=True)
+    places = Places(x, y, crs, np.array(ids, str), outlines)
+    return row.drop_vars("x").rename_dims(x="place").assign_coords(places.coordinates())
+
+
+def as_amount(data, units="kg m**-2", long_name="rain"):
+    amounts = np.random.default_rng(2).exponential(4, data["treatment"].shape).astype("float32")
+    treatment = data["treatment"].dims, amounts, {"units": units, "long_name": long_name}
+    return data.assign(treatment=treatment).assign_attrs(
+        treatment_continuous=1, treatment_rule=long_name
+    )
 
 
 def random_edges(shape, count, seed=0, scale=8.0):
@@ -144,12 +166,16 @@ def detection(shape, edges, method="robust", scale=8.0, **changes):
 def findings(data=None, edges=(), compare=("birs", "stepdown"), scale=8.0, main=None, **changes):
     """`main` changes fields of the main detection, and `changes` those of the findings."""
     data = north_china() if data is None else data
-    shape = data.sizes["y"], data.sizes["x"]
+    step = data["outcome"].shape[1:]
+    shape = (1, *step)[-2:]
     size = shape[0] * shape[1]
     detections = {"robust": detection(shape, list(edges), scale=scale, **(main or {}))}
     for every, method in enumerate(compare, start=2):
         detections[method] = detection(shape, list(edges)[::every], method, scale)
-    zeros = np.zeros(shape)
+    if "place" in data.dims:
+        for found in detections.values():
+            del found.units["row"], found.units["column"]
+    zeros = np.zeros(step)
     p_values = np.linspace(0.02, 0.98, 20)
     runs = pd.DataFrame(
         {

@@ -13,10 +13,14 @@ application = core.QgsApplication([], False)
 application.initQgis()
 package = Path(sys.argv[1])
 options = core.QgsProviderSublayerDetails.LayerOptions(core.QgsCoordinateTransformContext())
-found = core.QgsProviderRegistry.instance().querySublayers(str(package))
+by_type = core.Qgis.SublayerQueryFlag.ResolveGeometryType
+found = core.QgsProviderRegistry.instance().querySublayers(str(package), by_type)
 layers = [layer for layer in (entry.toLayer(options) for entry in found) if layer.isSpatial()]
 units = next(layer for layer in layers if layer.name() == "units")
 extent = units.extent()
+for layer in layers:
+    if layer.name() == "units":
+        extent.combineExtentWith(layer.extent())
 for name, stack in (("listed", layers), ("reversed", layers[::-1])):
     settings = core.QgsMapSettings()
     settings.setLayers(stack)

@@ -26,6 +26,8 @@ CASES = [
     cases.large,
     cases.logged_projected_with_underlays,
     cases.awkward_text,
+    cases.districts_and_monitors,
+    cases.stations,
 ]
 
 

@@ -35,6 +35,17 @@ ROTATED = {
     "grid_north_pole_longitude": -162,
 }
 LAYERS = ["edges", "edges_birs", "edges_stepdown", "source_sets", "units"]
+needs_qgis = pytest.mark.skipif(
+    not Path("/usr/lib/python3/dist-packages/qgis").is_dir(), reason="needs Debian's python3-qgis"
+)
+
+
+def drawn_by_qgis(path):
+    script = Path(__file__).with_name("render_in_qgis.py")
+    environment = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(path.parent), "PATH": os.defpath}
+    subprocess.run(["/usr/bin/python3", script, path], env=environment, check=True, timeout=300)
+    pictures = (Image.open(path.with_name(f"{name}.png")) for name in ("listed", "reversed"))
+    return [np.asarray(picture.convert("RGB"), dtype=int) for picture in pictures]
 
 
 def written(folder, findings):
@@ -212,7 +223,7 @@ def test_an_empty_csv_has_its_header(tmp_path):
 def test_each_effect_meets_one_rule_and_it_has_the_colour_of_its_sign(effects):
     styles = (
         qml.edge_style(np.array(effects), "", shown=True),
-        qml.unit_style(np.array(effects), ""),
+        qml.unit_style(pd.DataFrame({"interference_effect": effects}), "interference_effect", ""),
     )
     with closing(sqlite3.connect(":memory:")) as database:
         for style in map(ElementTree.fromstring, styles):
@@ -236,24 +247,18 @@ def test_ogrinfo_opens_it_without_a_warning(package):
     assert all(f"Layer name: {layer}\n" in done.stdout for layer in LAYERS)
 
 
-@pytest.mark.skipif(
-    not Path("/usr/lib/python3/dist-packages/qgis").is_dir(), reason="needs Debian's python3-qgis"
-)
+@needs_qgis
 def test_qgis_draws_the_main_arrows_over_shaded_cells_in_any_order(tmp_path):
     findings = made_up.findings(edges=EDGES, compare=[])
     other = made_up.detection((11, 21), [(190, 200, 12.0)], "birs")
     path = written(tmp_path, replace(findings, detections=findings.detections | {"birs": other}))
-    script = Path(__file__).with_name("render_in_qgis.py")
-    environment = {"QT_QPA_PLATFORM": "offscreen", "HOME": str(tmp_path), "PATH": os.defpath}
-    subprocess.run(["/usr/bin/python3", script, path], env=environment, check=True, timeout=300)
 
     def pixels_like(colour, picture, unit):
         row, column = divmod(unit, 21)
         cell = picture[40 * row : 40 * row + 40, 40 * column : 40 * column + 40]
         return (np.abs(cell - list(bytes.fromhex(colour[1:]))).max(axis=2) < 30).sum()
 
-    for name in ("listed", "reversed"):
-        picture = np.asarray(Image.open(tmp_path / f"{name}.png").convert("RGB"), dtype=int)
+    for picture in drawn_by_qgis(path):
         assert pixels_like(palette.RAISES, picture, 6) > pixels_like(palette.RAISES, picture, 2) > 0
         assert pixels_like(palette.LOWERS, picture, 106) > 0
         assert pixels_like(palette.PALE_DIVERGING[-1], picture, 7) > 1000
