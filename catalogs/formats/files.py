@@ -22,11 +22,12 @@ from sid_core.errors import InputError
 HASHED_WHOLE = 4 * 2**20
 _RESULTS = ("runs", "latest")
 _SAMPLE = 2**14
+_MAGIC = (b"CDF", b"\x89HDF")
 _ZARR_MARKS = {".zgroup", ".zmetadata", "zarr.json"}
 _DATA_NAME = re.compile(r"\.(nc4?|cdf|tiff?|zip|rar|7z|tar|tgz|gri?b2?|hdf)(\.gz)?$", re.IGNORECASE)
 _NOT_DATA = re.compile(
     r"^[.~]|^__MACOSX$|\.(part|partial|crdownload|download|downloading|tmp|aria2|bak|ovr|xml"
-    r"|xlsx|docx|pptx|kmz|npz|mat)$",
+    r"|docx|pptx|kmz|npz|mat)$",
     re.IGNORECASE,
 )
 _UNPACKING: tuple[Any, ...] = (zlib.error, isal_zlib.error, zipfile.BadZipFile)
@@ -62,11 +63,14 @@ class Member:
         return f"{self.path} (entry {self.entry})" if self.entry else str(self.path)
 
 
-def find_members(path: Path) -> list[Member]:
-    """What a file, folder or glob holds, in natural order. Entries are listed, not unpacked."""
+def find_members(path: Path, names: re.Pattern[str] = _DATA_NAME) -> list[Member]:
+    """What a file, folder or glob holds, in natural order. Entries are listed, not unpacked.
+
+    `names` says which files are data, where they are not rasters.
+    """
     matches = [path] if os.path.exists(path) else _glob(path)
     seen: set[str] = set()
-    return [member for match in matches for member in _walk(match, match == path, seen)]
+    return [member for match in matches for member in _walk(match, match == path, seen, names)]
 
 
 def _glob(pattern: Path) -> list[Path]:
@@ -82,8 +86,9 @@ def _glob(pattern: Path) -> list[Path]:
     return [base / name for name in _natural(found)]
 
 
-def _walk(path: Path, named: bool, seen: set[str]) -> Iterator[Member]:
+def _walk(path: Path, named: bool, seen: set[str], wanted: re.Pattern[str]) -> Iterator[Member]:
     real = os.path.realpath(path)
+    rasters = wanted is _DATA_NAME
     if not named and _NOT_DATA.search(path.name):
         return
     if path.is_dir():
@@ -95,16 +100,17 @@ def _walk(path: Path, named: bool, seen: set[str]) -> Iterator[Member]:
         if ".sid" in names and not named:  # a folder of results
             return
         if _ZARR_MARKS.intersection(names):
-            yield Member(path, store=True)
+            yield from [Member(path, store=True)] * rasters
             return
         for name in _natural([n for n in names if ".sid" not in names or n not in _RESULTS]):
-            yield from _walk(path / name, False, seen)
+            yield from _walk(path / name, False, seen, wanted)
     elif path.is_file() and str(path) not in seen:
         seen.add(str(path))
-        head = _head(path)
-        if head.startswith(b"PK\3\4") and (entries := _entries(path)) is not None:
+        # A workbook is a ZIP archive too.
+        head = _head(path) if rasters or not wanted.search(path.name) else b""
+        if head.startswith(b"PK\3\4") and (entries := _entries(path, wanted)) is not None:
             yield from entries
-        elif named or _DATA_NAME.search(path.name) or head.startswith((b"CDF", b"\x89HDF")):
+        elif named or wanted.search(path.name) or (rasters and head.startswith(_MAGIC)):
             yield Member(path, size=path.stat().st_size)
 
 
@@ -116,7 +122,7 @@ def _head(path: Path) -> bytes:
         return b""
 
 
-def _entries(path: Path) -> list[Member] | None:
+def _entries(path: Path, wanted: re.Pattern[str]) -> list[Member] | None:
     try:
         with zipfile.ZipFile(path) as archive:
             infos = {info.filename: info for info in archive.infolist() if not info.is_dir()}
@@ -129,13 +135,13 @@ def _entries(path: Path) -> list[Member] | None:
             f"{MAX_UNPACKED_BYTES / 2**30:,.0f} GiB. Unpack it yourself, and name the folder."
         )
     marks = [PurePosixPath(name) for name in infos if PurePosixPath(name).name in _ZARR_MARKS]
-    if marks:
+    if marks and wanted is _DATA_NAME:
         folder = "/".join(min(marks, key=lambda mark: len(mark.parts)).parts[:-1])
         return [Member(path, folder, store=True, size=total)]
     return [
         Member(path, name, size=infos[name].file_size, checksum=infos[name].CRC)
         for name in _natural(list(infos))
-        if _DATA_NAME.search(name)
+        if wanted.search(name)
         and not any(_NOT_DATA.search(part) for part in re.split(r"[/\\]", name) if part.strip("."))
     ]
 

@@ -11,6 +11,7 @@ import numpy as np
 from catalogs.common import calendars, quantities
 from catalogs.common.calendars import DAILY, MONTHLY, YEARLY
 from catalogs.common.dates import date_in_name
+from catalogs.common.names import squeezed
 from catalogs.common.problems import listed
 from catalogs.formats.files import Member
 from catalogs.formats.raw import Array, Raw
@@ -135,11 +136,6 @@ def match_name(wanted: str, names: Iterable[str]) -> str | None:
         return wanted
     alike = [name for name in names if squeezed(name) == squeezed(wanted)]
     return alike[0] if len(alike) == 1 else None
-
-
-def squeezed(name: str) -> str:
-    """PM1.0 becomes pm1, and so stays apart from PM10."""
-    return re.sub(r"(?<=\d)[._p]0(?!\d)|[\W_]|(?<=\d)p(?=\d)", "", name.lower())
 
 
 def times_of_dates(dates: list[tuple[int, ...]]) -> Times:

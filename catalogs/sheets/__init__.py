@@ -1,0 +1,18 @@
+"""Bytes to rows of text: CSV, Excel and Parquet files, as people save them."""
+
+from catalogs.sheets.finding import is_table
+from catalogs.sheets.headers import coordinate_columns, find_column
+from catalogs.sheets.ids import match_ids
+from catalogs.sheets.numerals import numbers
+from catalogs.sheets.whole import id_column, positions, read_table
+
+__all__ = [
+    "coordinate_columns",
+    "find_column",
+    "id_column",
+    "is_table",
+    "match_ids",
+    "numbers",
+    "positions",
+    "read_table",
+]

@@ -1,0 +1,121 @@
+"""What a column's name says that it holds."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from functools import lru_cache
+
+from catalogs.common.names import squeezed
+from catalogs.common.problems import suggestion
+from sid_core.errors import InputError
+
+_SITE = "station|site|gauge|gage|monitor|sensor|location|place|estacion|stazione|messstelle|stn"
+_AREA = "district|county|municipality|region|city|province|state|area|zone|basin|catchment|plant"
+_CLOCKS = "(utc|gmt|local|lst)?"
+# Within a role, the first pattern is the surest.
+_ROLES = {
+    "date": (
+        f"(acq|obs|observation|event|sample|sampling|measurement|start|mess|valid)?"
+        f"(date|datetime|timestamp|datum|fecha|data|dataora)(time|begin|start|from)?{_CLOCKS}",
+        "日期|时间|日期时间|监测时间|观测时间|发布时间|年月日|日付|日時|дата|yyyymmdd(hh)?|zeitstempel",
+    ),
+    "year": ("year|yr|yyyy|yy|jahr|ano|anno|annee|年|年份",),
+    "month": ("month|mon|mo|mm|monat|mes|mese|mois|月|月份",),
+    "day": ("day|dy|dd|tag|dia|giorno|jour|日",),
+    "day_of_year": ("doy|dayofyear|yday|jday|julianday",),
+    "clock": (
+        f"(acq|obs|start|valid)?time(ofday)?{_CLOCKS}|uhrzeit|zeit|hhmm|时刻|時刻|时间",
+        f"(hour|hr|hh|stunde|hora|ora|heure|小时|时|時){_CLOCKS}",
+    ),
+    "minute": ("minute|mi|分|分钟",),
+    "x": (
+        f"({_SITE})?(lon|long|lng|longitude|longitud|longitudine|lange|laenge)(deg|dd|e|wgs84)?",
+        ".{0,4}[经經]度|decimallongitude|(decl|intptl)ong?(va)?|долгота",
+        "(point|utm|coord)?(x|easting)(coord|utm)?|rechtswert",
+    ),
+    "y": (
+        f"({_SITE})?(lat|latitude|latitud|latitudine|breite)(deg|dd|n|wgs84)?",
+        ".{0,4}[纬緯]度|decimallatitude|(decl|intptl)at(va)?|широта",
+        "(point|utm|coord)?(y|northing)(coord|utm)?|hochwert",
+    ),
+    "id": (
+        f"(airquality)?({_SITE})s?(id|code|no|nr|num|number|eoicode)?|id({_SITE})",
+        "id|code|geoid|fips|gid|(监测点|站点|测站|区站|台站|站)(编码|编号|代码|号)?",
+        f"({_AREA})(id|code)?|samplingpoint(id)?",
+        f"({_SITE}|{_AREA})?(name)|nom|nome|nombre|(监测点|站点|站)名称?|名称|城市",
+    ),
+    "value": ("value|val|concentration|measurement|result|valor|valore|valeur|wert|数值|值",),
+    "units": ("units?|unitofmeasure(ment)?|unitsofmeasure|einheit|单位",),
+}
+_TIME_ROLES = ("date", "year", "month", "day", "day_of_year", "clock", "minute")
+_BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
+
+
+def tidy(cell: str) -> str:
+    """Without the padding, invisible marks and guards that spreadsheets put around text."""
+    cell = cell.strip().strip("\ufeff\u200b\x1a").strip()
+    if cell.startswith('="') and cell.endswith('"'):
+        return cell[2:-1]
+    return unicodedata.normalize("NFC", cell)
+
+
+def split_units(name: str) -> tuple[str, str]:
+    """'PM10 (ug/m3)' as ('PM10', 'ug/m3')."""
+    match = _BRACKETED.fullmatch(unicodedata.normalize("NFKC", name))
+    return (match[1], match[2].strip()) if match else (name, "")
+
+
+@lru_cache(maxsize=2**15)
+def plain(name: str) -> str:
+    """Without its units, case, accents and punctuation."""
+    letters = unicodedata.normalize("NFKD", split_units(name)[0])
+    return squeezed("".join(letter for letter in letters if not unicodedata.combining(letter)))
+
+
+@lru_cache(maxsize=2**15)
+def roles(name: str) -> dict[str, int]:
+    """Those that a name can mean, each with its rank: 0 is the surest."""
+    word = plain(name)
+    return {
+        role: rank
+        for role, patterns in _ROLES.items()
+        for rank, pattern in reversed(list(enumerate(patterns)))
+        if re.fullmatch(pattern, word)
+    }
+
+
+def with_role(names: Iterable[str], role: str) -> list[str]:
+    """The surest first."""
+    return sorted((name for name in names if role in roles(name)), key=lambda n: roles(n)[role])
+
+
+def names_time(name: str) -> bool:
+    return any(role in roles(name) for role in _TIME_ROLES)
+
+
+def coordinate_columns(names: Iterable[str]) -> tuple[str, str] | None:
+    names = list(names)
+    x, y = with_role(names, "x"), with_role(names, "y")
+    return (x[0], y[0]) if x and y else None
+
+
+def match_column(names: Iterable[str], wanted: str) -> str | None:
+    """The column of that name, or else the only one that is spelled nearly so."""
+    names = list(names)
+    if wanted in names:
+        return wanted
+    for form in (lambda name: squeezed(unicodedata.normalize("NFKC", name)), plain):
+        word = form(wanted)
+        alike = [name for name in names if word and form(name) == word]
+        if alike[1:]:
+            raise InputError(f"'{wanted}' could be {' or '.join(alike[:4])}. Write it in full.")
+        if alike:
+            return alike[0]
+    return None
+
+
+def find_column(names: Iterable[str], wanted: str) -> str:
+    names = list(names)
+    if (found := match_column(names, wanted)) is None:
+        raise InputError(f"it has no column '{wanted}'. {suggestion(wanted, filter(None, names))}")
+    return found

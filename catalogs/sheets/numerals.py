@@ -1,0 +1,119 @@
+"""Numbers as they are written in tables. A column as a whole decides what a comma means."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from catalogs.sheets.headers import tidy
+from sid_core.errors import InputError
+
+_GAP = re.compile(
+    r"|n[./]?a\.?|#n/a|<na>|nan|nat|null|none|nil|missing|no ?data|\\n|[-–—_.*?/]+|[+-]?inf(inity)?"
+    r"|#(div/0|value|ref|num|null)!|#name\?|#nv|缺测|缺失|无",
+    re.IGNORECASE,
+)
+_TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
+_WRITTEN = {
+    mark: re.compile(
+        rf"[+-]?(\d*|[1-9]\d{{0,2}}(\{other}\d{{2,3}})*\{other}\d{{3}})"
+        rf"(\{mark}\d*)?(?<=[\d{mark}])([eE][+-]?\d+)?"
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+class CellError(InputError):
+    """About one cell, so that whoever knows the file can add its line."""
+
+    def __init__(self, text: str, cell: str = "") -> None:
+        super().__init__(text)
+        self.cell = cell
+
+
+@dataclass(frozen=True)
+class Notation:
+    decimal: str | None = None  # as the study states it
+    usual: str | None = None  # as the file's other numbers show it
+    gaps: tuple[str, ...] = ()  # further words for a missing value
+
+
+def is_gap(cell: str) -> bool:
+    return bool(_GAP.fullmatch(cell))
+
+
+def is_number(cell: str) -> bool:
+    return bool(_marks(_bare(cell)))
+
+
+def usual_mark(cells: Iterable[str]) -> str | None:
+    """The decimal mark of the cells that can be read in only one way, if they agree."""
+    shown = {marks for cell in cells if len(marks := _marks(_bare(cell))) == 1}
+    return shown.pop() if len(shown) == 1 else None
+
+
+def numbers(cells: Any, notation: Notation = Notation()) -> np.ndarray:
+    """Floats in the cells' shape, with NaN for gaps. Any other text is an error."""
+    cells = np.asarray(cells)
+    if cells.dtype.kind in "fiub":
+        return np.where(np.isfinite(cells), cells, np.nan).astype(np.float64)
+    codes, distinct = pd.factorize(cells.ravel().astype(object, copy=False))
+    values = np.asarray(pd.to_numeric(distinct, errors="coerce"), np.float64)
+    if "," in (notation.decimal, notation.usual):
+        values[["." in cell for cell in distinct]] = np.nan
+    if (hard := ~np.isfinite(values)).any():
+        points = any("." in cell and not _EITHER.fullmatch(cell) for cell in distinct[~hard])
+        if not points and any("," in cell for cell in distinct[hard]):
+            hard |= np.array(["." in cell for cell in distinct])
+        values[hard] = _spelled(distinct[hard], notation, {"."} if points else set())
+    if notation.gaps:
+        values[[tidy(cell) in notation.gaps for cell in distinct]] = np.nan
+    return np.append(values, np.nan)[codes].reshape(cells.shape)
+
+
+def _bare(cell: str) -> str:
+    text = unicodedata.normalize("NFKC", tidy(cell)).replace("−", "-").removeprefix("'")
+    return _SPACED.sub("", text)
+
+
+def _marks(text: str) -> str:
+    """The decimal marks under which a text is a number."""
+    if not re.search(r"\d", text):
+        return ""
+    return "".join(mark for mark, form in _WRITTEN.items() if form.fullmatch(text))
+
+
+def _spelled(cells: np.ndarray, notation: Notation, shown: set[str]) -> list[float]:
+    texts = [_bare(cell) for cell in cells]
+    marks = [_marks(text) for text in texts]
+    shown = shown | {one for one in marks if len(one) == 1}
+    settled = notation.decimal or (shown.pop() if len(shown) == 1 else None)
+    settled = settled or (None if shown else notation.usual)
+    values = []
+    for cell, text, possible in zip(cells, texts, marks, strict=True):
+        if is_gap(text) or tidy(cell) in notation.gaps:
+            values.append(np.nan)
+        elif text.lower() in _TRUTHS:
+            values.append(_TRUTHS[text.lower()])
+        elif not possible:
+            raise CellError(
+                f"'{tidy(cell)}' is not a number. Correct it; or, if it stands for no value, say "
+                f"so, as in `missing: ['{tidy(cell)}']`.",
+                cell,
+            )
+        elif possible[1:] and not settled and _EITHER.fullmatch(text):
+            raise CellError(
+                f"'{text}' could be {text[:-4]}.{text[-3:]} or {text[:-4]}{text[-3:]}, and its "
+                "column does not show which. Give `decimal: comma` or `decimal: point`.",
+                cell,
+            )
+        else:
+            mark = (settled or ".") if possible[1:] else possible
+            values.append(float(text.replace("." if mark == "," else ",", "").replace(",", ".")))
+    return values

@@ -1,0 +1,18 @@
+"""Open a member as tables, in whatever format its first bytes show."""
+
+from catalogs.formats.files import Member, damage_named
+from catalogs.sheets.finding import open_unpacked
+from catalogs.sheets.sheet import Sheet
+from catalogs.sheets.text import open_text
+from catalogs.sheets.typed import open_parquet, open_workbook
+
+
+def open_sheets(member: Member, encoding: str | None = None) -> list[Sheet]:
+    with damage_named(member):
+        with open_unpacked(member) as stream:
+            head = stream.read(4)
+        if head == b"PAR1":
+            return [open_parquet(member)]
+        if head in (b"PK\3\4", b"\xd0\xcf\x11\xe0"):
+            return open_workbook(member)
+        return [open_text(member, encoding)]

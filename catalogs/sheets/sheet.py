@@ -1,0 +1,122 @@
+"""One table of one file: its header, its first rows, and the rest in blocks."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from operator import itemgetter
+
+import numpy as np
+
+from catalogs.formats.files import Member
+from catalogs.sheets.headers import tidy
+from catalogs.sheets.numerals import CellError, is_gap, usual_mark
+from catalogs.sheets.shape import Row, find_header, is_units_row
+from sid_core.errors import InputError
+
+HEAD_ROWS = 200
+BLOCK_CELLS = 2**20
+
+# The cells of the columns that label rows, each (rows,); and those of the values, (rows, columns).
+Block = tuple[list[np.ndarray], np.ndarray]
+# A column, and a test of its cells.
+Wanted = tuple[int, Callable[[str], bool]]
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet(ABC):
+    member: Member
+    name: str  # of an Excel sheet
+    header: tuple[str, ...]
+    units: tuple[str, ...]  # from a row under the header
+    head: list[Row]  # the first rows, each as long as the header
+    skip: int  # rows above the first of the data
+    notes: tuple[str, ...]
+
+    def __str__(self) -> str:
+        return f"{self.member} (sheet {self.name})" if self.name else str(self.member)
+
+    @abstractmethod
+    def rows(self) -> Iterator[Row]:
+        """All that are under the header, blank ones too."""
+
+    def blocks(
+        self, labels: Sequence[int], values: Sequence[int], wanted: Wanted | None = None
+    ) -> Iterator[Block]:
+        """Rows that are not `wanted` may be passed over, where that saves time."""
+        return self._blocks_of(self.rows(), labels, values)
+
+    @cached_property
+    def decimal(self) -> str | None:
+        """The mark that its first rows show."""
+        cells = {cell for row in self.head for cell in row[:40]}
+        return usual_mark(cell for cell in cells if "." in cell or "," in cell)
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        return {name: n for n, name in reversed(list(enumerate(self.header)))}
+
+    def first_cells(self, column: int) -> list[str]:
+        """The distinct texts of a column's first rows, but for gaps and its header again."""
+        rows = (row for row in self.head if not row[0].startswith("#"))
+        cells = dict.fromkeys(map(tidy, dict.fromkeys(row[column] for row in rows)))
+        return [cell for cell in cells if cell != self.header[column] and not is_gap(cell)]
+
+    def located(self, error: CellError, columns: Sequence[int]) -> InputError:
+        """The error with the line and the column in which its cell first stands."""
+        wanted = tidy(error.cell)
+        for line, row in enumerate(self.rows(), self.skip + 1):
+            for n in columns:
+                if n < len(row) and tidy(row[n]) == wanted:
+                    return InputError(f"{self}, line {line:,}, column {self.header[n]}: {error}")
+        return InputError(f"{self}: {error}")
+
+    def too_long(self) -> InputError:
+        width = len(self.header)
+        lines = enumerate(self.rows(), self.skip + 1)
+        line, row = next(((n, row) for n, row in lines if any(map(tidy, row[width:]))), (0, []))
+        if not row:
+            return InputError(f"{self} has a quote that is never closed. Correct it.")
+        return InputError(
+            f"{self}, line {line:,}: it has {len(row)} cells ({', '.join(row)[:80]}), and the "
+            f"header has {width}. Put quotes around a name or number that holds the delimiter."
+        )
+
+    def _blocks_of(
+        self, rows: Iterable[Row], labels: Sequence[int], values: Sequence[int]
+    ) -> Iterator[Block]:
+        width, chosen = len(self.header), [*labels, *values]
+        pick, picked = itemgetter(*chosen, 0), []
+        for row in rows:
+            if len(row) != width:
+                if any(map(tidy, row[width:])):
+                    raise self.too_long()
+                row = row + [""] * (width - len(row))
+            picked.append(pick(row))
+            if len(picked) * len(chosen) >= BLOCK_CELLS:
+                yield as_block(np.array(picked, object)[:, :-1], len(labels))
+                picked = []
+        if picked:
+            yield as_block(np.array(picked, object)[:, :-1], len(labels))
+
+
+def as_block(cells: np.ndarray, labels: int) -> Block:
+    return list(cells[:, :labels].T), cells[:, labels:]
+
+
+def top_of(rows: list[Row]) -> tuple[tuple[str, ...], tuple[str, ...], list[Row], int]:
+    """The header, units, head and skip of a sheet that starts with these rows."""
+    at = find_header(rows)
+    header = [" ".join(cell.split()) if "\n" in cell else cell for cell in map(tidy, rows[at])]
+    header[0] = header[0].removeprefix("#").strip()
+    below = rows[at + 1 :]
+    if len(below) > 2 and all(
+        len(row) == len(header) + 1 and row[0] == str(n) for n, row in enumerate(below[:20], 1)
+    ):
+        header.insert(0, "")  # R's row names
+    units: Row = []
+    if below and is_units_row(below[0], below[1:]):
+        units, below, at = [tidy(cell).strip("()[]") for cell in below[0]], below[1:], at + 1
+    width = len(header)
+    head = [(row + [""] * width)[:width] for row in below if any(map(tidy, row))]
+    return tuple(header), tuple((units + [""] * width)[:width]), head, at + 1
