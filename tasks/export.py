@@ -37,7 +37,7 @@ class Draft:
             study=job.plan.resolved,
             model=codec.load(self.model.path),
             detections=codec.load(self.detections.path),
-            method=job.study.detect.method,
+            method=job.methods[0],
             placebo=codec.load(self.placebo.path) if self.placebo else None,
             versions=versions(),
             inputs=job.plan.inputs,

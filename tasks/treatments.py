@@ -5,6 +5,8 @@ from typing import Any
 from prefect.client.schemas.objects import State
 
 from catalogs.panel.arrays import panel_arrays
+from catalogs.places.pairs import searched
+from catalogs.plan.planning import Plan
 from sid_core.data.observations import Observations
 from sid_core.data.preparation import prepare
 from sid_core.space import Places
@@ -21,20 +23,26 @@ _MOST_CELLS_FOR_A_DENSE_ORDER = 1024
 
 @stage("build the treatment matrix")
 def treatments(job: Job, panel: Stored) -> Stored | State:
-    km = job.study.detect.max_distance_km
-    depends_on = [panel.checksum, km, code_version("catalogs")]
+    depends_on = [panel.checksum, job.plan.pairs_key, job.study.lags, code_version("catalogs")]
     title = "Building the treatment matrix"
-    return computed(job, "treatments", depends_on, title, lambda _: _build(panel, km))
+    return computed(job, "treatments", depends_on, title, lambda _: _build(job.plan, panel))
 
 
 def load_observations(matrix: Stored) -> Observations:
     return codec.load(matrix.path, "observations")
 
 
-def _build(panel: Stored, km: float | None) -> dict[str, Any]:
-    dataset = open_store(panel.path)
-    candidates = None if km is None else Places.of(dataset).within(km)
-    observations = prepare(**panel_arrays(dataset), candidates=candidates)
+def _build(plan: Plan, panel: Stored) -> dict[str, Any]:
+    dataset, study = open_store(panel.path), plan.study
+    candidates, controls = searched(plan.space, study.detect.max_distance_km, plan.links)
+    observations = prepare(
+        **panel_arrays(dataset, wind=True),
+        places=Places.of(dataset),
+        lags=study.lags,
+        outcome_lag=study.outcome.lag,
+        candidates=candidates,
+        controls=controls,
+    )
     is_small = observations.n_cells <= _MOST_CELLS_FOR_A_DENSE_ORDER
     order = observations.places.order() if is_small else None
     return {"observations": observations, "distance_order": order}

@@ -9,22 +9,23 @@ from pathlib import Path
 import numpy as np
 
 from catalogs.advice.costs import estimate
+from catalogs.advice.describing import detection_rows, space_rows, treatment_row, wind_rows
+from catalogs.advice.freedom import freedom_notes
 from catalogs.api import load_study
 from catalogs.common.problems import Problems, StudyError, counted, listed
 from catalogs.panel.assembly import assemble_panel
 from catalogs.panel.averaging import Averager
-from catalogs.panel.treatment import treat, varying_cells
+from catalogs.panel.treatment import treat
 from catalogs.plan.planning import Plan, plan_ingest
 from catalogs.plan.reads import read_pieces
 from catalogs.plan.variables import Variable
 from catalogs.sources import SOURCES
+from catalogs.space.sites import Sites
 from catalogs.study.loading import read_study
 from catalogs.study.overrides import Overrides
 from catalogs.study.schema import Input, Outcome
 from sid_core.data.preparation import SPARE_STEPS
 from sid_core.errors import InputError
-from sid_core.methods import REGISTRY
-from sid_core.space.crs import crs_of
 
 _READ_ALL_SECONDS = 7.0  # below this estimate, every value is read
 # Otherwise so much of the treatment is read, and an eighth of it for each other input.
@@ -44,48 +45,46 @@ def describe_study(path: str | os.PathLike[str], overrides: Overrides = None) ->
     cost = estimate(plan)
     _check_size(plan, problems)
     _check_reach(plan, problems)
+    panel, noun = None, plan.space.noun
     with problems.under():
         if cost.ingest_seconds <= _READ_ALL_SECONDS:
             panel = assemble_panel(plan, read_pieces(plan.reads))
             signs, rule = panel["treatment"].values, panel.attrs["treatment_rule"]
             notes, basis = json.loads(panel.attrs["warnings"]), "every value was read"
-            if plan.steps.count > 1 and not varying_cells(signs > 0, ~np.isnan(signs)):
+            if plan.steps.count > 1 and not _varies_somewhere(signs):
                 problems.add(
-                    f"treatment: under '{rule}' each cell is always treated or never, so none can "
-                    "be a source. Choose a threshold that cells cross over time."
+                    f"treatment: {rule} never changes in any {noun}, so none can be a source."
+                    if plan.study.treatment.continuous
+                    else f"treatment: under '{rule}' each {noun} is always treated or never, so "
+                    f"none can be a source. Choose a threshold that {noun}s cross over time."
                 )
         else:
             signs, rule, notes, basis = _sampled(plan)
     problems.raise_any()
-    lattice, timeline = plan.space, plan.steps.timeline
-    known = ~np.isnan(signs)
-    share = f"{(signs > 0).sum() / known.sum():.1%} of cell-steps" if known.any() else "unknown"
-    offset = plan.study.period.utc_offset
+    timeline, offset = plan.steps.timeline, plan.study.period.utc_offset
+    inputs = {variable.key: variable for variable in plan.variables}.values()
+    stale = plan.study.stale_after
     rows = [
         ("Study", plan.study.name),
-        *(row for variable in plan.variables for row in _input_rows(plan, variable)),
-        (
-            "Lattice",
-            f"{lattice.shape[0]} x {lattice.shape[1]} = {lattice.size:,} cells, step "
-            f"{lattice.step_x:g} x {lattice.step_y:g} in {crs_of(lattice.crs).name}, "
-            f"{lattice.resampling} resampling",
-        ),
-        ("", str(lattice)),
+        *(row for variable in inputs for row in _input_rows(plan, variable)),
+        *wind_rows(plan, panel),
+        *space_rows(plan, panel),
         (
             "Period",
             f"{timeline.label(0)} to {timeline.label(plan.steps.count - 1)}, "
             f"{counted(plan.steps.count, 'step')} of {timeline.step}"
-            + (f", at UTC{offset}" if offset else ""),
+            + (f", at UTC{offset}" if offset else "")
+            + (f"; data older than {stale} are stale" if stale else ""),
         ),
-        ("Gaps", "; ".join(_gaps(plan)) or "no input misses a step"),
-        ("Treated", f"{share} have {rule} ({basis})"),
-        ("Detection", _detection(plan)),
+        ("Gaps", "; ".join(dict.fromkeys(_gaps(plan))) or "no input misses a step"),
+        treatment_row(plan, signs, rule, basis),
+        *detection_rows(plan),
         (
             "Expected",
             f"time about {_duration(cost.total_seconds)} on two cores, memory about "
             f"{cost.peak_bytes / 2**30:,.1f} GiB (rough estimates)",
         ),
-        *(("Warning", note) for note in notes),
+        *(("Warning", note) for note in (*freedom_notes(plan, panel), *notes)),
     ]
     return "\n".join(f"{title:<11}{text}" for title, text in rows)
 
@@ -106,7 +105,7 @@ def _check_threshold_alone(
     except InputError:  # those faults are among the problems already
         return
     with problems.under():
-        treat(means, plan.variables[0], must_vary=steps.size == plan.steps.count)
+        treat(means, plan.variables[0], plan.space, must_vary=steps.size == plan.steps.count)
 
 
 def _check_size(plan: Plan, problems: Problems) -> None:
@@ -118,20 +117,15 @@ def _check_size(plan: Plan, problems: Problems) -> None:
             f"Use a longer period or a shorter step ({plan.variables[0].series.extent()})."
         )
     if plan.space.size < 2:
-        problems.add("lattice: it has one cell, and interference needs at least two. Widen it.")
+        remedy = "Select more." if isinstance(plan.space, Sites) else "Widen it."
+        problems.add(
+            f"{plan.space.section}: it has one {plan.space.noun}, and interference needs at least "
+            f"two. {remedy}"
+        )
 
 
-def _detection(plan: Plan) -> str:
-    detect = plan.study.detect
-    main, *others = (
-        f"{name} ({key}: {getattr(detect, key)})" if (key := REGISTRY[name].option) else name
-        for name in (detect.method, *detect.compare)
-    )
-    return (
-        f"{main}, alpha {detect.alpha:g}, {detect.draws:,} draws"
-        + (f", sources within {detect.max_distance_km:g} km" if detect.max_distance_km else "")
-        + (f", beside {' and '.join(others)}" if others else "")
-    )
+def _varies_somewhere(values: np.ndarray) -> bool:
+    return bool((np.fmax.reduce(values) > np.fmin.reduce(values)).any())
 
 
 def _check_reach(plan: Plan, problems: Problems) -> None:
@@ -141,8 +135,9 @@ def _check_reach(plan: Plan, problems: Problems) -> None:
     nearest = places.geodesics(np.arange(places.size), places.nearest(1)[:, 0])[0].min()
     if nearest > reach:
         problems.add(
-            f"detect.max_distance_km: it is {reach:g}, but the nearest cells are {nearest:.4g} km "
-            "apart, so none can be a source. Raise it, or use a finer lattice."
+            f"detect.max_distance_km: it is {reach:g}, but the nearest {places.noun}s are "
+            f"{nearest:.4g} km apart, so none can be a source. Raise it"
+            + ("." if isinstance(plan.space, Sites) else ", or use a finer lattice.")
         )
 
 
@@ -172,8 +167,8 @@ def _sampled(plan: Plan) -> tuple[np.ndarray, str, list[str], str]:
     (means, steps, notes), *others = (_sample(plan, variable) for variable in plan.variables)
     notes = [*plan.notes, *notes, *(note for other in others for note in other[2])]
     whole = steps.size == plan.steps.count
-    signs, rule = treat(means, plan.variables[0], must_vary=whole)
-    if np.unique(signs[~np.isnan(signs)]).size == 1:
+    signs, rule = treat(means, plan.variables[0], plan.space, must_vary=whole)
+    if not plan.study.treatment.continuous and np.unique(signs[~np.isnan(signs)]).size == 1:
         whom = "everybody" if (signs > 0).any() else "nobody"
         notes.append(f"The threshold '{rule}' treats {whom} at the steps that were sampled.")
     basis = f"from {steps.size:,} of {plan.steps.count:,} steps; a run checks every value"

@@ -4,7 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from catalogs.places.pairs import count_pairs, count_reportable, searched
 from catalogs.plan.planning import Plan
+from catalogs.space.sites import Sites
 from sid_core.methods import REGISTRY
 
 START_SECONDS = 20.0  # imports, Prefect's embedded server, the layers and the report
@@ -26,11 +28,11 @@ class Cost:
 
 def estimate(plan: Plan) -> Cost:
     detect, cells = plan.study.detect, plan.space.size
-    pairs = cells * _candidates(plan)
+    pairs = _pairs(plan)
     values = sum(v.window(plan.space) * v.instants.size for v in plan.variables)
     size = sum(entry["size"] for entry in plan.inputs)
     ingest = FILE_SECONDS * len(plan.inputs) + VALUE_SECONDS * values + BYTE_SECONDS * size
-    methods = (REGISTRY[name] for name in (detect.method, *detect.compare))
+    methods = (REGISTRY[name] for name in plan.study.methods)
     rates = np.sum(list({method.test: method.cost for method in methods}.values()), axis=0)
     steps = plan.steps.count
     work = np.array([cells * steps, pairs * steps, pairs * detect.draws], float)
@@ -41,6 +43,18 @@ def estimate(plan: Plan) -> Cost:
     listed = 0 if detect.max_distance_km is None else pairs
     memory = START_BYTES + PANEL_BYTES * cells * steps * layers + PAIR_BYTES * listed
     return Cost(ingest, START_SECONDS + ingest + float(rates @ work), memory)
+
+
+def _pairs(plan: Plan) -> int:
+    """That are searched, once for each lag."""
+    space, km, links = plan.space, plan.study.detect.max_distance_km, plan.links
+    if isinstance(space, Sites) or links.pairs is not None:
+        candidates, controls = searched(space, km, links)
+        count = count_reportable(space, candidates, controls)
+        count += 0 if controls is None else count_pairs(controls)
+    else:
+        count = space.size * _candidates(plan)
+    return count * len(plan.study.lags)
 
 
 def _candidates(plan: Plan) -> int:

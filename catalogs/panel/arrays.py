@@ -8,6 +8,7 @@ import xarray as xr
 
 from catalogs.common import calendars
 from catalogs.common.calendars import EPOCH, STANDARD, YEAR_DAYS, Step
+from sid_core.space import Places
 
 
 def covariate_names(panel: xr.Dataset) -> list[str]:
@@ -15,11 +16,13 @@ def covariate_names(panel: xr.Dataset) -> list[str]:
     return sorted(str(name) for name in panel.data_vars if str(name).startswith("covariate_"))
 
 
-def panel_arrays(panel: xr.Dataset) -> dict[str, Any]:
+def panel_arrays(panel: xr.Dataset, *, wind: bool = False) -> dict[str, Any]:
     """A panel from `load_panel` or `panel.zarr`, in any calendar, as plain arrays.
 
     Returns:
-        Keyword arguments, as in `sid_core.detect(**panel_arrays(panel))`.
+        Keyword arguments, as in `sid_core.detect(**panel_arrays(panel))`. With `wind` they also
+        hold the panel's wind, for `sid_core.reach`. The outcome's lag is already applied, so lag 0
+        of these arrays is the study's `outcome.lag`.
 
     Example:
         >>> time = xr.date_range("2020-02-28", periods=2, calendar="noleap")
@@ -34,13 +37,21 @@ def panel_arrays(panel: xr.Dataset) -> dict[str, Any]:
         return np.stack([panel[name].values for name in names], axis=-1) if names else None
 
     doses = sum(str(name).startswith("dose_") for name in panel.data_vars)
-    return {
+    arrays: dict[str, Any] = {
         "outcome": panel["outcome"].values,
         "treatment": panel["treatment"].values,
         "covariates": stacked(covariate_names(panel)),
         "time": _standard_time(panel),
         "dose": stacked([f"dose_{lag}" for lag in range(doses)]),
     }
+    if "crs_wkt" in panel.attrs:
+        places = Places.of(panel)
+        arrays["centres"] = tuple(places.lonlat.T.reshape(2, *places.shape))
+    if panel.attrs.get("treatment_continuous"):
+        arrays["continuous"] = True
+    if wind and "wind_east" in panel:
+        arrays["wind"] = panel["wind_east"].values, panel["wind_north"].values
+    return arrays
 
 
 def _standard_time(panel: xr.Dataset) -> np.ndarray:

@@ -14,6 +14,7 @@ from catalogs.panel.averaging import Averager
 from catalogs.panel.treatment import logarithm, treat
 from catalogs.plan.planning import Plan
 from catalogs.plan.reads import Piece
+from catalogs.space.sites import Sites
 from catalogs.study.schema import FORMAT_VERSION
 from sid_core.space.crs import crs_of
 
@@ -33,38 +34,41 @@ def assemble_panel(plan: Plan, pieces: Iterable[Piece]) -> xr.Dataset:
 
     study, count = plan.study, plan.steps.count
     notes, problems, rule = list(plan.notes), Problems(), ""
-    layers: dict[str, Any] = {}
+    layers: dict[str, tuple[np.ndarray, str, str]] = {}
     for variable in plan.variables:
         averager = averagers.pop(0)
         means = averager.means()
         notes += averager.notes(means)
+        if variable.key == "outcome" and isinstance(plan.space, Sites):
+            means[:, ~plan.space.is_target] = np.nan
         if np.isnan(means[:count]).all():
-            problems.add(variable.no_values())
+            problems.add(variable.no_values(plan.space))
             continue
         spec = variable.spec
         long_name = variable.label if spec.name or spec.variable[1:] else variable.sample.long_name
+        long_name = f"{variable.component}ward wind" if variable.component else long_name
         with problems.under():
             if variable.key == "treatment":
-                signs, rule = treat(means[:count], variable)
-                layers["treatment"] = _layer(signs, "1", f"{rule} (1) or not (-1)")
+                given, rule = treat(means[:count], variable, plan.space)
+                layers["treatment"] = given, "1", f"{rule} (1) or not (-1)"
+                if study.treatment.continuous:
+                    layers["treatment"] = given, variable.units, long_name
                 for lag in variable.lags if study.treatment.rules else ():
                     dose, units = means[lag : lag + count], variable.units or spec.threshold_units
-                    layers[f"dose_{lag}"] = _layer(dose.copy(), units, long_name)
+                    layers[f"dose_{lag}"] = dose.copy(), units, long_name
                 continue
             if variable.key == "outcome" and study.outcome.transform == "log":
                 means = logarithm(means, variable, notes)
-            layers[variable.name] = _layer(means, variable.units, long_name)
+            layers[variable.name] = means, variable.units, long_name
     problems.raise_any()
     starts = plan.steps.timeline.starts(np.arange(count))
     time = calendars.dates(starts, plan.steps.timeline.calendar)
     if time.dtype.kind == "M" and np.abs(starts).max() < 9e9:
         time = time.astype("datetime64[ns]")
-    attrs = {
+    attrs: dict[str, Any] = {
         "format_version": FORMAT_VERSION,
         "name": study.name,
         "crs_wkt": crs_of(plan.space.crs).to_wkt(),
-        "step_x": plan.space.step_x,
-        "step_y": plan.space.step_y,
         "time_step": str(plan.steps.timeline.step),
         "outcome_lag": study.outcome.lag,
         "outcome_transform": study.outcome.transform,
@@ -72,9 +76,15 @@ def assemble_panel(plan: Plan, pieces: Iterable[Piece]) -> xr.Dataset:
         "synthetic": int(synthetic),
         "warnings": json.dumps(list(dict.fromkeys(notes)), ensure_ascii=False),
     }
-    return xr.Dataset(layers, {"time": time, **plan.space.places.coordinates()}, attrs)
+    if not isinstance(plan.space, Sites):
+        attrs |= {"step_x": plan.space.step_x, "step_y": plan.space.step_y}
+    if study.treatment.continuous:
+        attrs["treatment_continuous"] = 1
+    places = plan.space.places
+    variables = {name: _layer(places.dims, *layer) for name, layer in layers.items()}
+    return xr.Dataset(variables, {"time": time, **places.coordinates()}, attrs)
 
 
-def _layer(values: np.ndarray, units: str, long_name: str) -> xr.Variable:
+def _layer(dims: tuple[str, ...], values: np.ndarray, units: str, long_name: str) -> xr.Variable:
     attrs = {"units": units, "long_name": long_name}
-    return xr.Variable(("time", "y", "x"), values, attrs, {"grid_mapping": "spatial_ref"})
+    return xr.Variable(("time", *dims), values, attrs, {"grid_mapping": "spatial_ref"})

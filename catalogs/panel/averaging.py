@@ -11,12 +11,14 @@ from catalogs.formats.files import damage_named
 from catalogs.plan.planning import Plan
 from catalogs.plan.reads import Piece, Read
 from catalogs.plan.variables import Variable
+from catalogs.space.sites import Sites
 from sid_core.errors import InputError
 
 
 class Averager:
     def __init__(self, plan: Plan, variable: Variable) -> None:
         self.variable, self.step, self.steps = variable, variable.series.step, plan.steps
+        self.space = plan.space
         self.indices = np.arange(variable.lags[0], plan.steps.count + variable.lags[-1])
         shape = (self.indices.size, *plan.space.shape)
         self.single = self.step == plan.steps.timeline.step
@@ -54,8 +56,8 @@ class Averager:
             self.counts[rows[n]] += known
 
     def means(self) -> np.ndarray:
-        """float32 (steps, rows, columns), from the variable's first lag to its last."""
-        enough = self.counts >= self.steps.needed(self.indices, self.step)[:, None, None]
+        """float32 (steps, *units' shape), from the variable's first lag to its last."""
+        enough = (self.steps.needed(self.indices, self.step) <= self.counts.T).T
         means = np.full(self.sums.shape, np.nan, np.float32)
         return np.divide(self.sums, self.counts, out=means, where=enough, casting="unsafe")
 
@@ -78,24 +80,31 @@ class Averager:
         if self.repeated:
             spans = timeline.spans(np.unique(timeline.index(sorted(self.repeated))))
             yield f"{label} has duplicate steps that agree, each used once: {listed(spans)}."
-        gaps = np.isnan(means)
+        gaps, noun = np.isnan(means).reshape(len(means), -1), self.space.noun
         promised = self.steps.covered(np.unique(self.variable.instants), self.step)
-        blank_steps, blank_cells = gaps.all(axis=(1, 2)), gaps.all(axis=0)
+        blank_steps, blank_cells = gaps.all(axis=1), gaps.all(axis=0)
+        where, names = "on the lattice", ""
+        if isinstance(self.space, Sites):
+            where, names = (
+                "in any place",
+                f" ({listed(self.space.places.names[blank_cells].tolist())})",
+            )
         if (empty := np.intersect1d(self.indices[blank_steps], promised)).size:
             yield (
-                f"{label} is in the files but has no value on the lattice at "
+                f"{label} is in the files but has no value {where} at "
                 f"{counted(empty.size, 'step')}: {listed(timeline.spans(empty), 12)}."
             )
         if blank_cells.any():
             yield (
                 f"{label} has too little coverage, at every step, in {blank_cells.sum():,} of "
-                f"{blank_cells.size:,} cells."
+                f"{blank_cells.size:,} {noun}s{names}."
             )
         others = (~blank_steps).sum() * (~blank_cells).sum()
         if scattered := others - np.count_nonzero(~gaps):
             yield (
-                f"{label} has too little coverage at {counted(scattered, 'scattered cell-step')} "
-                f"({scattered / others:.1%}), which are gaps."
+                f"{label} has too little coverage at "
+                f"{counted(scattered, f'scattered {noun}-step')} ({scattered / others:.1%}), "
+                "which are gaps."
             )
 
     def _slots(self, instants: np.ndarray) -> np.ndarray:

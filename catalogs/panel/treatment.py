@@ -1,32 +1,43 @@
-"""Turn the treatment's values into -1 and 1, and the outcome into its logarithm."""
+"""Turn the treatment's values into -1 and 1 or an amount, and the outcome into its logarithm."""
 
 import numpy as np
 
 from catalogs.common import quantities
 from catalogs.common.problems import counted
 from catalogs.plan.variables import Variable
+from catalogs.space.sites import Space
 from catalogs.study.schema import Treatment
 from sid_core.errors import InputError
 
 _MOST_NOT_POSITIVE = 0.05
 
 
-def treat(values: np.ndarray, variable: Variable, must_vary: bool = True) -> tuple[np.ndarray, str]:
-    """The signs, with NaN for gaps, and the rule in words."""
+def treat(
+    values: np.ndarray, variable: Variable, space: Space, must_vary: bool = True
+) -> tuple[np.ndarray, str]:
+    """The signs or amounts, with NaN for gaps, and the rule in words."""
     spec = variable.spec
     assert isinstance(spec, Treatment)
     known = values[~np.isnan(values)]
     if not known.size:
-        raise InputError(variable.no_values())
+        raise InputError(variable.no_values(space))
     unit = f" {variable.units}".rstrip()
     span = f"{variable.label} runs from {known.min():.4g} to {known.max():.4g}{unit}"
+    if spec.continuous:
+        if must_vary and known.min() == known.max():
+            raise InputError(
+                f"treatment: {variable.label} is {known[0]:.4g}{unit} in every {space.noun} at "
+                "every step. Check that it is the right variable, area and period."
+            )
+        return values, f"the amount of {variable.label}"
     if not spec.rules:
         untreated = -1 if (known == -1).any() else 0
         if not np.isin(known, (untreated, 1)).all():
             raise InputError(
                 f"treatment: with no threshold it must be two-valued (0/1 or -1/1), but {span} on "
-                "the lattice. Add above, below or above_quantile; averaging a 0/1 map onto larger "
-                "cells or steps also calls for one."
+                f"the {space.section}. Add above, below or above_quantile, or `continuous: true` "
+                f"to use the amount; averaging a 0/1 map onto larger {space.noun}s or steps also "
+                "calls for one of these."
             )
         treated, rule = values == 1, f"{variable.label} is 1"
     elif spec.above_quantile is not None:

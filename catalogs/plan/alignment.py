@@ -12,6 +12,7 @@ from catalogs.plan.series import Series
 from catalogs.plan.variables import Variable
 from catalogs.space.lattice import Cells
 from catalogs.space.regridding import regridder
+from catalogs.space.sites import Sites, Space
 from catalogs.study.schema import Period
 
 
@@ -73,7 +74,7 @@ def clock_notes(inputs: list[Series], steps: Steps, period: Period) -> Iterator[
         yield "period.utc_offset changes nothing: no input is finer than a day."
 
 
-def meaning_notes(variable: Variable, steps: Steps, lattice: Cells) -> Iterator[str]:
+def meaning_notes(variable: Variable, steps: Steps, space: Space) -> Iterator[str]:
     series, sample, own = variable.series, variable.sample, variable.file_units
     spec, label, step = series.spec, series.label, steps.timeline.step
     yield from (f"The file of {label} {note}" for note in sample.notes)
@@ -89,9 +90,50 @@ def meaning_notes(variable: Variable, steps: Steps, lattice: Cells) -> Iterator[
             f"{label} is the mean of amounts over {seconds // 3600} h, not their total over "
             f"{step}. For a rate, give units such as mm/day or W m-2."
         )
-    weights = regridder(sample.grid, lattice)
+    if variable.component and not own:
+        yield "The files do not give the units of the wind; they are taken to be m/s."
     if "direction" in sample.long_name.lower() and own.startswith("deg"):
         yield f"{label} is an angle, but is used as a plain number: the mean of 350 and 10 is 180."
+    if isinstance(space, Sites):
+        yield from _place_notes(variable, space)
+    else:
+        yield from _lattice_notes(variable, space)
+
+
+def _place_notes(variable: Variable, sites: Sites) -> Iterator[str]:
+    grid, label, ids = variable.sample.grid, variable.label, sites.places.names
+    weights = regridder(grid, sites)
+    coverage, inside = weights.coverage, weights.enough(weights.coverage)
+    needed = sites.is_target if variable.key != "treatment" else True
+    if partial := ids[inside & (coverage < 0.99) & needed].tolist():
+        yield (
+            f"The grid of {label} covers only a part of {counted(len(partial), 'place')} "
+            f"({listed(partial)}), whose mean is used. It spans {grid.extent()}."
+        )
+    if (tiles := variable.series.tiles())[1:]:
+        most = np.max([regridder(tile, sites).coverage for tile in tiles], axis=0)
+        if cut := ids[most < coverage - 0.01].tolist():
+            yield (
+                f"The edges of the tiles of {label} cut {counted(len(cut), 'place')} "
+                f"({listed(cut)}); each takes only one tile's part. Merge the tiles."
+            )
+    if outside := ids[~inside & needed].tolist():
+        yield (
+            f"The grid of {label} misses {len(outside):,} of the {sites.size:,} places "
+            f"({listed(outside)}). It spans {grid.extent()}."
+        )
+    cells = np.unique(weights.shares.tocsr()[inside].argmax(axis=1)).size if inside.any() else 0
+    if variable.key in ("treatment", "outcome") and inside.sum() > 1.5 * cells:
+        yield (
+            f"The {inside.sum():,} places lie mostly in only {counted(cells, 'cell')} of the grid "
+            f"of {label}, so neighbours repeat its values and cannot be told apart. Consider "
+            "larger places, or a finer raster."
+        )
+
+
+def _lattice_notes(variable: Variable, lattice: Cells) -> Iterator[str]:
+    series, sample, label = variable.series, variable.sample, variable.label
+    weights = regridder(sample.grid, lattice)
     coverage = weights.coverage
     partial = int((weights.enough(coverage) & (coverage < 0.99)).sum())
     if partial:

@@ -9,7 +9,7 @@ from catalogs.common.calendars import DAY, MINUTE, STANDARD, Step, Timeline
 from catalogs.common.dates import parse_date
 from catalogs.common.limits import MAX_STEPS
 from catalogs.plan.series import Series
-from catalogs.study.schema import Period
+from catalogs.study.schema import Period, Wind
 from sid_core.errors import InputError
 
 
@@ -58,8 +58,11 @@ def one_calendar(inputs: dict[str, Series], period: Period) -> dict[str, Series]
 
 
 def resolve_steps(inputs: dict[str, Series], period: Period) -> Steps:
+    """The wind only describes the steps, so it neither shortens nor coarsens them."""
+    every, inputs = inputs, {k: s for k, s in inputs.items() if not isinstance(s.spec, Wind)}
+    inputs = inputs or every
     step = _step(inputs, period)
-    for key, series in inputs.items():
+    for key, series in every.items():
         if series.step.length > step.length or (series.step.months and not step.months):
             raise InputError(
                 f"step is {step}, but {key} ({series.label}) has a value only every {series.step}. "

@@ -1,7 +1,8 @@
 """Decide, from names and headers alone, what to read and where it belongs in the panel."""
 
+import hashlib
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, cached_property
 from typing import Any
 
@@ -12,15 +13,19 @@ from catalogs.common.limits import MAX_PANEL_VALUES
 from catalogs.common.problems import Problems
 from catalogs.formats import check_member
 from catalogs.formats.files import Member, damage_named, fingerprint
+from catalogs.places.gathering import read_places
+from catalogs.places.pairs import Links, read_links
 from catalogs.plan import alignment
 from catalogs.plan.period import Steps, one_calendar, resolve_steps, rough_span
 from catalogs.plan.reads import Read, digest
 from catalogs.plan.series import Series, build_series
 from catalogs.plan.survey import survey
 from catalogs.plan.variables import Variable
-from catalogs.space.lattice import Cells, resolve_lattice
+from catalogs.plan.wind import COMPONENTS, settle_wind
+from catalogs.space.lattice import resolve_lattice
 from catalogs.space.regridding import regridder
-from catalogs.study.schema import Study, Treatment, plain_name
+from catalogs.space.sites import Sites, Space
+from catalogs.study.schema import Input, Period, Study, Treatment, Wind, plain_name
 from sid_core.errors import InputError
 
 # A long file is read in slabs of so many values, on the lattice and in the file.
@@ -29,11 +34,12 @@ _SLAB_CELLS, _SLAB_WINDOW = 2**22, 2**27
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    study: Study  # with the lattice and the period filled in
-    space: Cells
+    study: Study  # with the lattice or the places, and the period, filled in
+    space: Space
     steps: Steps
-    variables: tuple[Variable, ...]  # the treatment, the outcome, then the covariates
+    variables: tuple[Variable, ...]  # the treatment, the outcome, the covariates, then the wind
     notes: tuple[str, ...] = ()
+    links: Links = field(default_factory=Links)
 
     @cached_property
     def reads(self) -> tuple[Read, ...]:
@@ -44,6 +50,7 @@ class Plan:
     def inputs(self) -> list[dict[str, Any]]:
         """The files that are read, for the record."""
         prints = {member: mark for read in self.reads for member, mark in read.prints.items()}
+        prints |= (self.space.prints if isinstance(self.space, Sites) else {}) | self.links.prints
         return [
             {"path": str(member.path)}
             | ({"entry": member.entry} if member.entry else {})
@@ -53,18 +60,30 @@ class Plan:
 
     @property
     def resolved(self) -> dict[str, Any]:
-        return self.study.model_dump(mode="json", exclude_none=True)
+        unused = "lattice" if isinstance(self.space, Sites) else "places"
+        return self.study.model_dump(mode="json", exclude_none=True, exclude={unused})
 
     @property
     def key(self) -> str:
         """A hash of all that the panel depends on."""
         settings = self.study.model_dump(mode="json", include={"name", "lattice", "period"})
+        if isinstance(self.space, Sites):
+            settings["places"] = [self.space.places.names.tolist(), self.space.is_target.tolist()]
         specs = [
             v.spec.model_dump(mode="json", exclude={"path"}, exclude_defaults=True)
             for v in self.variables
         ]
         reads = [[(read.key, read.instants.tolist()) for read in v.reads] for v in self.variables]
-        return digest([settings, specs, reads, self.notes])
+        return digest([settings, self.space.key, specs, reads, self.notes])
+
+    @cached_property
+    def pairs_key(self) -> str:
+        """A hash of all that decides, beside the panel, which pairs are searched."""
+        listed = (self.links.pairs, self.links.controls)
+        parts = [() if one is None else one.nonzero() for one in listed]
+        parts.append(self.space.is_source.nonzero() if isinstance(self.space, Sites) else ())
+        hashes = [hashlib.sha256(np.array(part, np.int64).tobytes()).hexdigest() for part in parts]
+        return digest([hashes, self.study.detect.max_distance_km])
 
 
 def plan_ingest(study: Study) -> Plan:
@@ -81,27 +100,38 @@ def plan_ingest(study: Study) -> Plan:
         with problems.under(variable.key):
             variable = replace(variable, reads=tuple(_slabs(variable, plan, prints)))
             variables.append(replace(variable, name=_name(variable, variables)))
+    notes = list(plan.notes)
+    with problems.under():
+        links = read_links(study.detect, plan.space, notes)
     problems.raise_any()
-    specs = [variable.spec for variable in variables]
-    filled: dict[str, Any] = {"lattice": plan.space.spec(), "period": plan.steps.spec(study.period)}
-    filled |= {"treatment": specs[0], "outcome": specs[1], "covariates": tuple(specs[2:])}
-    notes = [*alignment.clock_notes([v.series for v in variables], plan.steps, study.period)]
+    notes += alignment.clock_notes([v.series for v in variables], plan.steps, study.period)
     for variable in variables:
         notes += [*variable.series.notes, *alignment.gap_notes(variable, plan.steps)]
         notes += alignment.meaning_notes(variable, plan.steps, plan.space)
-    resolved = study.model_copy(update=filled)
-    return Plan(resolved, plan.space, plan.steps, tuple(variables), tuple(dict.fromkeys(notes)))
+    resolved, unique = _filled_in(plan), tuple(dict.fromkeys(notes))
+    return Plan(resolved, plan.space, plan.steps, tuple(variables), unique, links)
+
+
+def _filled_in(plan: Plan) -> Study:
+    specs, space = {variable.key: variable.spec for variable in plan.variables}, plan.space
+    filled: dict[str, Any] = {"period": plan.steps.spec(plan.study.period)}
+    filled |= {"places": space.specs} if isinstance(space, Sites) else {"lattice": space.spec()}
+    filled |= {key: specs.pop(key, None) for key in ("treatment", "outcome", "wind")}
+    return plan.study.model_copy(update=filled | {"covariates": tuple(specs.values())})
 
 
 def lay_out(study: Study, problems: Problems) -> Plan | None:
-    """Settle the lattice and the steps, going as far as the inputs that can be read allow."""
+    """Settle the units and the steps, going as far as the inputs that can be read allow."""
+    space: Space | None = None
+    notes: list[str] = []
+    if study.places and all(study.places):
+        with problems.under("places"):
+            space = read_places(study.places, notes)
     series: dict[str, Series] = {}
     for key, spec in study.inputs.items():
         with problems.under(key):
-            notes: list[str] = []
-            components = survey(spec, rough_span(study.period, abs(spec.lag)), notes)
-            series[key] = build_series(spec, components, study.period, notes)
-    steps = space = None
+            series[key] = _raster_series(spec, study.period)
+    steps = None
     if series:
         with problems.under("period"):
             series = one_calendar(series, study.period)
@@ -110,26 +140,44 @@ def lay_out(study: Study, problems: Problems) -> Plan | None:
     for key, one in series.items():
         with problems.under(key):
             sample = one.sample(steps.timeline.starts(one.spec.lag)[0] if steps else -np.inf)
-            variables.append(Variable(key, one, sample, study.lags_of(key)))
-            _check_units(variables[-1])
-    if variables and (variables[0].key == "treatment" or study.lattice.step):
+            variable = Variable(key, one, sample, study.lags_of(key))
+            parts = COMPONENTS if isinstance(one.spec, Wind) else ("",)
+            variables += [replace(variable, component=part) for part in parts]
+            _check_units(variable)
+            if steps and isinstance(one.spec, Wind):
+                _check_period(variable, steps)
+    if not study.places and variables and (variables[0].key == "treatment" or study.lattice.step):
         with problems.under("lattice"):
             space = resolve_lattice(study.lattice, variables[0].sample.grid)
     if space is None or (steps and not _fits(space, steps, study, problems)):
         return None
     for variable in variables:
-        with problems.under("lattice"):
+        with problems.under(space.section):
             _check_overlap(variable, space)
-    return Plan(study, space, steps, tuple(variables)) if steps else None
+    return Plan(study, space, steps, tuple(variables), tuple(notes)) if steps else None
 
 
-def _fits(space: Cells, steps: Steps, study: Study, problems: Problems) -> bool:
-    variables = 1 + sum(len(study.lags_of(key)) for key in study.inputs)
+def _raster_series(spec: Input, period: Period) -> Series:
+    notes: list[str] = []
+    if spec.for_tables:
+        raise InputError(
+            f"it has {' and '.join(spec.for_tables)}, which only a table takes, and "
+            f"{spec.path[0].name} is not a table. Remove it."
+        )
+    components = survey(spec, rough_span(period, abs(spec.lag)), notes)
+    if isinstance(spec, Wind):
+        spec, components = settle_wind(spec, components, notes)
+    return build_series(spec, components, period, notes)
+
+
+def _fits(space: Space, steps: Steps, study: Study, problems: Problems) -> bool:
+    variables = 1 + bool(study.wind) + sum(len(study.lags_of(key)) for key in study.inputs)
     size = space.size * steps.count * variables
     if size > MAX_PANEL_VALUES:
+        fewer = "fewer places" if isinstance(space, Sites) else "a coarser lattice"
         problems.add(
-            f"lattice: {space.size:,} cells, {steps.count:,} steps and {variables} variables "
-            f"make {size:,} values, and the limit is {MAX_PANEL_VALUES:,}. Use a coarser lattice "
+            f"{space.section}: {space.size:,} {space.noun}s, {steps.count:,} steps and {variables} "
+            f"variables make {size:,} values, and the limit is {MAX_PANEL_VALUES:,}. Use {fewer} "
             "or a shorter period."
         )
     return size <= MAX_PANEL_VALUES
@@ -144,13 +192,28 @@ def _check_units(variable: Variable) -> None:
             quantities.threshold_in(limit, variable.units, seconds)
 
 
-def _check_overlap(variable: Variable, space: Cells) -> None:
+def _check_overlap(variable: Variable, space: Space) -> None:
     grids = [h.field.grid for s in variable.series.stretches for h in s.holdings if h.field]
     weights = (regridder(grid, space) for grid in dict.fromkeys([variable.sample.grid, *grids]))
-    if not any(one.enough(one.coverage).any() for one in weights):
+    if any(one.enough(one.coverage).any() for one in weights):
+        return
+    data = f"the data of {variable.key}, which span {variable.sample.grid.extent()}"
+    if isinstance(space, Sites):
         raise InputError(
-            f"no cell of it ({space}) is {space.min_coverage:.0%} inside the data of "
-            f"{variable.key}, which span {variable.sample.grid.extent()}."
+            f"none of them ({space}) lies inside {data}. Check that longitude and latitude are not "
+            "swapped, and the crs of both."
+        )
+    raise InputError(f"no cell of it ({space}) is {space.min_coverage:.0%} inside {data}.")
+
+
+def _check_period(variable: Variable, steps: Steps) -> None:
+    series = variable.series
+    covered = steps.covered(series.instants, series.step) - variable.spec.lag
+    if not ((covered >= 0) & (covered < steps.count)).any():
+        first, last = steps.timeline.label(0), steps.timeline.label(steps.count - 1)
+        raise InputError(
+            f"it covers no step of the period, {first} to {last} ({series.extent()}). Download it "
+            "for that period, or remove it."
         )
 
 
@@ -171,11 +234,13 @@ def _slabs(
         for number in np.unique(slab[(one.instants >= start) & (one.instants < stop)]):
             marks = {holding.member: prints(holding.member) for holding in one.holdings}
             whole = Read(one.holdings, one.positions, one.instants, marks, variable.spec, space)
-            yield whole.only(slab == number)
+            yield replace(whole, component=variable.component).only(slab == number)
 
 
 def _name(variable: Variable, earlier: list[Variable]) -> str:
     spec, name = variable.spec, variable.key
+    if variable.component:
+        return f"{name}_{variable.component}"
     if name.startswith("covariates"):
         name = f"covariate_{plain_name(spec.name or '_'.join(spec.variable) or variable.label)}"
         if not spec.name and name in [other.name for other in earlier]:

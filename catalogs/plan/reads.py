@@ -1,10 +1,10 @@
-"""The unit of ingestion: some steps of one variable of one file, brought onto the lattice."""
+"""The unit of ingestion: some steps of one variable of one file, brought onto the units."""
 
 import hashlib
 import json
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import groupby
 from typing import Any
@@ -18,23 +18,26 @@ from catalogs.formats.files import Member, changed, damage_named, fingerprint
 from catalogs.formats.raw import Raw
 from catalogs.plan.series import Stretch
 from catalogs.plan.survey import Holding
+from catalogs.plan.wind import DIRECTIONS, turn_of, wind_component
 from catalogs.sources.fields import Field
 from catalogs.sources.screening import Finding, screen
 from catalogs.sources.unpacking import read_window
-from catalogs.space.lattice import Cells
 from catalogs.space.regridding import regridder
-from catalogs.study.schema import Input
+from catalogs.space.sites import Space
+from catalogs.study.schema import Input, Wind
 from sid_core.errors import InputError
 
 _BLOCK = 2**21  # values read at once, where a step is smaller than that
 _BAND = 24_000_000  # and where it is larger
+_READ_KEYS = {"select", "file_units", "missing", "crs", "direction", "axes"}
 
 
 @dataclass(frozen=True, eq=False)
 class Read(Stretch):
     prints: dict[Member, tuple[str, int]]  # each file's fingerprint and size, when it was planned
     spec: Input
-    space: Cells
+    space: Space
+    component: str = ""  # of a wind; otherwise two variables give their speed
 
     @property
     def label(self) -> str:
@@ -44,12 +47,12 @@ class Read(Stretch):
     @cached_property
     def key(self) -> str:
         """A hash of all that the piece depends on."""
-        settings = self.spec.model_dump(include={"select", "file_units", "missing", "crs"})
+        settings = self.spec.model_dump(include=_READ_KEYS) | {"component": self.component}
         parts = [
             (self.prints[h.member], h.source, h.member.name, h.variable, positions.tolist())
             for h, positions in zip(self.holdings, self.positions, strict=True)
         ]
-        return digest([parts, {k: v for k, v in settings.items() if v}, asdict(self.space)])
+        return digest([parts, {k: v for k, v in settings.items() if v}, self.space.key])
 
     def only(self, kept: np.ndarray) -> "Read":
         positions = tuple(positions[kept] for positions in self.positions)
@@ -58,7 +61,7 @@ class Read(Stretch):
 
 @dataclass(frozen=True, eq=False)
 class Piece:
-    values: np.ndarray  # float32 (steps, rows, columns), in the file's units
+    values: np.ndarray  # float32 (steps, *units' shape), in the file's units
     units: str
     amount_seconds: int | None
     resolution: float  # of the file's packing
@@ -88,22 +91,18 @@ def _read(read: Read, opened: dict[Member, Raw]) -> Piece:
     fields = [_field(holding, opened[holding.member], read.spec) for holding in read.holdings]
     first = fields[0]
     weights = regridder(first.grid, read.space)
-    try:
-        scales = [
-            quantities.conversion(f.units, first.units)[0] if f.units and first.units else 1
-            for f in fields
-        ]
-    except InputError:
-        raise InputError(
-            "two variables in one input mean a vector's speed, but their units are "
-            f"'{first.units}' and '{fields[-1].units}'. Give each variable an input of its own."
-        ) from None
+    plausible = [quantities.plausible_range(field.units, field.long_name) for field in fields]
+    scale = 1.0
+    if isinstance(read.spec, Wind) and read.spec.direction:
+        own = read.holdings[1].header(opened[read.holdings[1].member], read.spec).units
+        scale, plausible[1] = (180 / np.pi if own.lower().startswith("rad") else 1), DIRECTIONS
+    elif fields[1:]:
+        scale = _scale_between(*fields)
     if fields[1:] and not _same_cells(*fields):
         raise InputError(
             f"{read.label} are on different grids, or hold one in different orders. Download both "
             "for the same area."
         )
-    plausible = [quantities.plausible_range(field.units, field.long_name) for field in fields]
     steps = read.instants.size
     values = np.full((steps, *read.space.shape), np.nan, np.float32)
     findings: dict[tuple[str, bool], np.ndarray] = {}
@@ -119,7 +118,11 @@ def _read(read: Read, opened: dict[Member, Raw]) -> Piece:
             for what, masked, counts in screen(found, field.packing, plausible[n]):
                 findings.setdefault((what, masked), np.zeros(steps, np.int64))[block] += counts
             components.append(found)
-        return np.hypot(components[0], components[1] * scales[1]) if fields[1:] else components[0]
+        if isinstance(read.spec, Wind):
+            turn = turn_of(read.spec, first.grid, weights.rows[band], weights.columns)
+            second = components[1] * scale
+            return wind_component(read.spec, read.component, components[0], second, turn)
+        return np.hypot(components[0], components[1] * scale) if fields[1:] else components[0]
 
     length = max(_BLOCK // max(weights.window, read.space.size), 1)
     for start in range(0, steps if weights.rows.size and weights.columns.size else 0, length):
@@ -134,6 +137,17 @@ def _read(read: Read, opened: dict[Member, Raw]) -> Piece:
     listed = tuple((what, masked, counts) for (what, masked), counts in findings.items())
     synthetic = any(raw.text("synthetic") == "1" for raw in opened.values())
     return Piece(values, first.units, first.amount_seconds, resolution, listed, synthetic)
+
+
+def _scale_between(first: Field, second: Field) -> float:
+    try:
+        stated = first.units and second.units
+        return quantities.conversion(second.units, first.units)[0] if stated else 1
+    except InputError:
+        raise InputError(
+            "two variables in one input mean a vector's components, but their units are "
+            f"'{first.units}' and '{second.units}'. Give each variable an input of its own."
+        ) from None
 
 
 def _field(holding: Holding, raw: Raw, spec: Input) -> Field:

@@ -7,8 +7,8 @@ import numpy as np
 from catalogs.plan.reads import Read
 from catalogs.plan.series import Series
 from catalogs.sources.fields import Field
-from catalogs.space.lattice import Cells
 from catalogs.space.regridding import regridder
+from catalogs.space.sites import Sites, Space
 from catalogs.study.schema import Input
 
 
@@ -20,6 +20,7 @@ class Variable:
     lags: range
     name: str = ""  # in the panel
     reads: tuple[Read, ...] = ()
+    component: str = ""  # of the wind, which is two variables
 
     @property
     def spec(self) -> Input:
@@ -42,10 +43,15 @@ class Variable:
         """Of all that is read, repeats included."""
         return np.concatenate([read.instants for read in self.reads])
 
-    def window(self, space: Cells) -> int:
+    def window(self, space: Space) -> int:
         return regridder(self.sample.grid, space).window
 
-    def no_values(self) -> str:
+    def no_values(self, space: Space) -> str:
+        if isinstance(space, Sites):
+            return (
+                f"{self.key}: {self.label} has no value at any of the places in the period. The "
+                "area may be masked: check the places, or lower places.min_coverage."
+            )
         return (
             f"{self.key}: {self.label} has no value in any cell of the lattice in the period. The "
             "area may be masked: move the lattice, or lower lattice.min_coverage."

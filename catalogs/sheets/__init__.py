@@ -4,10 +4,11 @@ from catalogs.sheets.finding import is_table
 from catalogs.sheets.headers import coordinate_columns, find_column
 from catalogs.sheets.ids import match_ids
 from catalogs.sheets.numerals import numbers
-from catalogs.sheets.whole import id_column, positions, read_table
+from catalogs.sheets.whole import coordinates, id_column, positions, read_table
 
 __all__ = [
     "coordinate_columns",
+    "coordinates",
     "find_column",
     "id_column",
     "is_table",

@@ -67,13 +67,14 @@ class Grid:
 
     def extent(self) -> str:
         x, y = self.eastings, self.y
-        text = _box(x, y)
+        text = box_in_words(x, y)
         if is_lonlat(self.crs):
             return text
         if not self.curvilinear:
             x, y = np.meshgrid(*(np.linspace(v.min(), v.max(), 21) for v in (x, y)))
         longitude, latitude = transform(x, y, self.crs, WGS84)
-        return f"{text} in its own projection, which is {_box(unwrap(longitude), latitude)}"
+        degrees = box_in_words(unwrap(longitude), latitude)
+        return f"{text} in its own projection, which is {degrees}"
 
 
 def mosaic(tiles: list[Grid]) -> Grid:
@@ -92,7 +93,7 @@ def mosaic(tiles: list[Grid]) -> Grid:
     return Grid(axes[0], axes[1], first.crs)
 
 
-def _box(x: np.ndarray, y: np.ndarray) -> str:
+def box_in_words(x: np.ndarray, y: np.ndarray) -> str:
     west, east, south, north = (f"{f(v):.7g}" for v in (x, y) for f in (np.nanmin, np.nanmax))
     return f"west {west}, east {east}, south {south}, north {north}"
 

@@ -1,6 +1,6 @@
 """The study's lattice, completed from the treatment's grid where the study leaves it open."""
 
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,12 @@ class Cells:
     crs: str = WGS84
     resampling: str = "average"
     min_coverage: float = 0.5
+
+    noun, section = "cell", "lattice"
+
+    @property
+    def key(self) -> str:
+        return repr(asdict(self))
 
     @property
     def shape(self) -> tuple[int, int]:

@@ -28,9 +28,9 @@ def axis_weights(
     # Copies of one grid in float32 and float64 must not leak into each other's neighbours.
     drift = min(4e-7 * max(np.abs(edges).max(), 50), np.median(high - low) / 100)
     if centres is not None:
-        holder = _holder(low, high, centres, drift)
-        found = np.flatnonzero(holder >= 0)
-        return sparse.csr_array((np.ones(found.size), (found, holder[found] % len(cells))), shape)
+        cell_of = holder(low, high, centres, drift)
+        found = np.flatnonzero(cell_of >= 0)
+        return sparse.csr_array((np.ones(found.size), (found, cell_of[found] % len(cells))), shape)
     width = min(np.diff(edges).max(), np.median(high - low))
     drift = np.clip(drift, 5e-5 * width, width / 100)
     first, count = _reach(edges, low, high)
@@ -137,15 +137,15 @@ def _nearest(
         window = np.ix_(rows, columns)
         known = _points(grid.x[window].ravel(), grid.y[window].ravel(), grid.geographic)
         wanted = _points(x, y, grid.geographic)
-        holder = KDTree(np.nan_to_num(known, nan=1e12)).query(np.nan_to_num(wanted))[1]
+        cell_of = KDTree(np.nan_to_num(known, nan=1e12)).query(np.nan_to_num(wanted))[1]
         found = np.flatnonzero(shares.sum(axis=1) >= 0.5)
     else:
         x_edges, y_edges = grid.edges()
         x = near(x, x_edges.mean()) if grid.geographic else x
-        column = _holder(x_edges[columns, 0], x_edges[columns, 1], x, 0)
-        row = _holder(y_edges[rows, 0], y_edges[rows, 1], y, 0)
-        holder, found = row * columns.size + column, np.flatnonzero((row >= 0) & (column >= 0))
-    return sparse.csc_array((np.ones(found.size), (found, holder[found])), shares.shape)
+        column = holder(x_edges[columns, 0], x_edges[columns, 1], x, 0)
+        row = holder(y_edges[rows, 0], y_edges[rows, 1], y, 0)
+        cell_of, found = row * columns.size + column, np.flatnonzero((row >= 0) & (column >= 0))
+    return sparse.csc_array((np.ones(found.size), (found, cell_of[found])), shares.shape)
 
 
 def _points(x: np.ndarray, y: np.ndarray, geographic: bool) -> np.ndarray:
@@ -183,12 +183,14 @@ def _window(grid: Grid, lattice: Cells) -> tuple[np.ndarray, np.ndarray]:
     return np.flatnonzero(reached[1]), np.flatnonzero(reached[0])
 
 
-def _holder(low: np.ndarray, high: np.ndarray, points: np.ndarray, drift: float) -> np.ndarray:
+def holder(low: np.ndarray, high: np.ndarray, points: np.ndarray, drift: float) -> np.ndarray:
     """The cell that holds each point, or -1; on an edge, the higher one."""
     order = np.lexsort((high, low))
     order = order[high[order] > low[order]]
-    holder = order[np.maximum(np.searchsorted(low[order], points + drift, side="right") - 1, 0)]
-    return np.where((low[holder] <= points + drift) & (points - drift <= high[holder]), holder, -1)
+    cell_of = order[np.maximum(np.searchsorted(low[order], points + drift, side="right") - 1, 0)]
+    return np.where(
+        (low[cell_of] <= points + drift) & (points - drift <= high[cell_of]), cell_of, -1
+    )
 
 
 def _reach(edges: np.ndarray, low: np.ndarray, high: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

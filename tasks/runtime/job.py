@@ -30,15 +30,15 @@ class Job:
         self.cluster: Cluster | None = None
         self.panel_key = key_of(plan.key, code_version("catalogs", "tasks"))
         detect = self.study.detect
-        self.methods = tuple(dict.fromkeys([detect.method, *detect.compare]))
+        self.methods = study.methods
         self.settings = Settings(
-            detect.alpha, detect.draws, detect.seed, detect.error, detect.leaves
+            detect.alpha, detect.draws, detect.seed, detect.error, detect.leaves, detect.sign
         )
         self._underlays = [p and checksum_of(p) for p in (study.boundaries, study.backdrop)]
 
     def run_key(self, panel: Stored) -> str:
         study = {key: value for key, value in self.plan.resolved.items() if key != "keep"}
-        return key_of(panel.checksum, study, self._underlays, code_version())
+        return key_of(panel.checksum, study, self.plan.pairs_key, self._underlays, code_version())
 
     def equal_run(self, panel: Stored | None = None) -> Run | None:
         """The newest run, if it is whole and this job would only repeat it."""

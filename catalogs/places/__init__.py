@@ -1,0 +1,1 @@
+"""From vector files and tables to the study's points and polygons, and the pairs among them."""
