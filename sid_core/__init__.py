@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING, Any
 from sid_core.errors import InputError
 
 if TYPE_CHECKING:
-    from sid_core.api import detect, fit, placebo
+    from sid_core.api import detect, fit, placebo, reach
     from sid_core.execution import Execution, Progress
     from sid_core.results import Caveat, Detection, Model, Placebo
     from sid_core.space.distances import distance_order, within_distance
+    from sid_core.spread.result import Reach
 
 __all__ = [
     "Caveat",
@@ -19,10 +20,12 @@ __all__ = [
     "Model",
     "Placebo",
     "Progress",
+    "Reach",
     "detect",
     "distance_order",
     "fit",
     "placebo",
+    "reach",
     "within_distance",
 ]
 

@@ -1,6 +1,7 @@
 """The functions that users call with arrays."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -14,6 +15,8 @@ from sid_core.execution import Execution
 from sid_core.methods import DEFAULT, PAPER
 from sid_core.results import Detection, Model, Placebo
 from sid_core.settings import MAX_DRAWS, Settings
+from sid_core.spread.measure import measure_reach
+from sid_core.spread.result import Reach
 
 
 def detect(
@@ -86,6 +89,55 @@ def detect(
         lags=lags, continuous=continuous, controls=controls, outcome_lag=outcome_lag,
     )  # fmt: skip
     return detect_methods(observations, [method], settings, execution or Execution())[method]
+
+
+def reach(
+    outcome: ArrayLike,
+    treatment: ArrayLike,
+    covariates: ArrayLike | None = None,
+    time: ArrayLike | None = None,
+    dose: ArrayLike | None = None,
+    *,
+    centres: Pair,
+    lags: Sequence[int] = (0,),
+    wind: Pair | None = None,
+    continuous: bool = False,
+    alpha: float = 0.05,
+    draws: int = 1000,
+    seed: int = 0,
+    sign: str | None = None,
+    candidates: sparse.sparray | None = None,
+    controls: sparse.sparray | None = None,
+    outcome_lag: int = 0,
+    execution: Execution | None = None,
+) -> Reach:
+    """Find broad spill-over, by pooling the pairs of like distance, direction and lag.
+
+    The arguments are those of `detect`, and `controls` are left out of the pool. `wind` is
+    (eastward, northward) in m/s, each shaped like the outcome.
+
+    Returns:
+        The pooled test, the profile, the total that an average unit receives, and the footprints.
+
+    Example:
+        >>> import numpy as np
+        >>> rng = np.random.default_rng(0)
+        >>> treatment = rng.random((300, 6, 6)) < 0.5
+        >>> outcome = rng.normal(size=(300, 6, 6))
+        >>> outcome[:, :, 1:] += 0.2 * treatment[:, :, :-1]  # each cell affects the next one east
+        >>> centres = np.meshgrid(np.arange(6) * 0.5, 45 - np.arange(6) * 0.4)
+        >>> spread = reach(outcome, treatment, centres=centres)
+        >>> strongest = spread.profile.loc[spread.profile["effect"].idxmax()]
+        >>> spread.found, strongest["direction"], int(spread.footprint(15).argmax())
+        (True, 'from W', 14)
+    """
+    settings = Settings(alpha, draws, seed, sign=sign)
+    observations = prepare(
+        outcome, treatment, covariates, time, dose, candidates, centres=centres,
+        lags=lags, continuous=continuous, controls=controls, outcome_lag=outcome_lag, wind=wind,
+    )  # fmt: skip
+    found = measure_reach(observations, settings, execution or Execution())
+    return replace(found, caveats=(*found.caveats, *observations.caveats))
 
 
 def fit(

@@ -1,0 +1,113 @@
+"""python -m benchmarks.reach [--real CAQRA.nc] [--seed N] [--share 0.1] [TABLE ...]"""
+
+import argparse
+import zlib
+from functools import partial
+
+import numpy as np
+
+import sid_core
+from benchmarks.calibration import plan
+from benchmarks.calibration.__main__ import DRAWS, ONE_THREAD, with_error
+from benchmarks.reach import cases, cost, skill
+from benchmarks.tables import header, line
+
+
+def replications(label, make, runs, options):
+    for run in range(max(round(runs * options.share), 2)):
+        rng = np.random.default_rng([options.seed, zlib.crc32(label.encode()), run])
+        case, seed = make(rng), int(rng.integers(2**31))
+        yield case, sid_core.reach(**case.arrays, draws=DRAWS, seed=seed, execution=ONE_THREAD)
+
+
+def alarms(options):
+    header("No interference", "Runs", "Pooled test")
+    for row in plan.false_alarms(options.real):
+        make = partial(cases.located, row.make, options.real if _is_real(row) else None)
+        runs = replications(row.label, make, min(row.runs, 200), options)
+        found = [reach.found for _, reach in runs]
+        line(row.label, len(found), with_error(found))
+
+
+def _is_real(row):
+    return row.label.startswith(("Real", "The same"))
+
+
+def power(options):
+    header("Case", "Runs", "Pooled test", "Upwind minus downwind", "Warned of a leak")
+    noisy = partial(cases.placebo, local=0.5, dose_noise=0.3)
+    for label, make in {
+        "Smoke, 12%": cases.smoke,
+        "Smoke, 12%, the next day's PM10": partial(cases.smoke, lag=1),
+        "Smoke, 6%": partial(cases.smoke, share=0.06),
+        "Smoke, 6%, with `wind`": partial(cases.smoke, share=0.06, with_wind=True),
+        "Local effect, with `wind`": partial(cases.placebo, local=0.5, wind="treatment"),
+        "Noisy dose": noisy,
+        "Noisy dose, with the dose's own `wind`": partial(noisy, wind="treatment"),
+        "Noisy dose, with the PM10's `wind`": partial(noisy, wind="outcome"),
+        "A lopsided profile that ignores the `wind`": partial(cases.planted, wind="outcome"),
+    }.items():
+        runs = [r for _, r in replications(label, partial(make, path=options.real), 200, options)]
+        line(
+            label,
+            len(runs),
+            with_error([reach.found for reach in runs]),
+            with_error([reach.wind.p_value <= reach.alpha for reach in runs if reach.wind]),
+            with_error([any(c.code == "dose_leak" for c in reach.caveats) for reach in runs]),
+        )
+
+
+def coverage(options):
+    header("Planted", "Runs", "Total covered", "Profile covered", "Total / truth", "Footprints' r")
+    for label, given in {
+        "0.5 sd, fading over 250 km": {},
+        "2 sd, in each target's own sd": {"total": 2, "scaled": True},
+        "0.5 sd, fading over 100 km, 6 m/s": {"km": 100, "threshold": 6},
+        "0.5 sd, amounts, lags 0 and 1, `wind`": {
+            "amounts": True,
+            "lags": (0, 1),
+            "wind": "treatment",
+        },
+    }.items():
+        make = partial(cases.planted, path=options.real, **given)
+        scores = [_covered(*run) for run in replications(label, make, 200, options)]
+        line(label, len(scores), *map(with_error, np.transpose(scores)))
+
+
+def _covered(case, reach):
+    (low, high), rows = reach.total_interval, reach.profile
+    truth = cases.true_profile(rows, case.edges, case.arrays["centres"], case.arrays["lags"])
+    misses = (truth < rows["effect_low"]) | (truth > rows["effect_high"])
+    footprints = np.ravel([reach.footprint(target) for target in range(len(reach.received))])
+    likeness = np.corrcoef(footprints, case.edges.sum(axis=0).ravel())[0, 1]
+    return low <= case.ate <= high, not misses.any(), reach.total / case.ate, likeness
+
+
+TABLES = {
+    "alarms": alarms,
+    "power": power,
+    "coverage": coverage,
+    "skill": skill.table,
+    "cost": cost.table,
+}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("tables", nargs="*", help=", ".join(TABLES))
+    parser.add_argument("--real", help="three years of daily PM10, TEMP, RH, wind_speed, U and V")
+    parser.add_argument("--seed", type=int, default=np.random.SeedSequence().entropy % 10**6)
+    parser.add_argument("--share", type=float, default=1.0, help="of each row's runs")
+    options = parser.parse_args()
+    print(f"Seed {options.seed}; ± is one Monte Carlo standard error.")
+    for name in options.tables or TABLES:
+        if name not in TABLES:
+            parser.error(f"there is no table {name}")
+        if options.real or name in ("alarms", "cost"):
+            TABLES[name](options)
+        else:
+            print(f"\nThe table {name} needs --real.")
+
+
+if __name__ == "__main__":
+    main()

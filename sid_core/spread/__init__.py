@@ -1,0 +1,1 @@
+"""Broad spill-over: the pairs pooled by distance, direction, lag and wind."""
