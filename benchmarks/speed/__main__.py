@@ -13,11 +13,11 @@ from statistics import median
 import numpy as np
 
 import sid_core
-from benchmarks.speed import lattice, peers
+from benchmarks.speed import peers, weather
+from benchmarks.speed.large import Size, measure
 from benchmarks.tables import header, line
 from sid_core.data.preparation import prepare
 from sid_core.detectors import paper
-from sid_core.detectors.robust.flips import BLOCKS
 from sid_core.simulation.designs import paper_design
 
 THREADS = 2
@@ -39,7 +39,7 @@ def against_peers():
         return lambda: sid_core.detect(**arrays, method=method, execution=EXECUTION)
 
     header("Work", "Seconds", "Peer", "Its seconds", "Times faster")
-    arrays, _ = lattice.synthetic_panel(11, 21, 365)
+    arrays, _ = weather.lattice_panel(11, 21, 365)
     observations = prepare(**arrays)
     model = paper.fit_model(observations)
     theirs = peers.lasso_bootstrap_seconds(observations, model, DRAWS, THREADS)
@@ -59,43 +59,43 @@ def against_peers():
         report(label, detecting(arrays, method), "hidimstat", theirs)
 
 
-def lattices(cases):
+def large_runs(sizes):
     header(
-        "Lattice", "Method", "Pairs", "Seconds", "CPU seconds", "Peak GiB", "Planted found", "False"
+        "Data", "Method", "Pairs", "Seconds", "CPU seconds", "Peak GiB", "Planted found", "False"
     )
-    for rows, columns, steps, km in cases:
-        for method in ("birs", "robust"):
+    for size in sizes:
+        for method in ("birs", "robust") if size.is_lattice else ("robust",):
             with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
-                run = pool.submit(
-                    lattice.measure, rows, columns, steps, method, km, THREADS
-                ).result()
+                run = pool.submit(measure, size, method, THREADS).result()
             line(
-                f"{rows} x {columns} x {steps:,}" + (f", within {km} km" if km else ""),
+                size,
                 f"`{method}`",
                 f"{run['pairs']:,}",
                 *(f"{run[name]:.1f}" for name in ("seconds", "cpu")),
                 f"{run['gib']:.2f}",
-                f"{run['found']} of {lattice.PLANTED}",
+                f"{run['found']} of {weather.PLANTED}",
                 run["false"],
             )
-            yield (rows, method), run
+            yield (size, method), run["seconds"]
 
 
 def scaling():
-    return dict(lattices([(11, 21, 365, 0), (35, 66, 365, 0), (11, 21, 3650, 0)]))
+    year, decade = Size((11, 21)), Size((11, 21), 3650)
+    seconds = dict(large_runs([year, decade, Size((35, 66)), Size((2000,))]))
+    print()
+    for method in ("birs", "robust"):
+        ratio = seconds[decade, method] / seconds[year, method]
+        print(f"Ten times the steps take `{method}` {ratio:.1f} times as long.")
 
 
 def country():
-    rate = peers.matrix_product_rate(THREADS)
-    runs = dict(lattices([(100, 100, 365, 0), (95, 95, 365, 50), (300, 300, 365, 50)]))
-    robust = runs[100, "robust"]
-    flips = 2 * robust["pairs"] * BLOCKS * DRAWS / robust["seconds"]
+    rate, whole = peers.matrix_product_rate(THREADS), Size((100, 100))
+    seconds = dict(large_runs([whole, Size((120, 120), km=100), Size((200, 350), km=100)]))
+    product = 2 * np.prod(whole.shape) ** 2 * whole.steps / rate
     print(
-        f"\nfloat32 matrix product: {rate / 1e9:.0f} GFLOP/s. Sign flips, counted as that product"
+        f"\nA float32 product of all pairs at {whole}: {product:.2f} s, {rate / 1e9:.0f} GFLOP/s."
     )
-    print(
-        f"and charged the whole run's time: {flips / 1e9:.0f} GFLOP/s, {flips / rate:.1f} times it."
-    )
+    print(f"`robust` costs {seconds[whole, 'robust'] / product:.0f} such products.")
 
 
 def start():
@@ -110,7 +110,7 @@ def start():
         f"{warm_seconds(command(Path(sys.executable).with_name('sid'), '--help')):.2f}",
     )
     script = (
-        "import sid_core; from benchmarks.speed.lattice import synthetic_panel as panel\n"
+        "import sid_core; from benchmarks.speed.weather import lattice_panel as panel\n"
         "for name in ('birs', 'robust'): sid_core.detect(**panel(6, 6, 150)[0], method=name)"
     )
     with tempfile.TemporaryDirectory() as empty:
