@@ -18,6 +18,7 @@ from catalogs.panel.averaging import Averager
 from catalogs.panel.treatment import treat
 from catalogs.plan.planning import Plan, plan_ingest
 from catalogs.plan.reads import read_pieces
+from catalogs.plan.tabled import TableVariable
 from catalogs.plan.variables import Variable
 from catalogs.sources import SOURCES
 from catalogs.space.sites import Sites
@@ -141,16 +142,21 @@ def _check_reach(plan: Plan, problems: Problems) -> None:
         )
 
 
-def _input_rows(plan: Plan, variable: Variable) -> Iterator[tuple[str, str]]:
-    series = variable.series
-    names = dict.fromkeys(member.name for read in variable.reads for member in read.prints)
-    holdings = [holding for stretch in series.stretches for holding in stretch.holdings]
-    files = counted(len({holding.member for holding in holdings}), "file")
+def _input_rows(plan: Plan, variable: Variable | TableVariable) -> Iterator[tuple[str, str]]:
     units = variable.units or "no stated units"
     if variable.file_units not in ("", variable.units):
         units += f" (from {variable.file_units})"
     lag = f", lag {variable.spec.lag}" if variable.spec.lag else ""
     title = variable.key.capitalize().partition("s[")[0]
+    if isinstance(variable, TableVariable):
+        yield title, f"{variable.label} in {units}{lag}, read as a table"
+        lines = variable.series.describe(plan.steps.timeline.step, plan.space.noun)
+        yield from (("", line) for line in lines)
+        return
+    series = variable.series
+    names = dict.fromkeys(member.name for read in variable.reads for member in read.prints)
+    holdings = [holding for stretch in series.stretches for holding in stretch.holdings]
+    files = counted(len({holding.member for holding in holdings}), "file")
     source = holdings[0].source
     yield title, f"{series.label} in {units}, every {series.step}{lag}, read as {source}"
     yield "", f"{series.extent()} in {files}; the period uses {listed(list(names), 2)}"
@@ -175,8 +181,12 @@ def _sampled(plan: Plan) -> tuple[np.ndarray, str, list[str], str]:
     return signs, rule, list(dict.fromkeys(notes)), basis
 
 
-def _sample(plan: Plan, variable: Variable) -> tuple[np.ndarray, np.ndarray, list[str]]:
+def _sample(
+    plan: Plan, variable: Variable | TableVariable
+) -> tuple[np.ndarray, np.ndarray, list[str]]:
     """A variable at steps spread over the period, and at a few of those that it repeats."""
+    if isinstance(variable, TableVariable):
+        return np.array(variable.values)[: plan.steps.count], np.arange(plan.steps.count), []
     share = 1 if variable.key == "treatment" else 1 / 8
     indices = [plan.steps.timeline.index(r.instants) - variable.spec.lag for r in variable.reads]
     usable = np.arange(len(indices))

@@ -6,6 +6,7 @@ import numpy as np
 
 from catalogs.places.pairs import count_pairs, count_reportable, searched
 from catalogs.plan.planning import Plan
+from catalogs.plan.variables import Variable
 from catalogs.space.sites import Sites
 from sid_core.methods import REGISTRY
 
@@ -13,6 +14,7 @@ START_SECONDS = 20.0  # imports, Prefect's embedded server, the layers and the r
 FILE_SECONDS = 0.015  # to open a file
 VALUE_SECONDS = 2e-8  # to read and regrid a value of a file's window
 BYTE_SECONDS = 2e-8  # to unpack a byte of a file
+TABLE_VALUE_SECONDS = 6e-7  # to read a value of a table
 PLACEBO_SHIFTS, PLACEBO_PAIRS, PLACEBO_DRAWS = 20, 250_000, 199
 START_BYTES = 600e6
 PANEL_BYTES = 24.0  # for each (cell, step, variable), in all the copies that a run makes
@@ -29,9 +31,12 @@ class Cost:
 def estimate(plan: Plan) -> Cost:
     detect, cells = plan.study.detect, plan.space.size
     pairs = _pairs(plan)
-    values = sum(v.window(plan.space) * v.instants.size for v in plan.variables)
-    size = sum(entry["size"] for entry in plan.inputs)
-    ingest = FILE_SECONDS * len(plan.inputs) + VALUE_SECONDS * values + BYTE_SECONDS * size
+    values = sum(
+        v.window(plan.space) * v.instants.size for v in plan.variables if isinstance(v, Variable)
+    )
+    sizes = {member: size for read in plan.reads for member, (_, size) in read.prints.items()}
+    size = sum(sizes.values())
+    ingest = FILE_SECONDS * len(sizes) + VALUE_SECONDS * values + BYTE_SECONDS * size
     methods = (REGISTRY[name] for name in plan.study.methods)
     rates = np.sum(list({method.test: method.cost for method in methods}.values()), axis=0)
     steps = plan.steps.count
@@ -42,7 +47,9 @@ def estimate(plan: Plan) -> Cost:
     layers = 1 + sum(len(variable.lags) for variable in plan.variables)
     listed = 0 if detect.max_distance_km is None else pairs
     memory = START_BYTES + PANEL_BYTES * cells * steps * layers + PAIR_BYTES * listed
-    return Cost(ingest, START_SECONDS + ingest + float(rates @ work), memory)
+    tables = [v.series for v in plan.variables if not isinstance(v, Variable)]
+    planning = TABLE_VALUE_SECONDS * sum(series.values.value.size for series in tables)
+    return Cost(ingest, START_SECONDS + planning + ingest + float(rates @ work), memory)
 
 
 def _pairs(plan: Plan) -> int:

@@ -5,12 +5,15 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
+from catalogs.advice.offers import Inventory, Offer
+from catalogs.advice.table_inventory import VECTOR_NAME, add_tables
 from catalogs.common.problems import listed
 from catalogs.formats.files import find_members
 from catalogs.formats.raw import UNNAMED
 from catalogs.plan.series import build_series
 from catalogs.plan.survey import Contents, inspect, named_contents, survey
 from catalogs.plan.variables import Variable
+from catalogs.sheets.finding import is_table
 from catalogs.sources.levels import ExtraAxisError
 from catalogs.study.schema import Input, Period
 from sid_core.errors import InputError
@@ -19,29 +22,44 @@ PLACEHOLDER_START = "2000-01-01"
 _MOST_VARIABLES = 40
 
 
-def take_inventory(paths: list[Path]) -> tuple[list[Variable], list[str]]:
-    """The variables that can be read, and why the rest cannot."""
+def take_inventory(paths: list[Path]) -> Inventory:
+    """The variables and places that can be read, and why the rest cannot."""
+    found = Inventory()
+    others = [path for path in paths if is_table(path) or VECTOR_NAME.search(path.name)]
+    _add_rasters([path for path in paths if path not in others], found)
+    add_tables(paths, found)
+    found.faults = list(dict.fromkeys(found.faults))
+    if not found.offers:
+        where = listed([os.fspath(path) for path in paths], 3)
+        places = f" It lists places ({found.lists[0]}), but no values." if found.lists else ""
+        raise InputError(
+            " ".join(found.faults[:3])
+            or f"{where} holds no NetCDF, Zarr or GeoTIFF variable on a grid, and no table with "
+            f"dates.{places} Check the path."
+        )
+    return found
+
+
+def _add_rasters(paths: list[Path], found: Inventory) -> None:
     homes: dict[str, list[Path]] = defaultdict(list)
-    faults: list[str] = []
     for path in paths:
         spec = Input(path=(path,))
         entries = [named_contents(member, spec) for member in find_members(path)]
         for name in _variable_names(entries, spec):
             homes[name].append(path)
-        faults += [str(entry.error) for entry in entries if entry.error]
-    offers = []
+        found.faults += [str(entry.error) for entry in entries if entry.error]
     for name, places in list(homes.items())[:_MOST_VARIABLES]:
         try:
-            offers += _offers(name, tuple(dict.fromkeys(places)))
+            variables = _offers(name, tuple(dict.fromkeys(places)))
         except InputError as error:
-            faults.append(str(error))
-    if not offers:
-        where = listed([os.fspath(path) for path in paths], 3)
-        raise InputError(
-            " ".join(list(dict.fromkeys(faults))[:3])
-            or f"{where} holds no NetCDF, Zarr or GeoTIFF variable on a grid. Check the path."
-        )
-    return offers, list(dict.fromkeys(faults))
+            found.faults.append(str(error))
+            continue
+        for variable in variables:
+            spec = variable.spec
+            own = [path.as_posix() for path in spec.path]
+            keys = {"path": own if own[1:] else own[0], "variable": name}
+            keys |= spec.model_dump(include={"select", "start", "step"}, exclude_defaults=True)
+            found.offers.append(Offer(name, keys, raster=variable))
 
 
 def _variable_names(entries: list[Contents], spec: Input) -> list[str]:

@@ -14,6 +14,7 @@ from catalogs.panel.averaging import Averager
 from catalogs.panel.treatment import logarithm, treat
 from catalogs.plan.planning import Plan
 from catalogs.plan.reads import Piece
+from catalogs.plan.variables import Variable
 from catalogs.space.sites import Sites
 from catalogs.study.schema import FORMAT_VERSION
 from sid_core.space.crs import crs_of
@@ -21,7 +22,9 @@ from sid_core.space.crs import crs_of
 
 def assemble_panel(plan: Plan, pieces: Iterable[Piece]) -> xr.Dataset:
     """`pieces` come in the order of `plan.reads`, and none is kept once it has been added."""
-    averagers = [Averager(plan, variable) for variable in plan.variables]
+    averagers = [
+        Averager(plan, variable) for variable in plan.variables if isinstance(variable, Variable)
+    ]
     uses = defaultdict(list)
     for averager in averagers:
         for read in averager.variable.reads:
@@ -36,17 +39,19 @@ def assemble_panel(plan: Plan, pieces: Iterable[Piece]) -> xr.Dataset:
     notes, problems, rule = list(plan.notes), Problems(), ""
     layers: dict[str, tuple[np.ndarray, str, str]] = {}
     for variable in plan.variables:
-        averager = averagers.pop(0)
-        means = averager.means()
-        notes += averager.notes(means)
+        if isinstance(variable, Variable):
+            averager = averagers.pop(0)
+            means = averager.means()
+            notes += averager.notes(means)
+        else:
+            means = np.array(variable.values)
         if variable.key == "outcome" and isinstance(plan.space, Sites):
             means[:, ~plan.space.is_target] = np.nan
         if np.isnan(means[:count]).all():
             problems.add(variable.no_values(plan.space))
             continue
         spec = variable.spec
-        long_name = variable.label if spec.name or spec.variable[1:] else variable.sample.long_name
-        long_name = f"{variable.component}ward wind" if variable.component else long_name
+        long_name = f"{variable.component}ward wind" if variable.component else variable.long_name
         with problems.under():
             if variable.key == "treatment":
                 given, rule = treat(means[:count], variable, plan.space)

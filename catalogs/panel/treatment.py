@@ -4,6 +4,7 @@ import numpy as np
 
 from catalogs.common import quantities
 from catalogs.common.problems import counted
+from catalogs.plan.tabled import TableVariable
 from catalogs.plan.variables import Variable
 from catalogs.space.sites import Space
 from catalogs.study.schema import Treatment
@@ -13,7 +14,7 @@ _MOST_NOT_POSITIVE = 0.05
 
 
 def treat(
-    values: np.ndarray, variable: Variable, space: Space, must_vary: bool = True
+    values: np.ndarray, variable: Variable | TableVariable, space: Space, must_vary: bool = True
 ) -> tuple[np.ndarray, str]:
     """The signs or amounts, with NaN for gaps, and the rule in words."""
     spec = variable.spec
@@ -49,7 +50,7 @@ def treat(
         written = getattr(spec, side)
         # In the values' own precision, so that a stored 3.6 is not above 3.6.
         with np.errstate(over="ignore"):
-            seconds = variable.sample.amount_seconds
+            seconds = variable.amount_seconds
             level = np.float32(quantities.threshold_in(written, variable.units, seconds))
         treated = values > level if side == "above" else values < level
         rule = f"{variable.label} {side} "
@@ -70,7 +71,9 @@ def varying_cells(treated: np.ndarray, known: np.ndarray) -> int:
     return int(((treated & known).any(axis=0) & (~treated & known).any(axis=0)).sum())
 
 
-def logarithm(values: np.ndarray, variable: Variable, notes: list[str]) -> np.ndarray:
+def logarithm(
+    values: np.ndarray, variable: Variable | TableVariable, notes: list[str]
+) -> np.ndarray:
     count, known = int(np.count_nonzero(values <= 0)), np.count_nonzero(~np.isnan(values))
     found = f"{variable.label} has {counted(count, 'value')} of zero or less ({count / known:.1%})"
     if count > _MOST_NOT_POSITIVE * known:

@@ -9,14 +9,16 @@ from catalogs.common.calendars import DAILY, spell_offset
 from catalogs.common.problems import counted, listed
 from catalogs.plan.period import Steps
 from catalogs.plan.series import Series
+from catalogs.plan.tabled import TableVariable
 from catalogs.plan.variables import Variable
 from catalogs.space.lattice import Cells
 from catalogs.space.regridding import regridder
 from catalogs.space.sites import Sites, Space
 from catalogs.study.schema import Period
+from catalogs.tables.series import TableSeries
 
 
-def gap_notes(variable: Variable, steps: Steps) -> Iterator[str]:
+def gap_notes(variable: Variable | TableVariable, steps: Steps) -> Iterator[str]:
     series, lags, timeline = variable.series, variable.lags, steps.timeline
     wanted = np.arange(lags[0], steps.count + lags[-1])
     indices, counts = steps.held(series.instants)
@@ -29,6 +31,8 @@ def gap_notes(variable: Variable, steps: Steps) -> Iterator[str]:
             f"{series.label} is missing for {counted(absent.size, 'step')}: "
             f"{listed(timeline.spans(absent), 12)}." + (f" {series.extent()}." if beyond else "")
         )
+    if isinstance(variable, TableVariable):  # its stations each have their own gaps
+        return
     if series.step == timeline.step and (crowded := indices[counts > 1]).size:
         yield (
             f"{series.label} is not evenly spaced: it has several values, which are averaged, at "
@@ -48,14 +52,14 @@ def gap_notes(variable: Variable, steps: Steps) -> Iterator[str]:
             )
 
 
-def clock_notes(inputs: list[Series], steps: Steps, period: Period) -> Iterator[str]:
+def clock_notes(inputs: list[Series | TableSeries], steps: Steps, period: Period) -> Iterator[str]:
     if steps.timeline.step != DAILY:
         return
     clocks: dict[str, list[str]] = {}
     for series in inputs:
         if series.utc_offset is not None:
             clocks.setdefault(spell_offset(series.utc_offset), []).append(series.label)
-    fixed = {s.utc_offset for s in inputs if not s.step.within_day} - {None}
+    fixed = {s.utc_offset for s in inputs if not s.shifts} - {None}
     said = "; ".join(f"UTC{clock} for {listed(names)}" for clock, names in clocks.items())
     if len(clocks) > 1:
         remedy = "Daily files cannot be shifted; sub-daily ones can, with period.utc_offset."
@@ -70,7 +74,7 @@ def clock_notes(inputs: list[Series], steps: Steps, period: Period) -> Iterator[
             f"period.utc_offset is {period.utc_offset}, but daily files cannot be shifted, and "
             f"keep their own days ({said})."
         )
-    elif period.utc_offset and not any(s.step.within_day for s in inputs) and not clocks:
+    elif period.utc_offset and not any(s.shifts for s in inputs) and not clocks:
         yield "period.utc_offset changes nothing: no input is finer than a day."
 
 

@@ -10,7 +10,10 @@ from catalogs.common.dates import parse_date
 from catalogs.common.limits import MAX_STEPS
 from catalogs.plan.series import Series
 from catalogs.study.schema import Period, Wind
+from catalogs.tables.series import TableSeries
 from sid_core.errors import InputError
+
+AnySeries = Series | TableSeries
 
 
 @dataclass(frozen=True)
@@ -44,7 +47,7 @@ class Steps:
         return given.model_copy(update=known | {"step": str(self.timeline.step)})
 
 
-def one_calendar(inputs: dict[str, Series], period: Period) -> dict[str, Series]:
+def one_calendar(inputs: dict[str, AnySeries], period: Period) -> dict[str, AnySeries]:
     """Inputs on different calendars meet by date, in the standard one."""
     if len({series.calendar for series in inputs.values()}) < 2:
         return inputs
@@ -57,7 +60,7 @@ def one_calendar(inputs: dict[str, Series], period: Period) -> dict[str, Series]
     return {key: series.in_standard_calendar() for key, series in inputs.items()}
 
 
-def resolve_steps(inputs: dict[str, Series], period: Period) -> Steps:
+def resolve_steps(inputs: dict[str, AnySeries], period: Period) -> Steps:
     """The wind only describes the steps, so it neither shortens nor coarsens them."""
     every, inputs = inputs, {k: s for k, s in inputs.items() if not isinstance(s.spec, Wind)}
     inputs = inputs or every
@@ -116,12 +119,12 @@ def rough_span(period: Period, lag: int) -> tuple[float, float]:
     )
 
 
-def _step(inputs: dict[str, Series], period: Period) -> Step:
+def _step(inputs: dict[str, AnySeries], period: Period) -> Step:
     own = (series.step for series in inputs.values())
     return Step.parse(period.step) if period.step else max(own, key=lambda step: step.length)
 
 
-def _origin(inputs: dict[str, Series], period: Period, step: Step, calendar: str) -> int:
+def _origin(inputs: dict[str, AnySeries], period: Period, step: Step, calendar: str) -> int:
     """The start of some step: the period's own, or one in phase with the inputs."""
     phase = next((series.phase for series in inputs.values() if series.step == step), None)
     if period.start:

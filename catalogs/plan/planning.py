@@ -20,12 +20,23 @@ from catalogs.plan.period import Steps, one_calendar, resolve_steps, rough_span
 from catalogs.plan.reads import Read, digest
 from catalogs.plan.series import Series, build_series
 from catalogs.plan.survey import survey
+from catalogs.plan.tabled import (
+    TableVariable,
+    grid_around,
+    own_places,
+    table_notes,
+    table_series,
+    table_variables,
+)
 from catalogs.plan.variables import Variable
 from catalogs.plan.wind import COMPONENTS, settle_wind
+from catalogs.space.grids import Grid
 from catalogs.space.lattice import resolve_lattice
 from catalogs.space.regridding import regridder
 from catalogs.space.sites import Sites, Space
 from catalogs.study.schema import Input, Period, Study, Treatment, Wind, plain_name
+from catalogs.tables.choosing import holds_tables
+from catalogs.tables.series import TableSeries
 from sid_core.errors import InputError
 
 # A long file is read in slabs of so many values, on the lattice and in the file.
@@ -37,7 +48,9 @@ class Plan:
     study: Study  # with the lattice or the places, and the period, filled in
     space: Space
     steps: Steps
-    variables: tuple[Variable, ...]  # the treatment, the outcome, the covariates, then the wind
+    variables: tuple[
+        Variable | TableVariable, ...
+    ]  # the treatment, the outcome, the covariates, then the wind
     notes: tuple[str, ...] = ()
     links: Links = field(default_factory=Links)
 
@@ -50,6 +63,8 @@ class Plan:
     def inputs(self) -> list[dict[str, Any]]:
         """The files that are read, for the record."""
         prints = {member: mark for read in self.reads for member, mark in read.prints.items()}
+        for variable in self.variables:
+            prints |= variable.series.prints if isinstance(variable, TableVariable) else {}
         prints |= (self.space.prints if isinstance(self.space, Sites) else {}) | self.links.prints
         return [
             {"path": str(member.path)}
@@ -74,6 +89,7 @@ class Plan:
             for v in self.variables
         ]
         reads = [[(read.key, read.instants.tolist()) for read in v.reads] for v in self.variables]
+        reads += [_content(v) for v in self.variables if isinstance(v, TableVariable)]
         return digest([settings, self.space.key, specs, reads, self.notes])
 
     @cached_property
@@ -95,19 +111,24 @@ def plan_ingest(study: Study) -> Plan:
     problems.raise_any()
     assert plan is not None
     prints = cache(_checked_fingerprint)
-    variables: list[Variable] = []
+    variables: list[Variable | TableVariable] = []
     for variable in plan.variables:
         with problems.under(variable.key):
-            variable = replace(variable, reads=tuple(_slabs(variable, plan, prints)))
+            if isinstance(variable, Variable):
+                variable = replace(variable, reads=tuple(_slabs(variable, plan, prints)))
             variables.append(replace(variable, name=_name(variable, variables)))
     notes = list(plan.notes)
     with problems.under():
         links = read_links(study.detect, plan.space, notes)
     problems.raise_any()
     notes += alignment.clock_notes([v.series for v in variables], plan.steps, study.period)
+    clocks = [v.series.utc_offset for v in variables if v.series.utc_offset is not None]
     for variable in variables:
         notes += [*variable.series.notes, *alignment.gap_notes(variable, plan.steps)]
-        notes += alignment.meaning_notes(variable, plan.steps, plan.space)
+        if isinstance(variable, TableVariable):
+            notes += table_notes(variable, plan.steps, clocks)
+        else:
+            notes += alignment.meaning_notes(variable, plan.steps, plan.space)
     resolved, unique = _filled_in(plan), tuple(dict.fromkeys(notes))
     return Plan(resolved, plan.space, plan.steps, tuple(variables), unique, links)
 
@@ -124,37 +145,66 @@ def lay_out(study: Study, problems: Problems) -> Plan | None:
     """Settle the units and the steps, going as far as the inputs that can be read allow."""
     space: Space | None = None
     notes: list[str] = []
-    if study.places and all(study.places):
-        with problems.under("places"):
-            space = read_places(study.places, notes)
-    series: dict[str, Series] = {}
+    placed = True
+    with problems.under("places"):
+        specs = study.places or own_places(study)
+        placed = bool(specs)
+        if specs and all(specs):
+            space = read_places(specs, notes)
+    series: dict[str, Series | TableSeries] = {}
+    tables: dict[str, list[TableSeries]] = {}
     for key, spec in study.inputs.items():
         with problems.under(key):
-            series[key] = _raster_series(spec, study.period)
+            if not holds_tables(spec):
+                series[key] = _raster_series(spec, study.period)
+            elif space or not placed:  # without their ids, a table would be misjudged
+                tables[key] = table_series(spec, study.period, space)
+                series[key] = tables[key][0]
     steps = None
     if series:
         with problems.under("period"):
             series = one_calendar(series, study.period)
             steps = resolve_steps(series, study.period)
-    variables: list[Variable] = []
+    variables: list[Variable | TableVariable] = []
     for key, one in series.items():
         with problems.under(key):
-            sample = one.sample(steps.timeline.starts(one.spec.lag)[0] if steps else -np.inf)
-            variable = Variable(key, one, sample, study.lags_of(key))
-            parts = COMPONENTS if isinstance(one.spec, Wind) else ("",)
-            variables += [replace(variable, component=part) for part in parts]
-            _check_units(variable)
+            if isinstance(one, TableSeries):
+                variables += table_variables(key, tables[key], study.lags_of(key), steps)
+            else:
+                sample = one.sample(steps.timeline.starts(one.spec.lag)[0] if steps else -np.inf)
+                parts = COMPONENTS if isinstance(one.spec, Wind) else ("",)
+                variables += [
+                    Variable(key, one, sample, study.lags_of(key), component=part) for part in parts
+                ]
+            _check_units(variables[-1])
             if steps and isinstance(one.spec, Wind):
-                _check_period(variable, steps)
-    if not study.places and variables and (variables[0].key == "treatment" or study.lattice.step):
+                _check_period(variables[-1], steps)
+    if not placed and variables and (variables[0].key == "treatment" or study.lattice.step):
         with problems.under("lattice"):
-            space = resolve_lattice(study.lattice, variables[0].sample.grid)
+            space = resolve_lattice(study.lattice, _first_grid(variables, study))
     if space is None or (steps and not _fits(space, steps, study, problems)):
         return None
-    for variable in variables:
-        with problems.under(space.section):
-            _check_overlap(variable, space)
+    for n, variable in enumerate(variables):
+        if isinstance(variable, Variable):
+            with problems.under(space.section):
+                _check_overlap(variable, space)
+        elif steps:
+            with problems.under(variable.key):
+                variables[n] = variable.gathered(space, steps)
     return Plan(study, space, steps, tuple(variables), tuple(notes)) if steps else None
+
+
+def _first_grid(variables: list[Variable | TableVariable], study: Study) -> Grid:
+    """What completes the lattice: a raster's grid, or else cells around the tables' rows."""
+    if raster := next((v for v in variables if isinstance(v, Variable)), None):
+        return raster.sample.grid
+    return grid_around([v.series for v in variables if isinstance(v, TableVariable)], study.lattice)
+
+
+def _content(variable: Variable | TableVariable) -> list[Any]:
+    if isinstance(variable, Variable):
+        return [read.key for read in variable.reads]
+    return [hashlib.sha256(np.asarray(variable.values).tobytes()).hexdigest(), variable.file_units]
 
 
 def _raster_series(spec: Input, period: Period) -> Series:
@@ -183,8 +233,8 @@ def _fits(space: Space, steps: Steps, study: Study, problems: Problems) -> bool:
     return size <= MAX_PANEL_VALUES
 
 
-def _check_units(variable: Variable) -> None:
-    spec, seconds = variable.spec, variable.sample.amount_seconds
+def _check_units(variable: Variable | TableVariable) -> None:
+    spec, seconds = variable.spec, variable.amount_seconds
     if variable.file_units:
         quantities.conversion(variable.file_units, variable.units, seconds)
     if isinstance(spec, Treatment) and isinstance(limit := spec.above or spec.below, str):
@@ -206,7 +256,7 @@ def _check_overlap(variable: Variable, space: Space) -> None:
     raise InputError(f"no cell of it ({space}) is {space.min_coverage:.0%} inside {data}.")
 
 
-def _check_period(variable: Variable, steps: Steps) -> None:
+def _check_period(variable: Variable | TableVariable, steps: Steps) -> None:
     series = variable.series
     covered = steps.covered(series.instants, series.step) - variable.spec.lag
     if not ((covered >= 0) & (covered < steps.count)).any():
@@ -237,7 +287,7 @@ def _slabs(
             yield replace(whole, component=variable.component).only(slab == number)
 
 
-def _name(variable: Variable, earlier: list[Variable]) -> str:
+def _name(variable: Variable | TableVariable, earlier: list[Variable | TableVariable]) -> str:
     spec, name = variable.spec, variable.key
     if variable.component:
         return f"{name}_{variable.component}"
@@ -246,7 +296,7 @@ def _name(variable: Variable, earlier: list[Variable]) -> str:
         if not spec.name and name in [other.name for other in earlier]:
             name += f"_lag{spec.lag}"
     for other in earlier:
-        own, theirs = ((v.lags, [read.key for read in v.reads]) for v in (variable, other))
+        own, theirs = ((v.lags, _content(v)) for v in (variable, other))
         if other.key != "treatment" and own == theirs:
             raise InputError(f"it is the same as {other.key}. Remove it, or give it another lag.")
         if other.name.lower() == name.lower():

@@ -47,6 +47,11 @@ class Series:
     def instants(self) -> np.ndarray:
         return np.unique(np.concatenate([stretch.instants for stretch in self.stretches]))
 
+    @property
+    def shifts(self) -> bool:
+        """Whether it is brought onto the study's clock."""
+        return self.step.within_day
+
     def extent(self) -> str:
         first, last = (calendars.spell(t, self.calendar)[:10] for t in self.instants[[0, -1]])
         return f"{self.label} runs from {first} to {last}"

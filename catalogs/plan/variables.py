@@ -31,6 +31,14 @@ class Variable:
         return self.series.label
 
     @property
+    def long_name(self) -> str:
+        return self.label if self.spec.name or self.spec.variable[1:] else self.sample.long_name
+
+    @property
+    def amount_seconds(self) -> int | None:
+        return self.sample.amount_seconds
+
+    @property
     def file_units(self) -> str:
         return self.spec.file_units or self.sample.units
 

@@ -1,0 +1,249 @@
+"""Sort some tables and vector files into series, lists of places and lists of pairs."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from itertools import takewhile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import shapely
+
+from catalogs.advice.offers import Home, Inventory, Offer, PlaceList
+from catalogs.advice.roles import EVENT_SIZE, has_role, pick
+from catalogs.formats.files import Member, damage_named, find_members
+from catalogs.places.features import read_features
+from catalogs.sheets.finding import find_tables, is_table, stem
+from catalogs.sheets.headers import coordinate_columns, plain, roles, tidy, with_role
+from catalogs.sheets.ids import Ids
+from catalogs.sheets.numerals import is_gap
+from catalogs.sheets.opening import open_sheets
+from catalogs.sheets.sheet import Sheet
+from catalogs.sheets.whole import id_column
+from catalogs.study.schema import Input, PlacesSpec
+from catalogs.tables.layout import Layout, LayoutError, dates_across, find_layout, is_text
+from catalogs.tables.reading import EventsError
+from catalogs.tables.time_columns import find_time
+from sid_core.errors import InputError
+from sid_core.space.crs import WGS84, transform
+
+VECTOR_NAME = re.compile(r"\.(shp|gpkg|geojson|json|topojson|fgb|kml|gml)$", re.IGNORECASE)
+_LIST_NAME = re.compile(r"(?i)station|site|gauge|monitor|coord|location|站")
+_KIND = re.compile(r"type|kind|param.*|pollutant.*|variable|element|specie?s?|component|indicator")
+_UNITS_IN_NAME = {"mm": "mm", "m3s": "m3/s", "c": "degC", "degc": "degC", "ms": "m/s"}
+_UNITS_IN_NAME |= {"ugm3": "ug/m3", "cfs": "ft3/s", "hpa": "hPa"}
+_MOST_KINDS = 60
+
+Family = tuple[Sheet, list[Member]]  # the first table of some files that are named alike, and those
+
+
+def add_tables(paths: list[Path], found: Inventory) -> None:
+    tables = {p: [m for m in find_tables(p) if is_table(Path(m.name))] for p in paths}
+    vectors = (m for p in paths for m in find_members(p, VECTOR_NAME) if VECTOR_NAME.search(m.name))
+    lists = list(dict.fromkeys(member.path for member in vectors))
+    families: list[Family] = []
+    for members in _named_alike([member for own in tables.values() for member in own]):
+        try:
+            for sheet in open_sheets(members[0]):
+                if {"source", "target"} <= set(map(plain, sheet.header[:9])):
+                    found.pairs.append(sheet.member.path)
+                elif _lists_places(sheet, members):
+                    lists.append(sheet.member.path)
+                elif sheet.header[1:] or sheet.member.name[-4:].lower() != ".txt":  # not a note
+                    families.append((sheet, members))
+        except InputError as error:
+            found.faults.append(str(error))
+    for path in dict.fromkeys(lists):
+        try:
+            found.lists.append(_place_list(path))
+        except InputError as error:
+            found.faults.append(str(error))
+    nearby = list(_lists_nearby(paths, lists)) if families else []
+    joined: dict[Any, tuple[Offer, list[Member]]] = {}
+    for sheet, members in families:
+        home = _home(sheet, members, found.lists) or _home(sheet, members, nearby)
+        if home and home.places not in found.lists:
+            found.lists.append(home.places)
+        try:
+            with damage_named(sheet):
+                for offer, kin in _offers(sheet, home):
+                    joined.setdefault((offer.name, kin), (offer, []))[1].extend(members)
+        except InputError as error:
+            found.faults.append(str(error))
+    by_files: dict[tuple[Member, ...], list[Offer]] = defaultdict(list)
+    for offer, members in joined.values():
+        own = tuple(dict.fromkeys(members))
+        where = own[0].name + (f" and {len(own) - 1:,} more" if own[1:] else "")
+        keys = {"path": _path_of(own, tables)} | offer.keys
+        by_files[own].append(
+            replace(offer, keys=keys, where=where, files=tuple(m.path for m in own))
+        )
+    for offers in by_files.values():
+        found.offers += _as_events(offers) or offers
+
+
+def _named_alike(members: list[Member]) -> Iterator[list[Member]]:
+    groups = defaultdict(list)
+    for member in dict.fromkeys(members):
+        groups[member.path.parent, re.sub(r"\d[\d\-_.]{3,}", "0", member.name)].append(member)
+    yield from groups.values()
+
+
+def _lists_places(sheet: Sheet, members: list[Member]) -> bool:
+    if not coordinate_columns(sheet.header) or dates_across(sheet):
+        return False
+    time = find_time(sheet, ())
+    if time is None or not time.columns:
+        return time is None or len(members) == 1
+    # A list of stations may say when each was opened.
+    named = with_role(sheet.header, "id")
+    once = bool(named) and len(sheet.first_cells(sheet.position[named[0]])) == len(sheet.head)
+    column = sheet.header[next(iter(time.columns.values()))]
+    return once and bool(re.search(r"(?i)start|begin|open|establ|since|from|von", column))
+
+
+def _lists_nearby(paths: list[Path], known: list[Path]) -> Iterator[PlaceList]:
+    """The list of stations often lies beside the folder of their files."""
+    for folder in dict.fromkeys(path.parent for path in paths):
+        for path in sorted(folder.glob("*"))[:2000]:
+            if _LIST_NAME.search(path.name) and is_table(path) and path not in [*known, *paths]:
+                with suppress(InputError):
+                    members = find_tables(path)
+                    if members and _lists_places(open_sheets(members[0])[0], members):
+                        yield _place_list(path)
+
+
+def _place_list(path: Path) -> PlaceList:
+    features = read_features(PlacesSpec(path=path), [])
+    frame, shapes, crs = features.table, features.shapes, features.crs
+    placed = ~shapely.is_missing(shapes) & ~shapely.is_empty(shapes)
+    frame, shapes = frame[placed], shapes[placed]
+    if len(shapes) < 2 or (shapely.get_dimensions(shapes) == 1).all():
+        raise InputError(f"{path} holds fewer than two points or polygons.")
+    shapes = shapely.transform(shapes, lambda x, y: transform(x, y, crs, WGS84), interleaved=False)
+    names = [name for name in frame.columns if frame[name].nunique() > 0.7 * len(frame)]
+    names = [name for name in names if not roles(name).keys() & {"x", "y"}]
+    names = list(dict.fromkeys(filter(None, [id_column(frame), *names])))
+    return PlaceList(path, frame[names], shapes, bool((shapely.get_dimensions(shapes) == 2).any()))
+
+
+def _home(sheet: Sheet, members: list[Member], lists: list[PlaceList]) -> Home | None:
+    """The column, of any list, that holds most of the ids in its headers, cells or names."""
+    columns = [
+        sheet.first_cells(n)
+        for n, name in enumerate(sheet.header[:60])
+        if "id" in roles(name) or re.search(r"(?i)id$|cod", name) or is_text(sheet, n)
+    ]
+    names = [sheet.name, *map(stem, members[:20]), sheet.member.folders[0]]
+
+    def matches(home: Home) -> tuple[int, ...]:
+        ids = Ids(home.ids)
+        cells = max(
+            (n for c in columns if 3 * (n := sum(x in ids for x in c)) >= len(c)), default=0
+        )
+        headers = sum(name in ids for name in sheet.header)
+        return max(cells, headers * (headers > 1)), sum(bool(ids.within(n)) for n in names)
+
+    if coordinate_columns(sheet.header):  # its rows say where they are
+        lists = [places for places in lists if not places.polygons]
+    homes = [Home(places, column) for places in lists for column in places.columns]
+    best = max(homes, key=matches, default=None)
+    return best if best and any(matches(best)) else None
+
+
+def _offers(sheet: Sheet, home: Home | None) -> Iterator[tuple[Offer, Any]]:
+    """Each with what other tables must share, beside its name, to be more of the same."""
+    spec, ids = Input(path=(sheet.member.path,)), Ids(home.ids if home else ())
+    located = bool(coordinate_columns(sheet.header))
+    if not home and not located:
+        find_layout(sheet, spec.model_copy(update={"aggregate": "count"}), "", ids)
+        raise InputError(
+            "it has no coordinates, and no file lists its stations. Add a table with their ids, "
+            "lon and lat, or a vector file."
+        )
+    title, kin = sheet.name or stem(sheet.member), home.places.path if home else None
+
+    def offer(name: str, /, **keys: Any) -> Offer:
+        return Offer(name, keys, home=home, located=located, events="aggregate" in keys)
+
+    try:
+        layout = find_layout(sheet, spec, "", ids)
+    except LayoutError as error:
+        if error.choices is None:
+            raise
+        for name in error.choices:
+            yield offer(name, variable=name), (kin, sheet.member.path.parent)
+        if not error.choices:
+            yield offer(title, name=title, aggregate="count"), (kin, title)
+        return
+    header = "" if layout.wide or layout.stamps else sheet.header[layout.values[0]]
+    anonymous = not header or "value" in roles(header)
+    kinds = _kinds(layout) if anonymous else []
+    for name in kinds or [header] * (not anonymous):
+        yield offer(name, variable=name), (kin, sheet.member.path.parent)
+    if anonymous and not kinds:
+        if layout.by_name or not re.search(r"[^\W\d_]", title):
+            title = sheet.member.folders[bool(ids.within(sheet.member.folders[0]))]
+        name, keys = _name_and_units(re.sub(r"[\W_]*\d[\d\-_.]{3,}", "", title) or title)
+        keys |= {"sheet": sheet.name} if sheet.name and not layout.by_name else {}
+        yield offer(name, name=name, **keys), (kin, sheet.member.path.parent)
+
+
+def _name_and_units(title: str) -> tuple[str, dict[str, str]]:
+    name, _, last = title.rpartition("_")
+    units = _UNITS_IN_NAME.get(last.lower())
+    return (name, {"file_units": units}) if name and units else (title, {})
+
+
+def _kinds(layout: Layout) -> list[str]:
+    """The quantities that a column names, where each has rows of its own."""
+    sheet = layout.sheet
+    for n in layout.labels:
+        if _KIND.fullmatch(plain(sheet.header[n])) or any(map(has_role, sheet.first_cells(n))):
+            cells = np.concatenate([pd.unique(labels[0]) for labels, _ in sheet.blocks([n], ())])
+            kinds = [c for c in dict.fromkeys(map(tidy, cells)) if not is_gap(c)]
+            if kinds := [kind for kind in kinds if kind != sheet.header[n]]:
+                return kinds[:_MOST_KINDS]
+    return []
+
+
+def _path_of(members: tuple[Member, ...], tables: dict[Path, list[Member]]) -> str | list[str]:
+    """The shortest way to name just these files. A folder or a glob takes in new ones too."""
+    paths = list(dict.fromkeys(member.path for member in members))
+    if not paths[1:]:
+        return paths[0].as_posix()
+    names = [path.name for path in paths]
+    start, end = _shared_start(names), _shared_start([name[::-1] for name in names])[::-1]
+    for path in (*tables, paths[0].parent, paths[0].parent / f"{start}*{end}"):
+        with suppress(InputError):
+            if set(tables.get(path) or find_tables(path)) == set(members):
+                return path.as_posix()
+    return [path.as_posix() for path in paths]
+
+
+def _shared_start(names: list[str]) -> str:
+    """Short of any date, so that next year's files match."""
+    same = takewhile(lambda letters: len(set(letters)) == 1, zip(*names, strict=False))
+    return "".join(letters[0] for letters in same).rstrip("0123456789-")
+
+
+def _as_events(offers: list[Offer]) -> list[Offer]:
+    """The one offer of a list of events: their sizes summed, or else their number."""
+    first = offers[0]
+    if not first.located or first.events:
+        return []
+    try:
+        _ = first.series
+    except EventsError:
+        path = first.keys["path"]
+        if size := pick(offers, EVENT_SIZE):
+            return [replace(size, keys=size.keys | {"aggregate": "sum"}, events=True)]
+        keys = {"path": path, "name": "events", "aggregate": "count"}
+        return [replace(first, name="events", keys=keys, events=True)]
+    except InputError:  # said when it is given a role
+        pass
+    return []

@@ -1,0 +1,258 @@
+"""What each column of a table means for one variable of an input."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cache
+
+from catalogs.common.problems import listed, suggestion
+from catalogs.places.filters import COMPARISON, OPERATORS
+from catalogs.sheets.headers import (
+    coordinate_columns,
+    find_column,
+    match_column,
+    names_time,
+    plain,
+    roles,
+    split_units,
+    tidy,
+)
+from catalogs.sheets.ids import Ids
+from catalogs.sheets.numerals import is_number
+from catalogs.sheets.sheet import Sheet
+from catalogs.study.schema import Input
+from catalogs.tables.compass import is_point
+from catalogs.tables.stamps import Stamp, is_date
+from catalogs.tables.time_columns import TimeColumns, find_time
+from sid_core.errors import InputError
+
+_HOUR = re.compile(r"(?i)(?:h|hr|hour|hora)?[ _]?([01]?\d|2[0-4])(?::00(?::00)?|h|时)?")
+
+
+class LayoutError(InputError):
+    """The table is sound, but is not one that the input could mean."""
+
+    choices: list[str] | None = None  # its columns of values, where only the variable is amiss
+
+
+@dataclass(frozen=True, eq=False)
+class Filter:
+    """Keeps a row if any of its columns holds a wanted text."""
+
+    key: str  # for messages
+    columns: tuple[int, ...]
+    wanted: tuple[str, ...]
+    test: Callable[[str], bool]
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    sheet: Sheet
+    time: TimeColumns
+    place: int | None  # with no position either, and not wide, the file's name is the place
+    position: tuple[int, ...]  # x and y, or neither
+    values: tuple[int, ...]  # none where rows are counted
+    filters: tuple[Filter, ...] = ()
+    wide: bool = False  # whether each column of values is a place
+    stamps: tuple[Stamp, ...] = ()  # of each column of values, where they are dates or hours
+    units: str = ""
+    units_column: int | None = None
+    labels: tuple[int, ...] = ()  # the other columns of text, which may tell repeated rows apart
+
+    @property
+    def by_name(self) -> bool:
+        return self.place is None and not self.position and not self.wide
+
+    def __str__(self) -> str:
+        header = self.sheet.header
+        time = ", ".join(header[n] or "the first column" for n in self.time.columns.values())
+        sources = [time, "the headers" * bool(self.stamps), "the name" * bool(self.time.named)]
+        place = "the headers" if self.wide else "the name"
+        if self.place is not None or self.position:
+            columns = self.position if self.place is None else (self.place,)
+            place = " and ".join(header[n] or "the first column" for n in columns)
+        return f"time from {' and '.join(filter(None, sources))}; place from {place}"
+
+
+def find_layout(sheet: Sheet, spec: Input, variable: str, ids: Ids) -> Layout:
+    header = sheet.header
+    try:
+        time, dates = find_time(sheet, spec.time), dates_across(sheet)
+        stated = sheet.position[find_column(header, spec.place)] if spec.place else None
+        filters = [
+            _filter(f"select: {name}", (sheet.position[find_column(header, name)],), wanted)
+            for name, wanted in spec.select.items()
+        ]
+    except InputError as error:
+        raise LayoutError(str(error)) from None
+    if dates and not (time and time.columns.keys() & {"date", "year"}):
+        time = TimeColumns({})
+    else:
+        dates = {}
+    if time is None:
+        raise LayoutError(
+            f"none of its columns ({listed(list(filter(None, header)), 12)}) is known to be its "
+            "time, and its name has no date. Name them, as in `time: date` or `time: [day, hour]`."
+        )
+    names = coordinate_columns(header) or ()
+    position = tuple(sheet.position[name] for name in names)
+    taken = {*time.columns.values(), *position, *dates, *(f.columns[0] for f in filters)}
+    free = [n for n in range(len(header)) if n not in taken and n != stated]
+    own = match_column([header[n] for n in free], variable) if variable else None
+    value = None if own is None else next(n for n in free if header[n] == own)
+    free = [n for n in free if n != value]
+    place = _place(sheet, free, ids, position) if stated is None else stated
+    free = [n for n in free if n != place and header[n]]
+    layout = Layout(sheet, time, place, position, (), tuple(filters))
+    layout = _with_values(layout, spec, variable, value, free, dates, ids)
+    if time.named and layout.by_name and not time.columns:
+        raise LayoutError("it has no column of times and none of places. Give `time` or `place`.")
+    return layout
+
+
+def is_text(sheet: Sheet, column: int) -> bool:
+    cells = sheet.first_cells(column)[:20]
+    return 2 * sum(map(is_number, cells)) < len(cells)
+
+
+def _with_values(
+    layout: Layout,
+    spec: Input,
+    variable: str,
+    value: int | None,
+    free: list[int],
+    dates: dict[int, Stamp],
+    ids: Ids,
+) -> Layout:
+    sheet, header = layout.sheet, layout.sheet.header
+    known = {n for n in free if header[n] in ids} if layout.place is None and value is None else ()
+    texts = [n for n in free if n not in known and is_text(sheet, n)]
+    units = next((n for n in texts if "units" in roles(header[n])), None)
+    labels = tuple(n for n in texts if n != units and not names_time(header[n]))
+    numeric = [n for n in free if n in known or not (n in texts or _describes_row(header[n]))]
+    layout = replace(layout, labels=labels, units_column=units)
+    if value is not None:
+        shared = len(numeric) < 2 or "value" in roles(header[value])
+        return _single(layout if shared else replace(layout, units_column=None), value)
+    hours = _hours_across(layout, numeric, known)
+    generic = [n for n in numeric if "value" in roles(header[n])]
+    if across := dates or hours:
+        layout = replace(layout, values=tuple(across), stamps=tuple(across.values()))
+    elif known and not layout.position:
+        stated = {sheet.units[n] for n in numeric}
+        layout = replace(layout, values=tuple(numeric), wide=True, units=min(stated))
+        if len(stated - {""}) > 1:
+            raise InputError(
+                f"its columns are in {listed(sorted(stated))}. Bring them to one unit."
+            )
+    elif not variable and spec.aggregate == "count":
+        return layout
+    elif (generic or len(numeric) == 1) and (labels or not variable or generic):
+        layout = _single(layout, (generic or numeric)[0])
+    else:
+        error = _no_column(layout, variable, numeric, ids)
+        directions = [n for n in labels if all(map(is_point, sheet.first_cells(n)[:3]))]
+        error.choices = [header[n] for n in (*numeric, *directions) if numeric]
+        raise error
+    if variable and labels:
+        chosen = _filter("variable", labels, variable, loosely=True)
+        return replace(layout, filters=(*layout.filters, chosen))
+    return layout
+
+
+def _single(layout: Layout, column: int) -> Layout:
+    units = split_units(layout.sheet.header[column])[1] or layout.sheet.units[column]
+    return replace(layout, values=(column,), units=units)
+
+
+def _describes_row(name: str) -> bool:
+    return bool(roles(name).keys() - {"value"}) or plain(name) in ("no", "index", "row", "unnamed0")
+
+
+def _no_column(layout: Layout, variable: str, numeric: list[int], ids: Ids) -> LayoutError:
+    names = [layout.sheet.header[n] for n in numeric]
+    if not names:
+        return LayoutError("it has no column of numbers. To count its rows, give aggregate: count.")
+    wide = ""
+    if layout.by_name and len(names) > 1:
+        wide = " If its columns are places, their headers must be the ids " + (
+            f"of the places ({listed(ids.names, 3)})."
+            if ids
+            else "in a table of positions, which `places` or `stations` names."
+        )
+    if variable:
+        return LayoutError(f"it has no column '{variable}'. {suggestion(variable, names)}{wide}")
+    return LayoutError(f"variable is needed, as there are several: {listed(names, 30)}.{wide}")
+
+
+def _place(sheet: Sheet, free: list[int], ids: Ids, position: tuple[int, ...]) -> int | None:
+    """The column whose cells are the known ids, or else the one whose name says so."""
+    header = sheet.header
+    if sum(header[n] in ids for n in free[:20]) > 1:
+        return None
+    free = [n for n in free if header[n] not in ids][:60]
+    named = sorted(
+        (n for n in free if "id" in roles(header[n])), key=lambda n: roles(header[n])["id"]
+    )
+    named = [n for n in named if not _counts_rows(sheet, n, position)]
+    others = [n for n in free if n not in named and not _describes_row(header[n])]
+    # Only a name can tell a column of ids like 1, 2, 3 from one of counts.
+    coded = [n for n in others if re.search(r"(?i)(^|[\W_])(id|code?|no|nr)|id$|code$", header[n])]
+    texts = [n for n in others if n not in coded and is_text(sheet, n)]
+    for n in (*named, *coded, *texts) if ids else ():
+        cells = sheet.first_cells(n)
+        if cells and 3 * sum(cell in ids for cell in cells) >= len(cells):
+            return n
+    return named[0] if named else None
+
+
+def _counts_rows(sheet: Sheet, column: int, position: tuple[int, ...]) -> bool:
+    """Whether an `id` numbers the rows, at places that recur."""
+    if plain(sheet.header[column]) != "id" or len(sheet.first_cells(column)) < len(sheet.head):
+        return False
+    return bool(position) and len(sheet.first_cells(position[0])) < 0.6 * len(sheet.head)
+
+
+def dates_across(sheet: Sheet) -> dict[int, Stamp]:
+    def dated(name: str) -> bool:
+        return is_date(name, digits=len(name) > 5 and name[:2] in ("19", "20"))
+
+    names = [re.sub(r"^X(?=\d)", "", name) for name in sheet.header]
+    if sum(map(dated, names[-8:])) < 2:
+        return {}
+    return {n: (name, "") for n, name in enumerate(names) if dated(name)}
+
+
+def _hours_across(layout: Layout, numeric: Sequence[int], known: object) -> dict[int, Stamp]:
+    header = layout.sheet.header
+    if known or "clock" in layout.time.columns or len(numeric) < 24:
+        return {}
+    found = {n: ("", f"{m[1]}:00") for n in numeric if (m := _HOUR.fullmatch(header[n]))}
+    return found if len(found) == len(set(found.values())) == 24 else {}
+
+
+def _filter(
+    key: str, columns: tuple[int, ...], given: str | Sequence[str], loosely: bool = False
+) -> Filter:
+    wanted = (given,) if isinstance(given, str) else tuple(given)
+    return Filter(key, columns, wanted, _test(wanted, loosely))
+
+
+@cache
+def _test(wanted: tuple[str, ...], loosely: bool) -> Callable[[str], bool]:
+    """Words may differ in case, a variable's name in punctuation, and numbers in their form."""
+
+    def form(text: str) -> float | str:
+        if re.fullmatch(r"[+-]?\d+([.,]\d*)?", text):
+            return float(text.replace(",", "."))
+        return (loosely and plain(text)) or text.casefold()
+
+    forms = set(map(form, wanted))
+    limits = [match for text in wanted if (match := COMPARISON.fullmatch(text))]
+
+    def test(cell: str) -> bool:
+        own = form(tidy(cell))
+        passes = (OPERATORS[limit[1]](own, float(limit[2])) for limit in limits)
+        return own in forms or (isinstance(own, float) and any(passes))
+
+    return test

@@ -1,0 +1,134 @@
+"""Find where a table keeps its time: in one column, in several, or in its name."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from catalogs.common.dates import date_in_name, write_date
+from catalogs.sheets.finding import stem
+from catalogs.sheets.headers import find_column, roles, tidy
+from catalogs.sheets.sheet import Sheet
+from catalogs.tables.stamps import Stamp, has_clock, is_clock, is_date
+from sid_core.errors import InputError
+
+_PARTS = ("year", "month", "day", "clock", "minute")
+_LOOKED_AT = 60  # columns; a wide table's others are its places
+
+
+@dataclass(frozen=True)
+class TimeColumns:
+    columns: dict[str, int]  # by role: date, or year, month, day, day_of_year; clock, minute
+    named: str = ""  # the date in the name of the file or sheet, where it is needed
+    packed: bool = False  # whether the clock's name says that it is like 0130
+    utc: bool = False  # whether a column's name says so
+
+    def stamp(self, cells: Sequence[str]) -> Stamp:
+        """From a row's cells in these columns. Its date is empty where the row has none."""
+        parts = {role: _whole(cell) for role, cell in zip(self.columns, cells, strict=True)}
+        clock = parts.get("clock", "")
+        if "minute" in parts and clock:
+            clock = f"{clock}:{parts['minute'].zfill(2)}"
+        elif self.packed and clock.isdigit():
+            clock = clock.zfill(4)
+        if not all(re.search(r"\d", parts[r]) for r in parts if r not in ("month", "clock")):
+            return "", clock
+        if "date" in parts:
+            return parts["date"], clock
+        if not parts.keys() - {"clock", "minute"}:
+            return self.named, clock
+        year = parts.get("year") or self.named[:4]
+        year = f"{20 if int(year) < 50 else 19}{year}" if re.fullmatch(r"\d\d", year) else year
+        if "day_of_year" in parts:
+            return f"{year}-{parts['day_of_year'].zfill(3)}", clock
+        month = parts.get("month", self.named[5:7])
+        return "-".join(filter(None, (year, month, parts.get("day")))), clock
+
+
+def find_time(sheet: Sheet, stated: Sequence[str]) -> TimeColumns | None:
+    columns = _stated(sheet, stated) if stated else _recognised(sheet)
+    named = ""
+    if not columns.keys() & {"date", "year"}:
+        named = _named(sheet)
+        needed = 4 if columns.keys() & {"month", "day_of_year"} else 7 if "day" in columns else 10
+        if len(named) < (needed if columns else 1):
+            return None
+    names = [sheet.header[n] for n in columns.values()]
+    packed = "clock" in columns and re.search(r"(?i)acq|hhmm", sheet.header[columns["clock"]])
+    utc = any(re.search(r"(?i)(utc|gmt)(?![+\-\d]|\s*[+-])|acq.?time", name) for name in names)
+    return TimeColumns(columns, named, bool(packed), utc)
+
+
+def _whole(cell: str) -> str:
+    return re.sub(r"^(\d+)[.,]0+$", r"\1", tidy(cell))
+
+
+def _named(sheet: Sheet) -> str:
+    for name in (sheet.name, stem(sheet.member), "-".join(sheet.member.folders[2::-1])):
+        # The names of all the files together show the order of day and month.
+        if match := re.search(r"(?<![\d-])\d\d?[-_.]\d\d?[-_.](19|20)\d\d(?!\d)", name):
+            return match[0]
+        if found := date_in_name(name):
+            return write_date(found[0])
+    return ""
+
+
+def _stated(sheet: Sheet, names: Sequence[str]) -> dict[str, int]:
+    """Columns go by their names where those are known, and otherwise by their order."""
+    if len(names) > len(_PARTS):
+        raise InputError(f"time has {len(names)} columns. Give at most: {', '.join(_PARTS)}.")
+    at = [sheet.position[find_column(sheet.header, name)] for name in names]
+    if len(at) == 1:
+        only = roles(sheet.header[at[0]]).keys() - {"date", "year"}
+        by_name = only and not _dated(sheet, at[0], True) and _named(sheet)
+        return {min(only) if by_name else "date": at[0]}
+    known = _recognised(sheet, at)
+    if len(known) == len(at):
+        return known
+    cells = sheet.first_cells(at[0])
+    years = all(re.fullmatch(r"(\d\d){1,2}", _whole(cell)) for cell in cells)
+    return dict(zip(_PARTS if years else ("date", "clock", "minute"), at, strict=False))
+
+
+def _recognised(sheet: Sheet, among: Sequence[int] = ()) -> dict[str, int]:
+    header = sheet.header
+    among = among or range(min(len(header), _LOOKED_AT))
+
+    def having(role: str) -> list[int]:
+        found = (n for n in among if role in roles(header[n]))
+        return sorted(found, key=lambda n: roles(header[n])[role])
+
+    dated = [n for n in (*having("date"), *having("clock"), *having("day")) if _dated(sheet, n)]
+    dated += [n for n in having("date") if _dated(sheet, n, digits=True)]
+    dated += [n for n in having("clock") if _dated(sheet, n, digits=True, shortest=8)]
+    columns: dict[str, int] = {}
+    if not dated and having("year") and having("day"):
+        dated = [] if having("month") else [n for n in among if _dated(sheet, n)]
+    elif not dated:
+        dated = [n for n in among if _dated(sheet, n)] or having("date")
+    if dated:
+        columns["date"] = dated[0]
+        if any(map(has_clock, sheet.first_cells(dated[0]))):
+            return columns
+    else:
+        parts = ("month", "day") if having("day") or not having("day_of_year") else ("day_of_year",)
+        columns = {role: having(role)[0] for role in ("year", *parts) if having(role)}
+    clocks = [n for n in having("clock") if n not in columns.values() and _timed(sheet, n)]
+    if clocks:
+        columns["clock"] = at = clocks[0]
+        after = header[at + 1].lower() if at + 1 in among else ""
+        if after in ("min", "mm", "mn") or "minute" in roles(after):
+            columns["minute"] = at + 1
+    return columns
+
+
+def _dated(sheet: Sheet, column: int, digits: bool = False, shortest: int = 0) -> bool:
+    cells = [_whole(cell) for cell in sheet.first_cells(column)[:7] if re.search(r"\d", cell)]
+    return 2 * sum(is_date(cell, digits) and len(cell) >= shortest for cell in cells) > len(cells)
+
+
+def _timed(sheet: Sheet, column: int) -> bool:
+    """HR is also relative humidity, which is no hour."""
+    cells = [_whole(cell) for cell in sheet.first_cells(column)]
+    if sheet.header[column].lower() == "hr":
+        return all(cell.isdigit() and int(cell) <= 24 for cell in cells)
+    return 2 * sum(map(is_clock, cells)) > len(cells)
