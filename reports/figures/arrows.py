@@ -55,7 +55,7 @@ def colours_of(effects: np.ndarray) -> list[str]:
 def draw_edges(frame: MapFrame, edges: pd.DataFrame, weights: Weights, most_arrows: int) -> None:
     """The strongest as arrows from a dot at the source, and the next as hairlines beneath."""
     effects = edges["effect"].to_numpy()
-    order = np.argsort(-np.abs(effects), kind="stable")[:MOST_LINES]
+    order = np.argsort(edges["strength_rank"].to_numpy())[:MOST_LINES]
     source = edges["source"].to_numpy()[order]
     segments, rank = shapes.segments(frame.places, source, edges["target"].to_numpy()[order])
     effects = effects[order][rank]

@@ -25,7 +25,7 @@ class Material:
     @cached_property
     def edges(self) -> pd.DataFrame:
         """The main method's, strongest first."""
-        return edge_table(self.findings).sort_values("effect_rank", ignore_index=True)
+        return edge_table(self.findings).sort_values("strength_rank", ignore_index=True)
 
     @cached_property
     def polygons(self) -> Polygons:

@@ -1,7 +1,6 @@
 """A panel for each of the strongest sources, with the targets that it affects."""
 
 import numpy as np
-import pandas as pd
 
 from reports import palette
 from reports.figures import keys
@@ -20,10 +19,10 @@ _LEAST_CELLS_ACROSS = 24
 def source_panels(material: Material) -> Sheet:
     findings, edges = material.findings, material.edges
     places = findings.places
-    strength = edges["effect"].abs().groupby(edges["source"]).sum()
-    sources = strength.sort_values(ascending=False, kind="stable").index[:_PANELS]
+    sources = edges["source"].unique()[:_PANELS]
     groups = [edges[edges["source"] == source] for source in sources]
-    classes = palette.centred_classes(pd.concat(groups)["effect"].to_numpy())
+    received = [np.bincount(group["target"], group["effect"], places.size) for group in groups]
+    classes = palette.centred_classes(np.concatenate(received))
     titles = [
         f"{labels.place_of(findings, source)}: {labels.count(group['target'].nunique(), 'target')}"
         for source, group in zip(sources, groups, strict=True)
@@ -40,12 +39,12 @@ def source_panels(material: Material) -> Sheet:
     ends = [[*group["source"], *group["target"]] for group in groups]
     parts = windows(places, ends, _LEAST_CELLS_ACROSS)
     frames = small_maps(material, titles, legend, columns, 128, parts)
-    for frame, source, group, cells in zip(frames, sources, groups, sets, strict=True):
-        frame.shade(np.bincount(group["target"], group["effect"], places.size), classes)
+    for frame, values, group, cells in zip(frames, received, groups, sets, strict=True):
+        frame.shade(values, classes)
         lines, _ = shapes.segments(places, group["source"].to_numpy(), group["target"].to_numpy())
         frame.lines(lines, palette.INK, 0.4, alpha=0.7 if len(group) < 30 else 0.2, zorder=4)
         frame.rings(cells[1:])
-        frame.dots([source])
+        frame.dots(cells[:1])
         name_places(frame, group["target"].head(3).tolist())
         frame.finish(labelled=False)
     return frames[0].sheet

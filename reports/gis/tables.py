@@ -45,6 +45,8 @@ def edge_table(findings: Findings, method: str | None = None) -> pd.DataFrame:
     )
     if findings.is_log:
         table["effect_percent"] = 100 * np.expm1(effect)
+    table[["lag", "strength_rank"]] = edges[["lag", "strength_rank"]].to_numpy(dtype=np.int64)
+    table["lag_set"] = _text([" ".join(map(str, lags)) for lags in edges["lag_set"]])
     if (ids := findings.places.ids) is not None:
         table.insert(2, "source_place", _text(ids[source].tolist()))
         table.insert(3, "target_place", _text(ids[target].tolist()))
@@ -70,6 +72,8 @@ def unit_table(findings: Findings) -> pd.DataFrame:
         # Only what lands in one cell can be read as a percentage; sums over targets cannot.
         for name in ("direct", "interference", "total"):
             table[f"{name}_percent"] = 100 * np.expm1(table[f"{name}_effect"])
+    table["influence_se"] = units["influence_se"].astype(float)
+    table["stands_out"] = units["stands_out"].astype(bool)
     return table
 
 
@@ -85,6 +89,8 @@ def provenance_table(findings: Findings) -> pd.DataFrame:
         "outcome": labels.outcome_name(findings),
         "outcome_transform": "log" if findings.is_log else "none",
         "effect_units": labels.effect_units(findings),
+        "effects_are": labels.contrast(findings),
+        "lags": list(detection.lags),
         "period": labels.period(findings),
         "method": findings.method,
         "alpha": detection.alpha,

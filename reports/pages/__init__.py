@@ -3,15 +3,16 @@
 from collections.abc import Callable
 
 from reports.figures.material import Material
-from reports.pages import answer, diagnostics, distances, evidence, maps, rerun, strongest
+from reports.pages import answer, diagnostics, distances, evidence, lags, maps, rerun, strongest
 from reports.typeset.blocks import Block
 
 PAGES: tuple[Callable[[Material], list[Block]], ...] = (
     answer.page,
-    maps.page,
-    distances.page,
-    evidence.page,
     strongest.page,
+    distances.page,
+    lags.page,
+    maps.page,
+    evidence.page,
     diagnostics.page,
     rerun.page,
 )

@@ -39,12 +39,12 @@ def page(material: Material) -> list[Block]:
     if len(edges) > charts.MOST_POINTS:
         marks += " The points are an even sample."
     caption = (
-        f"Distances and bearings are geodesic, between cell centres. {marks} A petal's area is in "
-        "proportion to its edges. A lattice has more pairs along its longer side, which can tilt "
-        "the rose by itself."
+        f"Distances and bearings are geodesic, between centres. {marks} A petal's area is in "
+        "proportion to its edges. An area has more pairs along its longer side, which can tilt the "
+        "rose by itself."
     )
     return [
-        *blocks.heading("Distance and direction"),
+        *blocks.heading("The edges' distance and direction"),
         *blocks.kept(blocks.paragraph(text)),
         *blocks.figure("distance_direction", charts.reach_figure(material), "", caption),
     ]
@@ -54,12 +54,11 @@ def _ruled_out(material: Material) -> list[Block]:
     findings = material.findings
     if not findings.has_limit:
         return []
+    noun = findings.places.noun
     sizes = material.cells("detectable_effect")[material.cells("is_target") > 0]
     unbounded = np.nan_to_num(sizes, nan=np.inf, posinf=np.inf)
-    text = (
-        "With no edges there is no distance or direction to show. What the data do give is a limit."
-    )
-    for share, words in ((0.5, "half of the cells"), (0.9, "nine cells in ten")):
+    text = "The data give a limit for single sources."
+    for share, words in ((0.5, f"half of the {noun}s"), (0.9, f"nine {noun}s in ten")):
         size = np.quantile(unbounded, share, method="higher")
         if np.isfinite(size):
             effect = labels.effect(findings, size, signed=False)
@@ -67,7 +66,7 @@ def _ruled_out(material: Material) -> list[Block]:
     if limit := findings.max_distance_km:
         text += f" Nothing is ruled out beyond {limit:,g} km, where no source was sought."
     caption = (
-        "For each size of effect, the share of target cells in which one typical source of that "
+        "For each size of effect, the share of targets in which one typical source of that "
         "size would be found at least 4 times in 5. Four times the steps would about halve these "
         "sizes. They are approximate, and too small for a source that is rarely treated."
     )

@@ -19,9 +19,9 @@ def page(material: Material) -> list[Block]:
             "global_test",
             evidence.tests_figure(material),
             "",
-            "The global test. Grey is the bootstrap distribution: the strongest signal among all "
-            f"{findings.detection.n_pairs:,} pairs of cells in each random draw with no "
-            "interference. The test rejects when the observed signal lies beyond the dashed limit.",
+            "The test of single pairs. Grey is the strongest signal among all "
+            f"{findings.detection.n_pairs:,} pairs in each random draw with no interference, and "
+            f"{labels.percent(findings.detection.alpha)} of those pass the dashed limit by chance.",
         )
     parts += _comparison(findings)
     if len(findings.methods) > 1 and any(
@@ -45,13 +45,17 @@ def page(material: Material) -> list[Block]:
             "data. The runs overlap in time, so the rate is rough.",
         )
     level = labels.percent(1 - findings.detection.alpha)
+    noun = findings.places.noun
+    everywhere = f"Every {noun} treated, minus none"
+    if findings.is_amount:
+        everywhere = f"For {labels.cause(findings)} in every {noun}"
     return parts + blocks.figure(
         "average_effect",
         evidence.average_effect_figure(material),
         "Average treatment effect (ATE)",
-        f"Every cell treated, minus none. A {level} interval allows for sources too weak to "
-        "detect, so it need not be centred. Mean field assumes that a cell responds only to its "
-        "own treatment and its eight neighbours' mean; no interference, only to its own.",
+        f"{everywhere}. A {level} interval allows for sources too weak to detect, so it need not "
+        f"be centred. Mean field assumes that a {noun} responds only to its own treatment and its "
+        "eight neighbours' mean; no interference, only to its own.",
     )
 
 
@@ -76,7 +80,7 @@ def _comparison(findings: Findings) -> list[Block]:
             ]
         )
     header = [
-        *("Method", "Aims to control", "Global\np-value", "Edges"),
+        *("Method", "Aims to control,\nof edges by chance", "Global\np-value", "Edges"),
         f"Shared with\n{labels.method_name(findings.method)}",
         f"Detectable\neffect ({labels.effect_units(findings)})",
         "Placebo\nalarms",

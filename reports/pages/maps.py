@@ -1,4 +1,4 @@
-"""Maps: the strongest sources, each cell's direct effect, and its total influence."""
+"""Maps: the strongest sources, each unit's direct effect, and its total influence."""
 
 import numpy as np
 
@@ -11,48 +11,59 @@ from reports.typeset.blocks import Block
 
 _RANKED = 5
 _HEIGHT = 255
-_DIRECT = (
-    "The change in a cell's outcome when that cell itself is treated. These are estimates; no test "
-    "has been applied to them."
-)
-_INFLUENCE = (
-    "A cell's direct effect plus all that it sends to others: what treating that one cell does to "
-    "the outcome, summed over the lattice."
-)
-_BUDGET = (
-    "For a limited budget, the numbered cells have the largest estimates, up or down. Noise alone "
-    "can put a cell among them."
-)
 
 
 def page(material: Material) -> list[Block]:
-    has_edges = len(material.edges) > 0
-    parts = blocks.heading("Maps")
-    if has_edges:
-        parts += blocks.figure(
-            "sources",
-            source_panels(material),
-            "The strongest sources and their targets",
-            "Each panel shows one source and the cells whose outcome its treatment changes. "
-            "Sources are in order of their summed absolute effects. Any rings mark the source set "
-            "of the panel's strongest edge: the cells that the data cannot tell from its source.",
+    noun, has_edges = material.findings.places.noun, len(material.edges) > 0
+    parts = _sources(material) if has_edges else []
+    shown = []
+    if np.isfinite(material.cells("direct_effect")).any():
+        caption = (
+            f"The change in a {noun}'s outcome that goes with its own treatment. These are "
+            "estimates, and noise is part of them."
         )
-    ranks = material.cells("influence_rank")
-    count = min(_RANKED, np.isfinite(ranks).sum()) * material.findings.detection.testable
-    ranked = np.argsort(ranks, kind="stable")[:count].tolist()
-    budget = _BUDGET if ranked else "They are not ranked, since interference could not be tested."
-    shown = [("direct_effect", "Direct effect", _DIRECT)]
-    shown += [("influence", "Total influence", _INFLUENCE)] * has_edges
+        shown.append(("direct_effect", "Direct effect", caption))
+    if has_edges:
+        caption = f"A {noun}'s direct effect, if it has one, plus the edges that leave it."
+        shown.append(("influence", "Total influence", caption))
+    ranked, budget = _budget(material)
     for name, title, caption in shown:
         is_last = name == shown[-1][0]
         drawing = maps.cell_map(material, name, title, _HEIGHT, ranked * is_last)
         parts += blocks.figure(name, drawing, title, f"{caption} {budget * is_last}")
-    return parts + (_ranking(material, ranked) if ranked else [])
+    if not parts:
+        return []
+    return blocks.heading("Maps") + parts + (_ranking(material, ranked) if ranked else [])
+
+
+def _sources(material: Material) -> list[Block]:
+    caption = (
+        "Each panel shows one source and the targets whose outcome goes with its treatment. "
+        "Sources are in order of their strongest edge. Any rings mark that edge's source set: the "
+        f"{material.findings.places.noun}s that the data cannot tell from its source."
+    )
+    title = "The strongest sources and their targets"
+    return blocks.figure("sources", source_panels(material), title, caption)
+
+
+def _budget(material: Material) -> tuple[list[int], str]:
+    """The units to treat first, and why those or none."""
+    findings = material.findings
+    noun, clear = findings.places.noun, np.flatnonzero(material.cells("stands_out"))
+    if not findings.detection.testable:
+        return [], f"No {noun} is ranked for a budget, since interference could not be tested."
+    if not clear.size:
+        return [], f"No {noun}'s influence stands out from noise, so none is ranked for a budget."
+    ranked = clear[np.argsort(material.cells("influence_rank")[clear], kind="stable")][:_RANKED]
+    return ranked.tolist(), (
+        f"The influence of {labels.count(clear.size, noun)} stands out from noise, by a test that "
+        f"lets {labels.percent(findings.detection.alpha)} of them do so by chance. For a limited "
+        "budget the largest are numbered, up or down; their order may be noise."
+    )
 
 
 def _ranking(material: Material, ranked: list[int]) -> list[Block]:
     findings = material.findings
-    units = f"\n({labels.effect_units(findings)})"
     effects = [material.cells(name) for name in ("direct_effect", "sent_effect", "influence")]
     like = effects[-1][ranked[0]]
     rows = [
@@ -62,9 +73,12 @@ def _ranking(material: Material, ranked: list[int]) -> list[Block]:
             str(unit),
             f"{material.cells('out_degree')[unit]:,.0f}",
             *(labels.number(values[unit], signed=True, like=like) for values in effects),
+            labels.number(material.cells("influence_se")[unit], like=like),
         ]
         for rank, unit in enumerate(ranked, start=1)
     ]
-    header = ["Rank", "Cell", "Unit id", "Targets"]
-    header += [name + units for name in ("Direct effect", "Sent", "Total influence")]
-    return blocks.table(header, rows, "llrrrrr")
+    header = ["Rank", findings.places.noun.title(), "Unit id", "Targets", "Direct effect", "Sent"]
+    header += ["Total influence", "Its standard error"]
+    return blocks.table(
+        header, rows, "llrrrrrr", f"Effects are in {labels.effect_units(findings)}."
+    )

@@ -1,7 +1,12 @@
 """The strongest edges, as a numbered map and a table."""
 
+from collections.abc import Iterator
+
+import pandas as pd
+
 from reports.figures import maps
 from reports.figures.material import Material
+from reports.findings import Findings
 from reports.text import labels
 from reports.typeset import blocks
 from reports.typeset.blocks import Block
@@ -9,64 +14,72 @@ from sid_core.methods import REGISTRY
 
 _LISTED = 20
 
+Column = tuple[str, list[str], str]  # its header, its cells, and a sentence for the table's note
+
 
 def page(material: Material) -> list[Block]:
     findings, edges = material.findings, material.edges
     if edges.empty:
         return []
     listed = edges.head(_LISTED)
-    level = labels.percent(1 - findings.detection.alpha)
-    units = labels.effect_units(findings)
-    like, span = listed["effect"].abs().median(), listed["distance_km"].median()
-    columns = [
-        ("", "r", [str(rank) for rank in listed["effect_rank"]]),
-        ("Source", "l", [labels.place_of(findings, unit) for unit in listed["source"]]),
-        ("Target", "l", [labels.place_of(findings, unit) for unit in listed["target"]]),
-        ("Distance\n(km)", "r", [labels.number(km, like=span) for km in listed["distance_km"]]),
-        ("Bearing\n(°)", "r", [str(round(bearing) % 360) for bearing in listed["bearing"]]),
-        (
-            f"Effect\n({units})",
-            "r",
-            [labels.number(effect, signed=True, like=like) for effect in listed["effect"]],
-        ),
-        (
-            f"{level} interval\n({units})",
-            "r",
-            [labels.interval(row.effect_low, row.effect_high, like) for row in listed.itertuples()],
-        ),
-    ]
-    notes = (
-        "Places are cell centres. An interval takes its edge as given, so the effects of edges "
-        "that barely passed tend to be overstated."
+    header, cells, notes = zip(
+        *_estimates(findings, listed), *_doubts(findings, listed), strict=True
     )
-    if findings.is_log:
-        columns.append(("Change", "r", [labels.percent_change(e) for e in listed["effect"]]))
-    if listed["p_adjusted"].notna().any():
-        columns.append(
-            ("Adjusted\np-value", "r", list(map(labels.probability, listed["p_adjusted"])))
-        )
-    else:
-        notes += f" {labels.method_name(findings.method)} gives no p-value for a single edge."
-    notes += f" {REGISTRY[findings.method].caution}".rstrip()
-    # Other methods list only identical treatments, so a set of one would claim too much.
-    if REGISTRY[findings.method].gives_source_sets:
-        columns.append(("Source\nset", "r", [f"{size:,}" for size in listed["source_set_size"]]))
-        notes += " The source set counts the cells that could be the source, itself included."
-    if listed["source_probability"].notna().any():
-        chances = [
-            "> 99%" if chance > 0.99 else f"{chance:.0%}" for chance in listed["source_probability"]
-        ]
-        columns.append(("Right\nsource", "r", chances))
-        notes += " Right source is the chance that a real edge starts at the very cell named."
-    header, aligns, cells = zip(*columns, strict=True)
     which = f"The {len(listed)} strongest of {len(edges):,} edges" if len(edges) > _LISTED else ""
     caption = (
-        f"{which or 'Every edge'}, numbered at the target by absolute effect. All are in edges.csv."
+        f"{which or 'Every edge'}, numbered at the target by the strength of the evidence. All are "
+        "in edges.csv."
     )
     if (listed["source_set_size"] > 1).any():
-        caption += f" Rings mark source sets of up to {maps.LARGEST_MARKED_SET} cells."
+        caption += f" Rings mark source sets of up to {maps.LARGEST_MARKED_SET}."
+    note = " ".join(filter(None, [*notes, REGISTRY[findings.method].caution]))
+    aligns = "rll".ljust(len(header), "r")
     return [
         *blocks.heading("The strongest edges"),
         *blocks.figure("edges", maps.ranked_edge_map(material, _LISTED, 300), "", caption),
-        *blocks.table(header, list(zip(*cells, strict=True)), "".join(aligns), notes),
+        *blocks.table(header, list(zip(*cells, strict=True)), aligns, note),
     ]
+
+
+def _estimates(findings: Findings, edges: pd.DataFrame) -> Iterator[Column]:
+    like, span = edges["effect"].abs().median(), edges["distance_km"].median()
+    yield "", [str(rank) for rank in edges["strength_rank"]], ""
+    for end in ("source", "target"):
+        yield end.title(), [labels.place_of(findings, unit) for unit in edges[end]], ""
+    yield "Distance\n(km)", [labels.number(km, like=span) for km in edges["distance_km"]], ""
+    if len(findings.detection.lags) > 1:
+        lags = [
+            f"{edge.lag}" + f" ({', '.join(others)})" * bool(others)
+            for edge in edges.itertuples()
+            for others in [[lag for lag in edge.lag_set.split() if lag != str(edge.lag)]]
+        ]
+        note = f"Lags are in {labels.lag_units(findings)}; those in brackets would fit too."
+        yield "Lag", lags, note
+    yield (
+        "Effect",
+        [labels.number(effect, signed=True, like=like) for effect in edges["effect"]],
+        f"Effects are {labels.contrast(findings)}, in {labels.change_units(findings)}.",
+    )
+    yield (
+        f"{labels.percent(1 - findings.detection.alpha)} interval",
+        [labels.interval(edge.effect_low, edge.effect_high, like) for edge in edges.itertuples()],
+        "An interval takes its edge as given, so the effects of edges that barely passed tend to "
+        "be overstated.",
+    )
+    if findings.is_log:
+        yield "Change", [labels.percent_change(effect) for effect in edges["effect"]], ""
+
+
+def _doubts(findings: Findings, edges: pd.DataFrame) -> Iterator[Column]:
+    noun = findings.places.noun
+    if edges["p_adjusted"].notna().any():
+        note = "A p-value speaks only of what could arise by chance."
+        yield "Adjusted\np-value", list(map(labels.probability, edges["p_adjusted"])), note
+    # Other methods list only identical treatments, so a set of one would claim too much.
+    if REGISTRY[findings.method].gives_source_sets:
+        note = f"The source set counts the {noun}s that could be the source, itself included."
+        yield "Source\nset", [f"{size:,}" for size in edges["source_set_size"]], note
+    if edges["source_probability"].notna().any():
+        chances = ["> 99%" if p > 0.99 else labels.share(p) for p in edges["source_probability"]]
+        note = f"Right source is the chance that a real edge starts at the very {noun} named."
+        yield "Right\nsource", chances, note

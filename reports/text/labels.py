@@ -55,6 +55,10 @@ def percent(share: float) -> str:
     return f"{100 * share:.3g}%" if math.isfinite(share) else MISSING
 
 
+def share(value: float) -> str:
+    return f"{value:.0%}" if math.isfinite(value) else MISSING
+
+
 def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
@@ -112,11 +116,15 @@ def one_more(findings: Findings) -> str:
     return f"1 {units} more" if units else "one unit more"
 
 
+def cause(findings: Findings) -> str:
+    """What a source has, to start a clause."""
+    name = shortened(treatment_name(findings))
+    return f"{one_more(findings)} of {name}" if findings.is_amount else "treatment"
+
+
 def contrast(findings: Findings) -> str:
     """What effects are, to follow "Effects are"."""
-    if not findings.is_amount:
-        return "treated minus untreated"
-    return f"for {one_more(findings)} of {shortened(treatment_name(findings))}"
+    return f"for {cause(findings)}" if findings.is_amount else "treated minus untreated"
 
 
 def outcome_units(findings: Findings) -> str:
@@ -151,7 +159,16 @@ def percent_change(log_effect: float, *, signed: bool = True) -> str:
 
 def effect(findings: Findings, value: float, *, signed: bool = True) -> str:
     """With its units, and for a logged outcome also as a change in per cent."""
-    text = f"{number(value, signed=signed)} {effect_units(findings)}"
+    return _stated(findings, value, effect_units(findings), signed)
+
+
+def change(findings: Findings, value: float, *, signed: bool = True) -> str:
+    """The same, for a sentence that has already said how much more of an amount."""
+    return _stated(findings, value, change_units(findings), signed)
+
+
+def _stated(findings: Findings, value: float, units: str, signed: bool) -> str:
+    text = f"{number(value, signed=signed)} {units}"
     if findings.is_log and math.isfinite(value):
         text += f" ({percent_change(value, signed=signed)})"
     return text
@@ -164,11 +181,34 @@ def duration(findings: Findings, steps: int) -> str:
     return count(steps * int(match[1] or 1), _STEP_WORDS[match[2]])
 
 
-def lag(findings: Findings) -> str:
-    steps = int(findings.panel.attrs.get("outcome_lag", 0))
+def lag_units(findings: Findings) -> str:
+    amount, word = duration(findings, 1).split()
+    return f"{word}s" if amount == "1" else f"steps of {amount} {word}"
+
+
+def after(findings: Findings, steps: int) -> str:
     if steps == 0:
         return "at the same time"
     return f"{duration(findings, abs(steps))} {'later' if steps > 0 else 'earlier'}"
+
+
+def lag(findings: Findings) -> str:
+    """When the outcome is taken, at all the study's lags."""
+    lags = findings.detection.lags
+    if len(lags) == 1:
+        return after(findings, lags[0])
+    *first, last = (duration(findings, steps).split()[0] for steps in lags)
+    is_run = len(lags) > 2 and lags[-1] - lags[0] == len(lags) - 1
+    listed = f"{first[0]} to {last}" if is_run else f"{', '.join(first)} or {last}"
+    return f"{listed} {duration(findings, 2).split()[1]} later"
+
+
+def link(findings: Findings, steps: int | None = None) -> str:
+    """The verb for an association: at one lag, or summed over the study's."""
+    lags = findings.detection.lags if steps is None else (steps,)
+    if max(lags) <= 0:
+        return "goes with"
+    return f"is followed {lag(findings) if steps is None else after(findings, steps)} by"
 
 
 def dates(findings: Findings, positions: list[int]) -> list[str]:

@@ -62,9 +62,10 @@ def verdict(findings: Findings) -> str:
 
 
 def question(findings: Findings) -> str:
-    rule = labels.shortened(labels.treatment_rule(findings), 90)
+    rule = labels.shortened(labels.treatment_name(findings), 90)
     outcome = labels.shortened(labels.outcome_name(findings), 90)
-    return f"Does {rule} in one cell change {outcome} in other cells {labels.lag(findings)}?"
+    noun = findings.places.noun
+    return f"Does {rule} in one {noun} change {outcome} in other {noun}s {labels.lag(findings)}?"
 
 
 def p_value(findings: Findings, method: str) -> str:

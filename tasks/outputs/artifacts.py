@@ -34,7 +34,7 @@ def show_run(folder: Path, summary: dict[str, Any], *, is_new: bool) -> None:
         _markdown(folder, summary), key=f"{key}-summary", description="Summary"
     )
     edges = pd.read_csv(folder / "edges.csv", dtype=_IDS, keep_default_na=False, na_values="")
-    strongest = edges.sort_values("effect_rank").head(MOST_ROWS).filter(_COLUMNS)
+    strongest = edges.sort_values("strength_rank").head(MOST_ROWS).filter(_COLUMNS)
     rows = [
         {name: _short(value) for name, value in row.items()} for row in strongest.to_dict("records")
     ]

@@ -42,6 +42,7 @@ def results_dataset(findings: Findings, distance_order: np.ndarray | None) -> xr
         _add_fit(results, findings, findings.model, units)
     add("edge_source", ("edge",), main.edges["source"].to_numpy(np.int32), "unit id")
     add("edge_target", ("edge",), main.edges["target"].to_numpy(np.int32), "unit id")
+    add("edge_lag", ("edge",), main.edges["lag"].to_numpy(np.int32), "steps to the outcome")
     add("edge_effect", ("edge",), main.edges["effect"], contrast, units)
     for method, detection in findings.detections.items():
         suffix = "" if method == findings.method else f"_{method}"

@@ -21,7 +21,9 @@ def three_edges(folder):
 
 
 def nothing_found(folder):
-    return made_up.findings(made_up.north_china(8, 8, 1.2, synthetic=0), placebo=None)
+    findings = made_up.findings(made_up.north_china(8, 8, 1.2, synthetic=0), placebo=None)
+    findings.detection.units["stands_out"] = False
+    return findings
 
 
 def too_few_data(folder):
@@ -82,14 +84,15 @@ def districts_and_monitors(folder):
     units.loc[is_field, ["interference_effect", "noise", "detectable_effect"]] = np.nan
     units.loc[9, "interference_effect"] = 0
     units["influence"] = units["sent_effect"] = units["sent_effect"].where(is_field)
+    units["stands_out"] = units["influence"] > 10
     return findings
 
 
 def stations(folder):
-    """On both sides of the antimeridian."""
+    """On both sides of the antimeridian, at three lags."""
     x, y = np.random.default_rng(0).uniform((176, -20), (183, -15), (40, 2)).T
     data = made_up.scattered(shapely.points((x + 180) % 360 - 180, y))
-    return made_up.findings(data, made_up.random_edges((1, 40), 12))
+    return made_up.findings(data, made_up.random_edges((1, 40), 12), [], main={"lags": (0, 1, 2)})
 
 
 def awkward_text(folder):

@@ -85,7 +85,8 @@ def random_edges(shape, count, seed=0, scale=8.0):
     return [(int(s), int(t), size) for (s, t), size in zip(pairs, sizes, strict=False)]
 
 
-def detection(shape, edges, method="robust", scale=8.0, **changes):
+def detection(shape, edges, method="robust", scale=8.0, lags=(1,), **changes):
+    """With several `lags`, the edges take them in turn."""
     rng = np.random.default_rng(1)
     size = shape[0] * shape[1]
     ordered = sorted(edges, key=lambda edge: (edge[1], edge[0]))
@@ -107,8 +108,16 @@ def detection(shape, edges, method="robust", scale=8.0, **changes):
             "p_adjusted": np.nan if method == "birs" else 0.04 * rng.random(len(effect)) ** 4,
             "source_probability": [1 / len(s) if method == "robust" else np.nan for s in sets],
             "source_set": pd.Series(sets, dtype=object),
+            "lag": np.resize(lags, len(effect)).astype(np.int64),
+            "strength_rank": np.argsort(np.argsort(-np.abs(effect), kind="stable")) + 1,
         }
     )
+    table["lag_set"] = pd.Series([(lag,) for lag in table["lag"]], dtype=object)
+    by_lag = table.rename(columns={"lag": "found"}).merge(pd.DataFrame({"lag": lags}), "cross")
+    is_other = by_lag["lag"] != by_lag["found"]
+    for name in ("effect", "effect_low", "effect_high"):
+        by_lag[name] -= is_other * 1.8 * by_lag["coefficient"]
+    own = scale / (1 + np.arange(len(lags)))
     row, column = np.divmod(np.arange(size), shape[1])
     is_target = np.arange(size) != size - 1
     direct = np.where(is_target, scale * (np.sin(5 * column / shape[1]) - row / shape[0]), np.nan)
@@ -134,6 +143,8 @@ def detection(shape, edges, method="robust", scale=8.0, **changes):
             "is_target": is_target,
             "is_source": np.ones(size, dtype=bool),
             "left_out": np.where(is_target, "", "no outcome"),
+            "influence_se": np.where(is_target, scale / 2, np.nan),
+            "stands_out": np.abs(direct + sent) > 1.5 * scale,
         }
     )
     null = rng.gumbel(3.9, 0.22, 999)
@@ -159,6 +170,11 @@ def detection(shape, edges, method="robust", scale=8.0, **changes):
         "n_units": size - 1,
         "n_pairs": (size - 1) ** 2,
         "diagnostics": {},
+        "lags": lags,
+        "by_lag": by_lag if len(lags) > 1 else by_lag[:0],
+        "direct_by_lag": pd.DataFrame(
+            {"lag": lags, "effect": own, "effect_low": own - 1, "effect_high": own + 1}
+        ),
     }
     return Detection(**fields | changes)
 
@@ -169,7 +185,8 @@ def findings(data=None, edges=(), compare=("birs", "stepdown"), scale=8.0, main=
     step = data["outcome"].shape[1:]
     shape = (1, *step)[-2:]
     size = shape[0] * shape[1]
-    detections = {"robust": detection(shape, list(edges), scale=scale, **(main or {}))}
+    main = {"lags": (data.attrs["outcome_lag"],)} | (main or {})
+    detections = {"robust": detection(shape, list(edges), scale=scale, **main)}
     for every, method in enumerate(compare, start=2):
         detections[method] = detection(shape, list(edges)[::every], method, scale)
     if "place" in data.dims:

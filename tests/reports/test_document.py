@@ -1,3 +1,4 @@
+import re
 import shutil
 import subprocess
 import warnings
@@ -113,7 +114,7 @@ def test_the_numbers_reach_the_page_with_their_units(report):
     assert "3 edges from 3 sources to 3 targets" in made.text(0)
     assert "+12.0 µg/m³" in made.text(0)
     assert "synthetic" in made.text(0)
-    assert "39.55°N 107.55°E 36.55°N 107.55°E 333 180 −6.00 −8.00 to −4.00" in made.text()
+    assert "39.55°N 107.55°E 36.55°N 107.55°E 333 −6.00 −8.00 to −4.00" in made.text()
     assert "1 of 20 (5%)" in made.text() and "7 of 20 (35%)" in made.text()
 
 
@@ -167,6 +168,27 @@ def test_log_effects_are_never_given_in_the_outcomes_units(report):
     assert "Direct effect (log units)" in text
     assert text.count("µg/m³") == 1
     assert "the logarithm of PM10 (µg/m³)" in text
+
+
+def test_places_are_named_by_their_ids_and_amounts_by_their_units(report):
+    made = report(cases.districts_and_monitors)
+    assert "from 007 to 万柳" in made.text(0) and "1 kg/m² more of rain" in made.text(0)
+    assert "#panic() ITO" in made.text() and "6 polygons and 4 points" in made.text()
+    assert not re.search(r"\bcells?\b|lattice|untreated|m\*\*", made.text(), re.IGNORECASE)
+    assert not (made.folder / "figures" / "direct_effect.pdf").exists()
+
+
+def test_several_lags_get_a_figure_and_a_column(report):
+    made = report(cases.stations)
+    assert "0 to 2 days later?" in made.text(0)
+    assert "Edges at each lag: 4 at 0 days, 4 at 1 day, 4 at 2 days." in made.text()
+    assert (made.folder / "figures" / "lags.pdf").exists()
+
+
+def test_only_what_stands_out_from_noise_is_ranked_for_a_budget(report):
+    assert "The influence of 1 place stands out" in report(cases.districts_and_monitors).text()
+    quiet = report(cases.nothing_found).text()
+    assert "none is ranked for a budget" in quiet and "Rank Cell" not in quiet
 
 
 def test_a_large_lattice_makes_a_small_file(report):
