@@ -95,7 +95,7 @@ def _rose(sheet: Sheet, edges: pd.DataFrame, centre: tuple[float, float], radius
         half = width_of(label, 7) / 2 + 1
         sheet.fill(Box(x - half, y - 4, 2 * half, 8), "white", zorder=3)
         sheet.text(x, y + 2.4, label, 7, palette.MUTED, align="centre")
-    for row, (label, colour) in enumerate((("raise", _RAISING), ("lower", _LOWERING))):
-        left, top = centre[0] - radius - 8 + 36 * row, 190
+    for row, (label, colour) in enumerate((("higher", _RAISING), ("lower", _LOWERING))):
+        left, top = centre[0] - radius - 8 + 40 * row, 190
         sheet.fill(Box(left, top, 7, 7), colour)
         sheet.text(left + 10, top + 6, label, 7, palette.MUTED)

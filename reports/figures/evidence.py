@@ -43,7 +43,7 @@ def _null_distribution(
     method = REGISTRY[detection.method]
     x_label = method.statistic
     x_label = labels.axis_label(findings, x_label) if method.statistic_has_units else x_label
-    title = f"{title}: p = {labels.probability(detection.p_value)}".replace("= <", "<")
+    title = f"{title}: {labels.p_is(detection.p_value)}"
     axes = chart(sheet, box, x_label, "Draws (%)", title)
     observed = detection.statistic
     low, high = min(null.min(initial=np.inf), observed), null.max(initial=0)

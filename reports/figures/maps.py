@@ -14,6 +14,7 @@ from reports.figures.sheet import Sheet
 from reports.text import labels
 
 LARGEST_MARKED_SET = 5
+SAMPLES = 10
 _ALL_NAMED = 25
 _ROLES = "is_source", "is_target"
 
@@ -40,6 +41,26 @@ def edge_map(material: Material, height: float) -> Sheet:
     frame.shade(received, classes)
     draw_edges(frame, edges, weights, arrows)
     name_places(frame, edges[["source", "target"]].head(8).to_numpy().ravel())
+    frame.finish()
+    return frame.sheet
+
+
+def pattern_map(material: Material, height: float) -> Sheet:
+    """What each unit's footprint sums to, under a few of the edges."""
+    findings, edges = material.findings, material.edges.head(SAMPLES)
+    assert findings.reach is not None
+    received, effects = findings.reach.received, edges["effect"].to_numpy()
+    classes = palette.centred_classes(received, palette.PALE_DIVERGING)
+    weights = Weights(Weights.of(effects).largest, 1.8)
+    title = labels.axis_label(findings, "Received from all others")
+    legend = [_colour_key(material, title, received, classes), keys.scale_key()]
+    if len(edges):
+        title = labels.axis_label(findings, "Effect of an edge")
+        legend.insert(1, keys.arrow_key(title, effects, weights))
+    frame = single_map(material, legend, height)
+    frame.shade(received, classes)
+    draw_edges(frame, edges, weights, SAMPLES)
+    name_places(frame, _notable(received))
     frame.finish()
     return frame.sheet
 
@@ -92,8 +113,7 @@ def value_map(
     )
     frame.shade(values, classes)
     number_cells(frame, ranked)
-    largest = np.argsort(-np.nan_to_num(np.abs(values)), kind="stable")
-    name_places(frame, [*ranked, *largest[: _ALL_NAMED if len(values) <= _ALL_NAMED else 5]])
+    name_places(frame, [*ranked, *_notable(values)])
     frame.finish()
     return frame.sheet
 
@@ -156,6 +176,11 @@ def treatment_field(material: Material) -> tuple[np.ndarray, str, float]:
     spread = np.ma.masked_invalid(amounts.reshape(len(amounts), -1), copy=False).std(axis=0)
     units = labels.shortened(labels.amount_units(material.findings), 24)
     return spread.filled(np.nan), "Standard deviation" + (units and f" ({units})"), np.inf
+
+
+def _notable(values: np.ndarray) -> list[int]:
+    largest = np.argsort(-np.nan_to_num(np.abs(values)), kind="stable")
+    return largest[: _ALL_NAMED if len(values) <= _ALL_NAMED else 5].tolist()
 
 
 def _colour_key(

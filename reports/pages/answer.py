@@ -1,37 +1,39 @@
-"""The first page: the whole answer in plain words, with the map."""
-
-import numpy as np
+"""The first page: the verdict with its reason, and the description that predicts better."""
 
 from reports import palette
 from reports.figures import maps
 from reports.figures.arrows import MOST_LINES, arrow_count
 from reports.figures.material import Material
+from reports.figures.sheet import Sheet
 from reports.findings import Findings
-from reports.text import error_rates, labels, wording
+from reports.pages.tiles import key_figures
+from reports.text import labels, pairs, pattern, wording
 from reports.typeset import blocks
 from reports.typeset.binding import TEXT_HEIGHT, height_of
 from reports.typeset.blocks import Block
 
-_LEAST_MAP = 215.0
+_LEAST_MAP = 200.0
 
 
 def page(material: Material) -> list[Block]:
     findings = material.findings
     top = _title(findings) + _verdict(findings)
-    bottom = _explanation(findings)
-    caption = _caption(material)
-    room = TEXT_HEIGHT - height_of([*top, *bottom, *blocks.note(caption)])
-    warnings = _warnings(findings, room - _LEAST_MAP)
-    height = max(room - height_of(warnings), _LEAST_MAP)
-    if len(material.edges):
-        drawing = maps.edge_map(material, height)
-    elif findings.has_limit:
-        drawing = maps.cell_map(material, "detectable_effect", "Detectable effect", height)
-    else:
-        values, title, ceiling = maps.treatment_field(material)
-        drawing = maps.value_map(material, values, title, height, ceiling=ceiling)
-    figure = blocks.figure("map", drawing, "", caption)
-    return [*top, *warnings, *figure, *bottom, blocks.PAGE_BREAK]
+    caption, explanation = _caption(material), _explanation(findings)
+    warnings = _warnings(findings)
+
+    # What gives way to the map: the later warnings, the lesser paragraphs, the first warning.
+    for shown, said in [
+        *((count, len(explanation)) for count in range(min(len(warnings), 6), 0, -1)),
+        *((min(len(warnings), 1), count) for count in range(len(explanation), 1, -1)),
+        (0, 2),
+    ]:
+        above = top + _callout(warnings, shown)
+        below = [*explanation[: said - 1], explanation[-1]]
+        height = TEXT_HEIGHT - height_of([*above, *blocks.note(caption), *below])
+        if height >= _LEAST_MAP:
+            break
+    figure = blocks.figure("map", _map(material, max(height, _LEAST_MAP)), "", caption)
+    return [*above, *figure, *below, blocks.PAGE_BREAK]
 
 
 def _title(findings: Findings) -> list[Block]:
@@ -52,91 +54,92 @@ def _title(findings: Findings) -> list[Block]:
 
 
 def _verdict(findings: Findings) -> list[Block]:
-    detection = findings.detection
-    verdict = blocks.paragraph(wording.verdict(findings), 14.5, bold=True, after=5)
-    if not detection.testable:
-        return verdict
-    method = f"{labels.method_name(findings.method)}, at level {detection.alpha:g}"
-    return verdict + blocks.tiles(
-        [
-            ("p-value of the global test", wording.p_value(findings, findings.method), method),
-            ("Edges", f"{len(detection.edges):,}", error_rates.claim(detection).brief),
-            _size_tile(findings),
-            _average_tile(findings),
-        ]
-    )
+    colour = palette.ALERT if findings.verdict.kind == "in_doubt" else palette.INK
+    return [
+        *blocks.paragraph(wording.verdict(findings), 14.5, colour, bold=True, after=2),
+        *blocks.paragraph(wording.reason(findings), after=7),
+        *(blocks.tiles(key_figures(findings)) if wording.tests(findings) else []),
+    ]
 
 
-def _size_tile(findings: Findings) -> tuple[str, str, str]:
-    effects = findings.detection.edges["effect"].to_numpy()
-    label = "Median size of an edge"
-    if not len(effects):
-        label, effects = "Detectable effect", np.array([findings.detection.detectable_effect])
-    effects = effects[np.isfinite(effects)]
-    if not len(effects):
-        return label, labels.MISSING, ""
-    units = labels.effect_units(findings)
-    if findings.is_log:  # A fall and a rise of one size in logarithms differ in per cent.
-        units += f" ({labels.number(100 * np.median(np.abs(np.expm1(effects))))}%)"
-    return label, labels.number(np.median(np.abs(effects))), units
+def _warnings(findings: Findings) -> list[str]:
+    """The failed checks and the serious warnings that the verdict's reason has not given."""
+    verdict = findings.verdict
+    failed = [
+        f"{check.title}: {check.message}"
+        for check in verdict.failed
+        if check.message not in verdict.reason
+    ]
+    said = " ".join([verdict.reason, *failed])
+    return failed + [c.message for c in findings.caveats if c.serious and c.message not in said]
 
 
-def _average_tile(findings: Findings) -> tuple[str, str, str]:
-    detection, units = findings.detection, labels.effect_units(findings)
-    low, high = detection.ate_interval
-    if low <= 0 <= high:
-        units = f"{labels.shortened(units, 13)}; could be zero"
-    elif findings.is_log and np.isfinite(detection.ate):
-        units += f" ({labels.percent_change(detection.ate)})"
-    return "Average treatment effect", labels.number(detection.ate, signed=True), units
-
-
-def _warnings(findings: Findings, room: float) -> list[Block]:
-    """As many of the serious warnings as fit. The diagnostics list them all."""
-    serious = [caveat.message for caveat in findings.caveats if caveat.serious]
-    if not serious:
-        return []
+def _callout(warnings: list[str], shown: int) -> list[Block]:
+    more = f"{labels.count(len(warnings) - shown, 'serious warning')} did not fit here."
+    rest = [f"{more} See the checks and the diagnostics."] * (shown < len(warnings))
     title = "Read this before you use the result"
-    for shown in range(min(len(serious), 12), -1, -1):
-        more = f"{labels.count(len(serious) - shown, 'serious warning')} did not fit here."
-        rest = [f"{more} See Diagnostics."] if shown < len(serious) else []
-        parts = blocks.callout(title, serious[:shown] + rest)
-        if height_of(parts) <= room:
-            break
-    return parts
+    return blocks.callout(title, warnings[:shown] + rest) if warnings else []
 
 
 def _explanation(findings: Findings) -> list[Block]:
-    detection = findings.detection
-    others = any(not caveat.serious for caveat in findings.caveats)
-    caution = wording.CONFOUNDING
-    if findings.is_synthetic:
-        caution = "These data are synthetic, and say nothing about any real place. " + caution
-    if others:
+    """The most important first, but for the caution, which comes last and always."""
+    total = pattern.total(findings) or pairs.average_effect(findings)
+    if findings.verdict.leads == "footprints":
+        parts = [
+            ("The pattern", f"{total} {pattern.clearest(findings)}"),
+            ("The edges", pattern.samples(findings)),
+            ("How sure", wording.certainty(findings)),
+        ]
+    else:
+        lead = pattern.prediction(findings) * (findings.verdict.leads == "edges")
+        parts = [
+            ("The edges", f"{pairs.size(findings)} {lead}".strip()),
+            ("Ruled out", pairs.ruled_out(findings) * findings.rules_out),
+            ("How sure", wording.certainty(findings)),
+            ("In all", total),
+            ("Where from", pairs.source_doubt(findings)),
+        ]
+    caution = "These data are synthetic, and say nothing about any real place. "
+    caution = caution * findings.is_synthetic + wording.CONFOUNDING
+    if any(not caveat.serious for caveat in findings.caveats):
         caution += " Lesser warnings are under Diagnostics."
-    parts = [("How sure", wording.certainty(findings))]
-    if detection.testable:
-        parts.append(("Ruled out" if findings.rules_out else "How large", wording.size(findings)))
-        parts.append(("Where from", wording.source_doubt(findings)))
-        parts.append(("In all", wording.average_effect(findings)))
     parts.append(("Caution", caution))
     return [blocks.paragraph(text, label=label)[0] for label, text in parts if text]
 
 
+def _map(material: Material, height: float) -> Sheet:
+    if material.findings.verdict.leads == "footprints":
+        return maps.pattern_map(material, height)
+    if len(material.edges):
+        return maps.edge_map(material, height)
+    if material.findings.has_limit:
+        return maps.cell_map(material, "detectable_effect", "Detectable effect", height)
+    values, title, ceiling = maps.treatment_field(material)
+    return maps.value_map(material, values, title, height, ceiling=ceiling)
+
+
 def _caption(material: Material) -> str:
     findings, found = material.findings, len(material.edges)
-    meaning = "Effects are treated minus untreated"
+    shaded = f"Each {findings.places.noun} is shaded by"
+    meaning = f"Effects are {labels.contrast(findings)}"
     meaning += ", in natural logarithms: 0.1 is about 10%." if findings.is_log else "."
+    if findings.verdict.leads == "footprints":
+        arrows = f"The arrows are the strongest {maps.SAMPLES} edges. " * (found > maps.SAMPLES)
+        return (
+            f"{shaded} the sum of its footprint: the change in its outcome that goes with all the "
+            f"others' treatment. Red is higher and blue lower. {arrows}{meaning}"
+        )
     if not found and findings.has_limit:
         return (
-            "There are no edges to draw. Each cell is shaded by the effect on it that would have "
-            f"been found 4 times in 5; the search was keenest where it is pale. {meaning}"
+            f"There are no edges to draw. {shaded} the effect on it that would have been found 4 "
+            f"times in 5; the search was keenest where it is pale. {meaning}"
         )
     if not found:
-        return "There are no edges to draw. Each cell is shaded by how often it is treated."
+        what = "how much its treatment varies" if findings.is_amount else "how often it is treated"
+        return f"There are no edges to draw. {shaded} {what}."
     caption = (
-        "An edge runs from a source cell to a target cell whose outcome the source's treatment "
-        f"changes: red raises it and blue lowers it. Arrows bend only to stay apart. {meaning}"
+        "An edge runs from a source to a target whose outcome goes with the source's treatment: "
+        f"red for higher and blue for lower. Arrows bend only to stay apart. {meaning}"
     )
     if found > arrow_count(material):
         caption += f" The strongest {arrow_count(material)} edges are arrows."

@@ -25,6 +25,8 @@ def page(material: Material) -> list[Block]:
         shown.append(("direct_effect", "Direct effect", caption))
     if has_edges:
         caption = f"A {noun}'s direct effect, if it has one, plus the edges that leave it."
+        if material.findings.verdict.leads == "footprints":
+            caption += " It leaves out the broad pattern, which here predicts better."
         shown.append(("influence", "Total influence", caption))
     ranked, budget = _budget(material)
     for name, title, caption in shown:
@@ -52,6 +54,8 @@ def _budget(material: Material) -> tuple[list[int], str]:
     noun, clear = findings.places.noun, np.flatnonzero(material.cells("stands_out"))
     if not findings.detection.testable:
         return [], f"No {noun} is ranked for a budget, since interference could not be tested."
+    if findings.verdict.kind == "in_doubt":
+        return [], f"No {noun} is ranked for a budget, since the result is in doubt."
     if not clear.size:
         return [], f"No {noun}'s influence stands out from noise, so none is ranked for a budget."
     ranked = clear[np.argsort(material.cells("influence_rank")[clear], kind="stable")][:_RANKED]

@@ -32,6 +32,10 @@ def page(material: Material) -> list[Block]:
     )
     if (listed["source_set_size"] > 1).any():
         caption += f" Rings mark source sets of up to {maps.LARGEST_MARKED_SET}."
+    if findings.verdict.kind == "in_doubt":
+        caption += " The result is in doubt, so any of them may be false."
+    elif findings.verdict.leads == "footprints":
+        caption += " They are samples of a broad pattern, and other years may give others."
     note = " ".join(filter(None, [*notes, REGISTRY[findings.method].caution]))
     aligns = "rll".ljust(len(header), "r")
     return [
@@ -83,3 +87,8 @@ def _doubts(findings: Findings, edges: pd.DataFrame) -> Iterator[Column]:
         chances = ["> 99%" if p > 0.99 else labels.share(p) for p in edges["source_probability"]]
         note = f"Right source is the chance that a real edge starts at the very {noun} named."
         yield "Right\nsource", chances, note
+    if "found_again" in edges and edges["found_again"].notna().any():
+        note = (
+            "Found again is the share of refits, each without a part of the period, that keep it."
+        )
+        yield "Found\nagain", list(map(labels.share, edges["found_again"])), note

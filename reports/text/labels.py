@@ -51,6 +51,10 @@ def probability(value: float) -> str:
     return "< 0.0001" if value < 1e-4 else f"{value:.{4 if value < 0.00095 else 3}f}"
 
 
+def p_is(value: float) -> str:
+    return f"p = {probability(value)}".replace("= <", "<")
+
+
 def percent(share: float) -> str:
     return f"{100 * share:.3g}%" if math.isfinite(share) else MISSING
 
@@ -165,6 +169,12 @@ def effect(findings: Findings, value: float, *, signed: bool = True) -> str:
 def change(findings: Findings, value: float, *, signed: bool = True) -> str:
     """The same, for a sentence that has already said how much more of an amount."""
     return _stated(findings, value, change_units(findings), signed)
+
+
+def with_interval(findings: Findings, ends: tuple[float, float]) -> str:
+    """To follow an effect in a sentence."""
+    span, level = interval(*ends), percent(1 - findings.detection.alpha)
+    return "" if span == MISSING else f" ({level} interval {span} {change_units(findings)})"
 
 
 def _stated(findings: Findings, value: float, units: str, signed: bool) -> str:

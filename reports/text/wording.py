@@ -1,64 +1,56 @@
-"""The findings in plain sentences, shared by the terminal, the UI and the report."""
-
-import numpy as np
+"""The one answer of a study, shared by the terminal, the UI, the layers and the report."""
 
 from reports.findings import Findings
-from reports.text import error_rates, labels
+from reports.text import error_rates, labels, pairs, pattern
 from sid_core.methods import REGISTRY
 
 CONFOUNDING = (
-    "Weather that drives both the treatment and the outcome can still confound: a front that "
-    "brings wind to one cell and dust to another looks like an edge. "
-    "The tests guard against chance, not against such a common cause."
+    "These are associations, and the error rates count only what arises by chance. Weather that "
+    "drives both the treatment and the outcome can still confound: a front that brings wind to one "
+    "place and dust to another looks like interference."
 )
 INDEPENDENT_NOISE = "independent noise, which weather seldom gives"
-_SURE_SOURCE = 0.9
 
 
 def headline(findings: Findings) -> list[str]:
-    """A few lines of plain text. The warnings are not among them."""
-    lines = [f"{verdict(findings)} ({_test_summary(findings)})."]
-    if findings.detection.testable:
-        if len(findings.detection.edges):
-            lines.append(_strongest(findings))
-        elif findings.rules_out:
-            lines.append(_detectable(findings))
-        lines.append(average_effect(findings))
-        lines.append(placebo(findings))
+    """A few lines of plain text: the verdict, its reason, and the description that leads."""
+    detection, leads = findings.detection, findings.verdict.leads
+    lines = [f"{verdict(findings)} ({_test_summary(findings)}).", reason(findings)]
+    if leads == "footprints":
+        lines += [pattern.total(findings), pattern.clearest(findings), pattern.samples(findings)]
+    elif leads == "edges":
+        lines += [pairs.strongest(findings), error_rates.claim(detection).sentence]
+        lines.append(pattern.total(findings) or pairs.average_effect(findings))
     else:
-        lines.append(_untested(findings))
+        lines += [pairs.detectable(findings)] * findings.rules_out
+        lines.append(pattern.total(findings) or pairs.average_effect(findings))
     if findings.is_synthetic:
         lines.append("The data are synthetic.")
     return [line for line in lines if line]
 
 
-def _untested(findings: Findings) -> str:
-    why = "no cell could be tested, for the reason that the warning gives."
-    if findings.has_caveat("too_few_steps"):
-        why = (
-            "with so few data the test could not have found any. Use a longer period, or a "
-            "threshold that more steps pass."
-        )
-    return f"This is no evidence that interference is absent: {why}"
-
-
 def verdict(findings: Findings) -> str:
-    detection = findings.detection
-    if not detection.testable:
-        if findings.has_caveat("too_few_steps"):
-            return "The data are too few to test for interference"
-        return "Interference could not be tested"
-    if len(detection.edges):
-        edges = detection.edges
-        doubt = ", but in doubt" if findings.has_caveat(f"placebo_{findings.method}") else ""
-        return (
-            f"Interference found{doubt}: {labels.count(len(edges), 'edge')} from "
-            f"{labels.count(edges['source'].nunique(), 'source')} to "
-            f"{labels.count(edges['target'].nunique(), 'target')}"
-        )
-    if findings.rules_out:
-        return "No interference found"
-    return "Signs of interference, but no single edge is clear"
+    kind, leads = findings.verdict.kind, findings.verdict.leads
+    what = ""
+    if leads:
+        what = f": {pairs.counted(findings) if leads == 'edges' else pattern.named(findings)}"
+    if kind == "untestable" and findings.has_caveat("too_few_steps"):
+        return "The data are too few to test for interference"
+    return {
+        "found": f"Interference found{what}",
+        "in_doubt": f"An association, but interference is in doubt{what}",
+        "no_clear_edge": "Signs of interference, but no single edge is clear",
+        "none": "No interference found",
+        "untestable": "Interference could not be tested",
+    }[kind]
+
+
+def reason(findings: Findings) -> str:
+    text = findings.verdict.reason
+    if findings.verdict.kind == "untestable" and findings.has_caveat("too_few_steps"):
+        text += " Use a longer period"
+        text += "." if findings.is_amount else ", or a threshold that more steps pass."
+    return text
 
 
 def question(findings: Findings) -> str:
@@ -73,46 +65,29 @@ def p_value(findings: Findings, method: str) -> str:
     return labels.probability(detection.p_value) if detection.testable else "not testable"
 
 
+def tests(findings: Findings) -> dict[str, float]:
+    """The p-value of each test that ran, by name."""
+    both = {"single pairs": findings.detection, "the pooled pattern": findings.reach}
+    return {name: test.p_value for name, test in both.items() if test and test.testable}
+
+
 def certainty(findings: Findings) -> str:
-    detection = findings.detection
-    if not detection.testable:
-        return _untested(findings)
-    draws = len(detection.null_maxima)
-    reached = int(np.count_nonzero(detection.null_maxima >= detection.statistic))
+    detection, verdict, ran = findings.detection, findings.verdict, tests(findings)
+    if not ran:
+        return ""
+    each = " and ".join(f"{labels.p_is(value)} for {name}" for name, value in ran.items())
+    text = f"Against chance, {each}"
+    if len(ran) > 1:
+        text += f"; allowing for two tests, {labels.p_is(verdict.p_value)}"
     sentences = [
-        f"Of {draws:,} random draws with no interference, {f'{reached:,}' if reached else 'none'} "
-        f"gave a signal as strong as the data's (p = {p_value(findings, findings.method)}"
-        f"{'' if reached else ', the smallest that so many draws allow'})."
+        f"{text}. With no link at all, {labels.percent(verdict.alpha)} of such studies would find "
+        "one by chance."
     ]
     if len(detection.edges):
         sentences.append(error_rates.claim(detection).sentence)
-    elif not findings.rules_out:
-        sentences.append("So some cell probably affects another, but the data do not say which.")
     if REGISTRY[findings.method].assumes_independent_noise:
         sentences.append(f"The method assumes {INDEPENDENT_NOISE}.")
-    return " ".join(filter(None, [*sentences, placebo(findings), _dissent(findings)]))
-
-
-def source_doubt(findings: Findings) -> str:
-    """How well the edges' sources are pinned down, where some are not."""
-    edges = findings.detection.edges
-    sizes = edges["source_set"].map(len)
-    open_sizes = sizes[sizes > 1]
-    if open_sizes.empty:
-        return ""
-    which = "this edge" if len(sizes) == 1 else "every edge"
-    if len(open_sizes) < len(sizes):
-        which = f"{len(open_sizes):,} of the {len(sizes):,} edges"
-    # Without a probability, a set holds only the cells that have the very same treatment.
-    right = edges["source_probability"].dropna()
-    text = (
-        f"For {which} the data leave a choice of source cells "
-        f"({'typically ' * (len(open_sizes) > 1)}{open_sizes.quantile(0.5, 'higher'):,}), and the "
-        f"arrow starts at the {'likeliest' if len(right) else 'nearest'}."
-    )
-    if len(right) > 1 and right.mean() < _SURE_SOURCE:
-        text += f" About {1 - right.mean():.0%} of the arrows may start at the wrong cell."
-    return text
+    return " ".join(filter(None, [*sentences, _dissent(findings)]))
 
 
 def _dissent(findings: Findings) -> str:
@@ -131,16 +106,6 @@ def _dissent(findings: Findings) -> str:
     return f"{' and '.join(others)}{'' if is_plain else why}."
 
 
-def placebo(findings: Findings) -> str:
-    alarms, runs = placebo_alarms(findings, findings.method)
-    if not runs:
-        return ""
-    return (
-        f"With the treatment moved in time, so that no link is real, the method raised the "
-        f"alarm in {alarms} of {labels.count(runs, 'placebo run')}."
-    )
-
-
 def placebo_alarms(findings: Findings, method: str) -> tuple[int, int]:
     """The alarms, and the runs. Methods that share a global test share its placebo."""
     if findings.placebo is None or findings.placebo.runs.empty:
@@ -152,80 +117,10 @@ def placebo_alarms(findings: Findings, method: str) -> tuple[int, int]:
     return int(own["alarm"].sum()), len(own)
 
 
-def size(findings: Findings) -> str:
-    """How large the edges are, or with none, how large an edge would have had to be."""
-    effects = findings.detection.edges["effect"]
-    if effects.empty:
-        return ruled_out(findings)
-    if len(effects) == 1:
-        return _strongest(findings)
-    raising, lowering = int((effects > 0).sum()), int((effects < 0).sum())
-    if raising and lowering:
-        signs = f"Of the edges, {raising:,} raise the outcome and {lowering:,} lower it."
-    else:
-        signs = f"Every edge {'raises' if raising else 'lowers'} the outcome."
-    return f"{signs} {_strongest(findings)}"
-
-
-def ruled_out(findings: Findings) -> str:
-    detection = findings.detection
-    if not findings.rules_out:
-        return "No single edge was measured. As the global test rejects, no size is ruled out."
-    if not findings.has_limit:
-        return _detectable(findings)
-    share = ""
-    spread = float(detection.units["noise"].median())
-    if spread > 0:
-        share = f" That is {detection.detectable_effect / spread:.2g} times a cell's noise level."
-    return (
-        f"{_detectable(findings)}{share} Single sources that strong are therefore unlikely. "
-        "Weaker ones, many weak ones acting together, and rarely treated ones are not ruled out."
-    )
-
-
-def average_effect(findings: Findings) -> str:
-    detection = findings.detection
-    if not np.isfinite(detection.ate):
-        return ""
-    span, units = labels.interval(*detection.ate_interval), labels.effect_units(findings)
-    level = labels.percent(1 - detection.alpha)
-    return (
-        f"Treating every cell rather than none changes the average cell's outcome by "
-        f"{labels.effect(findings, detection.ate)}"
-        + ("." if span == labels.MISSING else f"; {level} interval {span} {units}.")
-    )
-
-
 def _test_summary(findings: Findings) -> str:
-    detection = findings.detection
-    test = f"p = {p_value(findings, findings.method)}, " if detection.testable else ""
-    cells, steps = labels.count(detection.n_units, "cell"), labels.count(detection.n_steps, "step")
-    return f"{test}method {findings.method}, {cells}, {steps}"
-
-
-def _strongest(findings: Findings) -> str:
-    edges = findings.detection.edges
-    at = int(np.argmax(np.nan_to_num(edges["effect"].abs().to_numpy())))
-    source, target = int(edges["source"].iloc[at]), int(edges["target"].iloc[at])
-    distance = findings.places.geodesics(np.array([source]), np.array([target]))[0][0]
-    right = float(edges["source_probability"].iloc[at])
-    doubt = f" The chance that it starts at that cell is {right:.0%}." * (right < _SURE_SOURCE)
-    return (
-        f"The {'strongest ' if len(edges) > 1 else ''}edge runs {labels.number(distance)} km from "
-        f"{labels.place_of(findings, source)} to {labels.place_of(findings, target)}, and changes "
-        f"{labels.shortened(labels.outcome_name(findings))} there by "
-        f"{labels.effect(findings, float(edges['effect'].iloc[at]))}.{doubt}"
-    )
-
-
-def _detectable(findings: Findings) -> str:
-    smallest = findings.detection.detectable_effect
-    if not np.isfinite(smallest):
-        return "In a typical cell, the data rule out no size of effect."
-    limit = findings.max_distance_km
-    return (
-        f"A source {f'within {limit:,g} km ' if limit else ''}that changed a typical cell's "
-        f"{labels.shortened(labels.outcome_name(findings))} by "
-        f"{labels.effect(findings, smallest, signed=False)} or more would have been found 4 "
-        "times in 5."
-    )
+    detection, verdict, ran = findings.detection, findings.verdict, len(tests(findings))
+    test = f"{labels.p_is(verdict.p_value)}{' from both tests' * (ran > 1)}, "
+    test += f"at level {verdict.alpha:g}; "
+    units = labels.count(detection.n_units, "target" if findings.places.ids is not None else "cell")
+    steps = labels.count(detection.n_steps, "step")
+    return f"{test * bool(ran)}method {findings.method}, {units}, {steps}"

@@ -1,0 +1,75 @@
+"""The broad pattern, pooled over all pairs, in the sentences of the answer."""
+
+import numpy as np
+
+from reports.findings import Findings
+from reports.text import labels
+
+_FROM = "from "
+_POINTS = {"N": "north", "E": "east", "S": "south", "W": "west"}
+
+
+def named(findings: Findings) -> str:
+    km = findings.reach.extent_km if findings.reach else np.nan
+    return "a broad pattern" + f", seen as far as {labels.short_number(km)} km" * np.isfinite(km)
+
+
+def total(findings: Findings) -> str:
+    """What an average target receives from all the others."""
+    reach = findings.reach
+    if reach is None or not reach.testable or not np.isfinite(reach.total):
+        return ""
+    limit = findings.max_distance_km
+    others = f"all the other {findings.places.noun}s" + (f" within {limit:,g} km" if limit else "")
+    return (
+        f"Pooled over the pairs, {labels.cause(findings)} in {others} {labels.link(findings)} a "
+        f"change of {labels.change(findings, reach.total)} in "
+        f"{labels.shortened(labels.outcome_name(findings))} at an average target"
+        f"{labels.with_interval(findings, reach.total_interval)}."
+    )
+
+
+def clearest(findings: Findings) -> str:
+    """The band and direction whose interval is farthest from zero, if any leaves it out."""
+    if findings.reach is None:
+        return ""
+    table = findings.reach.over_lags
+    clear = table[table["effect_low"] * table["effect_high"] > 0]
+    by_compass = clear["direction"].str.startswith(_FROM)
+    clear = clear[by_compass if by_compass.any() else clear["direction"] == "all"]
+    if clear.empty:
+        return "No one distance or direction is clear by itself."
+    row = clear.loc[(clear["effect"] / clear["std_error"]).abs().idxmax()]
+    where = "away"
+    if by_compass.any():
+        where = "to the " + "-".join(_POINTS[point] for point in row["direction"][len(_FROM) :])
+    band = " to ".join(map(labels.short_number, (row["from_km"], row["to_km"])))
+    return (
+        f"It is clearest for sources {band} km {where}: {labels.cause(findings)} at one of them "
+        f"goes with {labels.change(findings, row['effect'])} at the target."
+    )
+
+
+def samples(findings: Findings) -> str:
+    """What the edges are, when the footprints lead."""
+    count = len(findings.detection.edges)
+    if not count:
+        return "No single pair is clear enough for an arrow."
+    text = f"The {count:,} arrows are samples of this broad pattern, not separate links."
+    text = "The one arrow is a sample of this broad pattern." if count == 1 else text
+    return f"{text} {prediction(findings)}".rstrip()
+
+
+def prediction(findings: Findings) -> str:
+    """Why one description leads."""
+    skill = findings.checks.skill if findings.checks else None
+    if skill is None or not np.isfinite(skill.footprints):
+        return ""
+    footprints, edges = (
+        labels.short_number(float(f"{100 * share:.2g}")) + "%" if share >= 5e-5 else "nothing"
+        for share in (skill.footprints, skill.edges)
+    )
+    return (
+        f"Of the unexplained variation in held-out time, smooth footprints predict {footprints} "
+        f"and the edges {edges}."
+    )
