@@ -35,6 +35,16 @@ def windows(places: Places, groups: list[list[int]], least: int = 0) -> list[Bou
     return [(x, y, x + size[0], y + size[1]) for x, y in corners]
 
 
+def window_on(places: Places, values: np.ndarray) -> Bounds:
+    """The whole map, unless the places that have a value lie in a corner of it."""
+    whole, known = shapes.bounds(places), np.flatnonzero(np.isfinite(values)).tolist()
+    if isinstance(places, Lattice) or not known:
+        return whole
+    (part,) = windows(places, [known])
+    across, up = (np.subtract(part[2:], part[:2]) / np.subtract(whole[2:], whole[:2])).tolist()
+    return part if max(across, up) < 0.5 else whole
+
+
 def single_map(
     material: Material, keys: list[Key], height: float, window: Bounds | None = None
 ) -> MapFrame:

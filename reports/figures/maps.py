@@ -8,7 +8,7 @@ from reports import palette
 from reports.figures import keys
 from reports.figures.arrows import MOST_LINES, Weights, arrow_count, draw_edges
 from reports.figures.badges import name_places, number_arrows, number_cells
-from reports.figures.layout import single_map, small_maps, windows
+from reports.figures.layout import single_map, small_maps, window_on, windows
 from reports.figures.material import Material
 from reports.figures.sheet import Sheet
 from reports.text import labels
@@ -108,9 +108,8 @@ def value_map(
     classes = (
         palette.rising_classes(values, ceiling) if ceiling else palette.centred_classes(values)
     )
-    frame = single_map(
-        material, [_colour_key(material, title, values, classes), keys.scale_key()], height
-    )
+    legend = [_colour_key(material, title, values, classes), keys.scale_key()]
+    frame = single_map(material, legend, height, window_on(material.findings.places, values))
     frame.shade(values, classes)
     number_cells(frame, ranked)
     name_places(frame, [*ranked, *_notable(values)])
@@ -161,7 +160,8 @@ def data_maps(material: Material) -> Sheet:
         _colour_key(material, title, values, own)
         for (_, title, values), own in zip(fields, classes, strict=True)
     ]
-    frames = small_maps(material, [title for title, _, _ in fields], legend, 3, 125)
+    parts = [window_on(material.findings.places, values) for _, _, values in fields]
+    frames = small_maps(material, [title for title, _, _ in fields], legend, 3, 125, parts)
     for frame, (_, _, values), own in zip(frames, fields, classes, strict=True):
         frame.shade(values, own)
         frame.finish(labelled=False)

@@ -96,7 +96,7 @@ def average_effect(findings: Findings) -> str:
     everywhere = f"Treating every {noun} rather than none"
     if findings.is_amount:
         everywhere = f"In every {noun} at once, {labels.cause(findings)}"
-    own = ", its own treatment's part included" * detection.units["direct_effect"].notna().any()
+    own = ", its own treatment included" if detection.units["direct_effect"].notna().any() else ""
     return (
         f"{everywhere} goes with a change of {labels.change(findings, detection.ate)} at an "
         f"average target{own}{labels.with_interval(findings, detection.ate_interval)}."

@@ -11,7 +11,8 @@ _POINTS = {"N": "north", "E": "east", "S": "south", "W": "west"}
 
 def named(findings: Findings) -> str:
     km = findings.reach.extent_km if findings.reach else np.nan
-    return "a broad pattern" + f", seen as far as {labels.short_number(km)} km" * np.isfinite(km)
+    seen = f", seen as far as {labels.short_number(km)} km" if np.isfinite(km) else ""
+    return f"a broad pattern{seen}"
 
 
 def total(findings: Findings) -> str:
