@@ -14,7 +14,7 @@ from reports import palette
 from reports.figures.fills import cell_runs, cell_sides
 from reports.figures.graticule import graticule, spaced
 from reports.figures.material import Material
-from reports.figures.outlines import within
+from reports.figures.outlines import plainer, within
 from reports.figures.sheet import Box, Sheet, circles, polylines, rectangles
 from reports.gis import shapes
 from reports.gis.shapes import Bounds
@@ -137,7 +137,8 @@ class MapFrame:
             self.sheet.fill(self.box, palette.WATER, zorder=0)
             for rings, is_land in underlays.coasts.grounds:
                 colour = "white" if is_land else palette.WATER
-                self.lines(rings, "none", 0, facecolor=colour, zorder=0)
+                seen = plainer(shapely.get_parts(shapely.MultiLineString(rings)), self._detail)
+                self.lines(seen, "none", 0, facecolor=colour, zorder=0)
         if isinstance(self.places, Lattice):
             self._fill_cells(self.places, index, fills)
         else:

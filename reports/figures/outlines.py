@@ -33,11 +33,14 @@ def on_map(places: Places, geometries: np.ndarray, crs: CRS) -> list[np.ndarray]
 
 
 def within(lines: shapely.Geometry, bounds: shapes.Bounds, detail: float) -> list[np.ndarray]:
-    """The parts inside `bounds`, without bends or whole lines that are too small to see."""
-    inside = shapely.get_parts(shapely.clip_by_rect(lines, *bounds))
-    plain = shapely.simplify(inside, detail, preserve_topology=False)
+    return plainer(shapely.get_parts(shapely.clip_by_rect(lines, *bounds)), detail)
+
+
+def plainer(lines: np.ndarray, detail: float) -> list[np.ndarray]:
+    """Without the bends, and the whole lines, that are too small to see."""
+    plain = shapely.simplify(lines, detail, preserve_topology=False)
     points, owner = shapely.get_coordinates(
-        plain[shapely.length(plain) > 10 * detail], return_index=True
+        plain[shapely.length(plain) > 14 * detail], return_index=True
     )
     return np.split(points, np.flatnonzero(np.diff(owner)) + 1) if len(points) else []
 

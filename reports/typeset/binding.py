@@ -4,6 +4,7 @@ import io
 import json
 import re
 from collections.abc import Container, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
@@ -38,13 +39,18 @@ def bind(
 ) -> None:
     """`pictures` limits the figures that also get a PNG."""
     figures_dir.mkdir(parents=True, exist_ok=True)
-    _save(_compiler("report", blocks, title, footer), pdf_path)
-    for block in blocks:
-        if block["kind"] == "figure":
-            single, path = _compiler("figure", [block], title), figures_dir / block["name"]
-            _save(single, path.with_suffix(".pdf"))
-            if pictures is None or block["name"] in pictures:
-                single.compile(output=path.with_suffix(".png"), format="png", ppi=_PNG_DPI)
+
+    def single(block: Block) -> None:
+        compiler, path = _compiler("figure", [block], title), figures_dir / block["name"]
+        _save(compiler, path.with_suffix(".pdf"))
+        if pictures is None or block["name"] in pictures:
+            compiler.compile(output=path.with_suffix(".png"), format="png", ppi=_PNG_DPI)
+
+    # Typst works without Python's lock, so the whole and its parts are set side by side.
+    with ThreadPoolExecutor(2) as pool:
+        whole = pool.submit(_save, _compiler("report", blocks, title, footer), pdf_path)
+        list(pool.map(single, [block for block in blocks if block["kind"] == "figure"]))
+        whole.result()
 
 
 def height_of(blocks: Sequence[Block]) -> float:
