@@ -13,7 +13,7 @@ import pyogrio
 from reports.findings import Findings
 from reports.gis import qml, shapes
 from reports.gis.tables import edge_table, provenance_table, unit_table
-from reports.text import labels
+from reports.text import labels, wording
 from sid_core.methods import REGISTRY
 
 # Newer versions add nothing that is used here, and GDAL 3.6 warns when it opens them.
@@ -85,13 +85,15 @@ def write_csv(table: pd.DataFrame, path: Path | str) -> None:
 def _edge_layer(findings: Findings, method: str) -> Layer:
     table = edge_table(findings, method)
     is_main = method == findings.method
+    # The legend goes wherever the map does.
+    units = labels.effect_units(findings) + " (in doubt)" * (findings.verdict.kind == "in_doubt")
     return Layer(
         "edges" if is_main else f"edges_{method}",
         _described(findings, f"Lines from source to target, by the {method} method"),
         table,
         shapes.edge_lines(findings.places, table["source"].to_numpy(), table["target"].to_numpy()),
         shapes.line_type(findings.places),
-        qml.edge_style(table["effect"].to_numpy(), labels.effect_units(findings), shown=is_main),
+        qml.edge_style(table["effect"].to_numpy(), units, shown=is_main),
     )
 
 
@@ -115,13 +117,14 @@ def _source_set_layer(findings: Findings) -> Layer:
 
 def _unit_layer(findings: Findings) -> Layer:
     table, kind = unit_table(findings), shapes.unit_type(findings.places)
+    shaded = "received_total" if findings.verdict.leads == "footprints" else "interference_effect"
     return Layer(
         "units",
         _described(findings, f"The study's {findings.places.noun}s"),
         table,
         shapes.unit_shapes(findings.places),
         kind,
-        qml.unit_style(table, "interference_effect", labels.effect_units(findings), kind),
+        qml.unit_style(table, shaded, labels.effect_units(findings), kind),
     )
 
 
@@ -138,4 +141,7 @@ def _style_layer(layers: list[Layer]) -> Layer:
 def _described(findings: Findings, what: str) -> str:
     units = labels.effect_units(findings)
     synthetic = " The data are synthetic." if findings.is_synthetic else ""
-    return f"{what}. Effects are {labels.contrast(findings)}, in {units}.{synthetic}"
+    return (
+        f"{what}. Effects are {labels.contrast(findings)}, in {units}.{synthetic} The study's "
+        f"verdict: {wording.verdict(findings)}. {wording.reason(findings)}"
+    )

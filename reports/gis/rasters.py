@@ -10,18 +10,20 @@ from rasterio.transform import from_bounds
 
 from reports.findings import FORMAT_VERSION, Findings
 from reports.gis import shapes
+from reports.gis.tables import unit_table
 from reports.text import labels
 
-_MAPS = ("direct_effect", "interference_effect", "total_effect", "sent_effect", "influence")
+_MAPS = ["direct_effect", "interference_effect", "total_effect", "sent_effect", "influence"]
+_MAPS += ["detectable_effect", "received_total"]
 
 
 def write_maps(findings: Findings, folder: Path) -> None:
     """Nothing for scattered places, whose maps are the layer `units`."""
     if findings.places.kind != "lattice":
         return
-    for name in (*_MAPS, "detectable_effect"):
-        values = findings.detection.units[name].to_numpy(dtype=float, na_value=np.nan)
-        write_map(findings, folder / f"{name}.tif", values, [name], labels.effect_units(findings))
+    units = labels.effect_units(findings)
+    for name, values in unit_table(findings).filter(_MAPS).items():
+        write_map(findings, folder / f"{name}.tif", values.to_numpy(), [str(name)], units)
 
 
 def write_map(

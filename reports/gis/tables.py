@@ -74,6 +74,8 @@ def unit_table(findings: Findings) -> pd.DataFrame:
             table[f"{name}_percent"] = 100 * np.expm1(table[f"{name}_effect"])
     table["influence_se"] = units["influence_se"].astype(float)
     table["stands_out"] = units["stands_out"].astype(bool)
+    if findings.reach:
+        table["received_total"] = findings.reach.received
     return table
 
 
