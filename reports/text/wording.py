@@ -50,6 +50,8 @@ def reason(findings: Findings) -> str:
     if findings.verdict.kind == "untestable" and findings.has_caveat("too_few_steps"):
         text += " Use a longer period"
         text += "." if findings.is_amount else ", or a threshold that more steps pass."
+    elif findings.verdict.kind == "no_clear_edge":
+        text += " Many weak sources, or one rarely treated, can do that, so no size is ruled out."
     return text
 
 
@@ -79,14 +81,13 @@ def certainty(findings: Findings) -> str:
     text = f"Against chance, {each}"
     if len(ran) > 1:
         text += f"; allowing for two tests, {labels.p_is(verdict.p_value)}"
-    sentences = [
-        f"{text}. With no link at all, {labels.percent(verdict.alpha)} of such studies would find "
-        "one by chance."
-    ]
+    rate = labels.percent(verdict.alpha)
+    limit = f"With no link at all, {rate} of such studies would find one by chance."
+    if REGISTRY[findings.method].assumes_independent_noise:
+        limit = f"The method assumes {INDEPENDENT_NOISE}."
+    sentences = [f"{text}.", limit]
     if len(detection.edges):
         sentences.append(error_rates.claim(detection).sentence)
-    if REGISTRY[findings.method].assumes_independent_noise:
-        sentences.append(f"The method assumes {INDEPENDENT_NOISE}.")
     return " ".join(filter(None, [*sentences, _dissent(findings)]))
 
 

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 import sid_core
 from reports import palette
-from reports.text import labels, wording
+from reports.text import labels, pairs, wording
 from sid_core.results import Caveat
 from tests.reports import made_up
 
@@ -52,13 +52,13 @@ def test_an_outcome_that_restates_the_treatment_is_not_blamed_on_few_data():
 
 def test_a_rejection_without_edges_is_no_absence_and_rules_nothing_out():
     findings = made_up.findings(main={"p_value": 0.01})
-    text = " ".join([*wording.headline(findings), wording.size(findings)])
+    text = " ".join([*wording.headline(findings), pairs.size(findings)])
     assert text.startswith("Signs of interference")
     assert "no size is ruled out" in text and "would have been found" not in text
 
 
 def test_nothing_is_ruled_out_beyond_the_distance_searched():
-    assert "A source within 150 km that" in said(study={"detect": {"max_distance_km": 150.0}})
+    assert "A source within 150 km with" in said(study={"detect": {"max_distance_km": 150.0}})
 
 
 @pytest.mark.parametrize("method", ["robust", "birs", "stepdown"])
@@ -80,7 +80,7 @@ def test_an_unsure_source_is_not_stated_as_a_fact():
     unsure, sure = (3, 7, 9.0), (1, 8, 2.0)
     assert "starts at that cell is 50%" in said(edges=[unsure, sure])
     assert "The chance" not in said(edges=[sure])
-    assert "About 25% of the arrows" in wording.source_doubt(made_up.findings(edges=[unsure, sure]))
+    assert "About 25% of the arrows" in pairs.source_doubt(made_up.findings(edges=[unsure, sure]))
 
 
 def test_log_effects_are_also_in_per_cent():
