@@ -16,6 +16,7 @@ from tasks.export import export
 from tasks.fit import fit
 from tasks.ingest import ingest
 from tasks.publish import conclude, publish
+from tasks.reach import reach
 from tasks.render import render
 from tasks.runtime.cluster import open_cluster
 from tasks.runtime.job import Job, open_job
@@ -56,9 +57,10 @@ def study_flow(study: Path, out: Path | None = None, scheduler: str | None = Non
             matrix = stored(treatments(job, panel))
             model = stored(fit(job, matrix))
             detections = stored(detect(job, matrix, model))
+            spread = stored(reach(job, matrix)) if job.study.detect.reach else None
             check = stored(placebo(job, matrix)) if job.study.detect.placebo else None
         with job.folder.staging() as folder:
-            draft = export(job, folder, panel, matrix, model, detections, check)
+            draft = export(job, folder, panel, matrix, model, detections, check, spread)
             return publish(job, render(job, draft))
 
 

@@ -89,12 +89,13 @@ class Findings:
 
     @property
     def caveats(self) -> tuple[Caveat, ...]:
-        """The panel's, the main method's and the placebo's, each message once."""
+        """The panel's, the main method's, the reach's and the placebo's, each message once."""
         sentences = json.loads(self.panel.attrs.get("warnings") or "[]")
         by_message: dict[str, Caveat] = {}
         for caveat in (
             *(Caveat("inputs", sentence) for sentence in sentences),
             *self.detection.caveats,
+            *(self.reach.caveats if self.reach else ()),
             *(self.placebo.caveats if self.placebo else ()),
         ):
             if caveat.serious or caveat.message not in by_message:

@@ -5,6 +5,7 @@ from pathlib import Path
 from reports.findings import Findings
 from reports.gis.layers import write_edges_csv, write_geopackage
 from reports.gis.rasters import write_maps
+from reports.gis.reach import write_reach_csv
 from reports.text.wording import headline
 from tasks.outputs.changes import changes_since
 from tasks.outputs.results_store import results_dataset
@@ -26,10 +27,16 @@ class Draft:
     """
 
     def __init__(
-        self, folder: Path, panel: Stored, model: Stored, detections: Stored, placebo: Stored | None
+        self,
+        folder: Path,
+        panel: Stored,
+        model: Stored,
+        detections: Stored,
+        placebo: Stored | None,
+        reach: Stored | None,
     ) -> None:
         self.folder, self.panel, self.model = folder, panel, model
-        self.detections, self.placebo = detections, placebo
+        self.detections, self.placebo, self.reach = detections, placebo, reach
 
     def findings(self, job: Job) -> Findings:
         return Findings(
@@ -44,6 +51,7 @@ class Draft:
             created=job.created.isoformat(timespec="seconds"),
             boundaries=job.study.boundaries,
             backdrop=job.study.backdrop,
+            reach=codec.load(self.reach.path) if self.reach else None,
         )
 
 
@@ -56,17 +64,19 @@ def export(
     model: Stored,
     detections: Stored,
     placebo: Stored | None,
+    reach: Stored | None,
 ) -> Draft:
     announce("Exporting the layers")
     for leftover in list(folder.iterdir()):  # of an attempt that is being retried
         remove(leftover)
-    draft = Draft(folder, panel, model, detections, placebo)
+    draft = Draft(folder, panel, model, detections, placebo, reach)
     findings = draft.findings(job)
     copy_folder(panel.path, folder / "panel.zarr")
     results = results_dataset(findings, codec.load(matrix.path, "distance_order"))
     write_store(results, folder / "results.zarr")
     write_geopackage(findings, folder / "interference.gpkg")
     write_edges_csv(findings, folder / "edges.csv")
+    write_reach_csv(findings, folder / "reach.csv")
     write_maps(findings, folder / "maps")
     previous = job.folder.newest()
     changes = changes_since(previous.path, results) if previous else None

@@ -85,6 +85,11 @@ class Reach(Warned):
     def found(self) -> bool:
         return self.p_value <= self.alpha
 
+    def most_affected(self) -> np.ndarray:
+        """The tested targets' unit ids, by the size of what they receive, the largest first."""
+        order = np.argsort(-np.abs(self.received), kind="stable")
+        return order[np.isfinite(self.received[order])]
+
     def footprint(self, target: int) -> np.ndarray:
         """(p,): each unit's effect on this target, summed over the lags.
 

@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from tasks.storage.files import FORMAT_VERSION, check_format
 
 if TYPE_CHECKING:
     from reports.findings import Findings
+    from sid_core.spread.result import Reach
 
 _ANSWER = (
     "p_value",
@@ -27,6 +29,7 @@ _ANSWER = (
     "ate_no_interference",
     "detectable_effect",
 )
+_REACH = ("p_value", "testable", "total", "total_interval", "extent_km", "n_units", "n_periods")
 
 
 def write_summary(
@@ -52,6 +55,7 @@ def write_summary(
             name: {**_answer(detection), "warnings": detection.warnings}
             for name, detection in findings.detections.items()
         },
+        "reach": findings.reach and _reach(findings.reach),
         "placebo": findings.placebo
         and {"rates": findings.placebo.rates, "runs": findings.placebo.runs.to_dict("records")},
         "diagnostics": main.diagnostics,
@@ -80,6 +84,16 @@ def strict(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _reach(reach: "Reach") -> dict[str, Any]:
+    bands = reach.over_lags[reach.over_lags["direction"] == "all"].drop(columns="direction")
+    return {
+        **{name: getattr(reach, name) for name in _REACH},
+        "wind": reach.wind and asdict(reach.wind),
+        "bands": bands.to_dict("records"),
+        "warnings": reach.warnings,
+    }
 
 
 def _answer(detection: Detection) -> dict[str, Any]:

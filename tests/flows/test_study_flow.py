@@ -20,10 +20,14 @@ import xarray as xr
 
 import catalogs
 from benchmarks import kills
+from catalogs.panel.arrays import panel_arrays
 from flows.server import flush
 from flows.study import study_flow
 from sid_core import InputError
+from sid_core.data.preparation import prepare
 from sid_core.settings import Settings
+from sid_core.space import Places
+from sid_core.spread.measure import measure_reach
 from tasks import export, ingest, render
 from tasks.runtime import cluster, versions
 from tasks.storage.cache import Cache
@@ -126,7 +130,7 @@ def test_the_stores_and_the_summary_agree_with_the_inputs_and_the_layers(first):
 
 
 def test_the_server_has_the_real_graph_and_the_artifacts(api, first):
-    runs = task_runs(api, first[1], 8)
+    runs = task_runs(api, first[1], 9)
     names = {run["id"]: run["name"].split()[0] for run in runs}
     graph = {
         names[run["id"]]: {names[i["id"]] for inputs in run["task_inputs"].values() for i in inputs}
@@ -138,7 +142,8 @@ def test_the_server_has_the_real_graph_and_the_artifacts(api, first):
         "fit": {"build"},
         "detect": {"build", "fit"},
         "check": {"build"},
-        "export": {"ingest", "build", "fit", "detect", "check"},
+        "measure": {"build"},
+        "export": {"ingest", "build", "fit", "detect", "measure", "check"},
         "render": {"export"},
         "publish": {"render"},
     }
@@ -149,7 +154,7 @@ def test_the_server_has_the_real_graph_and_the_artifacts(api, first):
     assert json.loads(data["table"])[0]["source"] == 8
     assert data["image"].startswith("data:image/png;base64,")
     assert len(data["image"]) < 500_000
-    assert [a["data"] for a in artifacts if a["type"] == "progress"] == [100] * 5
+    assert [a["data"] for a in artifacts if a["type"] == "progress"] == [100] * 6
 
 
 def test_warnings_reach_the_log(api, desk):
@@ -170,14 +175,14 @@ def test_warnings_reach_the_log(api, desk):
 def test_each_change_redoes_only_what_depends_on_it(api, desk):
     assert desk.run()["placebo"] is None
     assert (desk.stages, len(desk.read)) == (
-        {"pieces", "panel", "treatments", "model", "detections"},
+        {"pieces", "panel", "treatments", "model", "detections", "reach"},
         5,
     )
 
     assert desk.run({"alpha": 0.01})["alpha"] == 0.01
-    assert desk.stages == {"detections"}
+    assert desk.stages == {"detections", "reach"}
     (newest,) = servers.query(api, "flow_runs", sort="START_TIME_DESC", limit=1)
-    cached = [run for run in task_runs(api, newest["id"], 7) if run["state_name"] == "Cached"]
+    cached = [run for run in task_runs(api, newest["id"], 8) if run["state_name"] == "Cached"]
     assert sorted(run["name"].split()[0] for run in cached) == ["build", "fit", "ingest"]
     assert all(run["task_inputs"]["matrix"] for run in cached if run["name"].startswith("fit"))
 
@@ -185,11 +190,26 @@ def test_each_change_redoes_only_what_depends_on_it(api, desk):
     studies.write_month(desk.folder, 2, source=(110.5, 35.0))
     desk.run({"alpha": 0.01})
     assert (desk.stages, len(desk.read)) == (
-        {"pieces", "panel", "treatments", "model", "detections"},
+        {"pieces", "panel", "treatments", "model", "detections", "reach"},
         1,
     )
     assert desk.edges() != before
     assert len(desk.runs()) == 3
+
+
+def test_the_reach_is_that_of_the_arrays_and_can_be_turned_off(desk):
+    summary, latest = desk.run(), desk.latest
+    panel = catalogs.load_panel(desk.folder / "study.yaml")
+    arrays = panel_arrays(panel) | {"places": Places.of(panel)}
+    spread = measure_reach(prepare(**arrays, lags=(1,), outcome_lag=1), Settings(draws=200))
+    assert summary["reach"]["p_value"] == spread.p_value
+    assert summary["reach"]["total_interval"] == list(spread.total_interval)
+    profile = pd.read_csv(latest / "reach.csv").drop(columns="effect_units")
+    pd.testing.assert_frame_equal(profile, spread.profile)
+
+    assert desk.run({"reach": False})["reach"] is None
+    assert desk.stages == set()
+    assert not (latest / "reach.csv").exists()
 
 
 def test_new_code_redoes_its_stages(desk, monkeypatch):
@@ -204,7 +224,7 @@ def test_new_code_redoes_its_stages(desk, monkeypatch):
         versions, "source_hash", lambda p: source_hash(p) + "new" * (p == "sid_core")
     )
     desk.run()
-    assert desk.stages == {"treatments", "model", "detections"}
+    assert desk.stages == {"treatments", "model", "detections", "reach"}
 
 
 def test_nothing_new_adds_no_run(desk):
@@ -227,7 +247,7 @@ def test_damaged_caches_and_results_are_rebuilt(desk):
             path.write_bytes(path.read_bytes()[:-1] + b"?")
     (desk.latest / "edges.csv").write_text("")
     desk.run()
-    assert (len(desk.stages), len(desk.read), desk.edges()) == (5, 5, edges)
+    assert (len(desk.stages), len(desk.read), desk.edges()) == (6, 5, edges)
 
 
 def test_a_rolling_period_reads_new_files_reports_changes_and_stays_bounded(desk):
@@ -327,7 +347,7 @@ def test_a_half_downloaded_file_is_named_and_loses_nothing(desk):
 
 
 def test_a_cluster_gives_the_local_edges_though_a_worker_is_killed(desk, monkeypatch):
-    desk.run()
+    spread = desk.run()["reach"]
     local = desk.edges()
     shutil.rmtree(desk.out)
     mapped, cluster_map = [], cluster.Cluster.map
@@ -345,7 +365,7 @@ def test_a_cluster_gives_the_local_edges_though_a_worker_is_killed(desk, monkeyp
         address = client.scheduler.address
         with monkeypatch.context() as patch:
             patch.setattr(cluster.Cluster, "map", map_and_kill)
-            desk.run(scheduler=address)
+            assert desk.run(scheduler=address)["reach"] == spread
         assert desk.edges() == local
         assert mapped[0] == 5
         assert len(mapped) > 2
