@@ -3,42 +3,41 @@
 The child watches its standard input, a pipe that the system closes when the parent is gone.
 """
 
-import logging
 import os
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-
-from tasks.runtime.terminal import TERMINAL
+from typing import IO
 
 
 @contextmanager
-def child_process(module: str, *arguments: str) -> Iterator[subprocess.Popen[bytes]]:
+def child_process(
+    module: str,
+    *arguments: str,
+    env: Mapping[str, str] | None = None,
+    errors: IO[bytes] | int = subprocess.DEVNULL,
+) -> Iterator[subprocess.Popen[bytes]]:
     """Run a module that calls `end_with_parent`, for at most as long as this context."""
     with subprocess.Popen(
         # -P keeps the working folder, which may have its own flows/, off the import path.
         [sys.executable, "-P", "-m", module, *arguments],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
-        stderr=None if TERMINAL.isEnabledFor(logging.DEBUG) else subprocess.DEVNULL,
+        stderr=errors,
+        env=env,
         start_new_session=True,  # On Ctrl-C a server must outlast the run that reports to it.
     ) as process:
         try:
             yield process
         finally:
-            stop(process)
-
-
-def stop(process: subprocess.Popen[bytes]) -> None:
-    assert process.stdin is not None
-    process.stdin.close()
-    try:
-        process.wait(timeout=10)
-    except subprocess.TimeoutExpired:
-        process.kill()
-        process.wait()
+            assert process.stdin is not None
+            process.stdin.close()
+            try:
+                process.wait(timeout=10)
+            except subprocess.TimeoutExpired:
+                process.kill()
 
 
 def end_with_parent(tidy: Callable[[], None] = lambda: None) -> None:

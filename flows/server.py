@@ -1,18 +1,12 @@
 """Reach the user's Prefect server, or start one that lasts as long as the command."""
 
 import os
-import subprocess
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Any
 
-from flows.processes import child_process, stop
-
-_STARTUP_SECONDS = 600
-
-
-class ServerError(RuntimeError):
-    """Prefect's server did not start, or cannot be reached."""
+from flows.own_server import OwnServer, ServerError
 
 
 class Session:
@@ -20,36 +14,38 @@ class Session:
 
     def __init__(self, stack: ExitStack, folder: Path | None, port: int) -> None:
         self._stack = stack
-        self._process: subprocess.Popen[bytes] | None = None
+        self.own: OwnServer | None = None
         # Only Prefect can tell whether a profile names a server, and importing it takes seconds.
-        # So ours starts now, and is stopped if it proves needless.
-        if not os.environ.get("PREFECT_API_URL"):
-            arguments = [f"--port={port}", *([f"--folder={folder}"] if folder else [])]
-            self._process = stack.enter_context(child_process("flows.server_process", *arguments))
-        self.is_ours = False
+        # So a throwaway server starts now, and is stopped if it proves needless.
+        if not os.environ.get("PREFECT_API_URL") and not (folder and _configured_address()):
+            self.own = OwnServer(folder, port)
+            stack.callback(self.own.stop)
 
     def connect(self) -> None:
         """Wait for the server, and point Prefect at it until the session ends."""
-        from prefect.settings import (
-            PREFECT_API_URL,
-            PREFECT_UI_URL,
-            get_current_settings,
-            temporary_settings,
-        )
+        from prefect.settings import temporary_settings
 
-        configured = get_current_settings().api.url
-        if configured or self._process is None:
-            if self._process is not None:
-                stop(self._process)
-            _check_reachable(str(configured))
+        if (configured := _configured_address()) or self.own is None:
+            if self.own is not None:
+                self.own.stop()
+                self.own = None
+            _check_usable(str(configured))
             return
-        address = _wait_until_ready(self._process)
-        self.is_ours = True
+        address = self.own.address()
         bypassed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
         os.environ["no_proxy"] = f"{bypassed},127.0.0.1" if bypassed else "127.0.0.1"
-        self._stack.enter_context(
-            temporary_settings({PREFECT_API_URL: f"{address}/api", PREFECT_UI_URL: address})
-        )
+        settings: dict[Any, Any] = {"PREFECT_API_URL": f"{address}/api"}
+        if self.own.password:
+            settings["PREFECT_API_AUTH_STRING"] = self.own.password
+        if self.own.is_throwaway:
+            settings["PREFECT_UI_URL"] = ""
+            settings["PREFECT_CLIENT_CSRF_SUPPORT_ENABLED"] = False
+            settings["PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED"] = False
+        else:
+            settings["PREFECT_UI_URL"] = address
+            for name in settings:  # In a served run's process, these would win over ours.
+                os.environ.pop(name, None)
+        self._stack.enter_context(temporary_settings(settings))
         self._stack.callback(flush)
 
 
@@ -63,43 +59,51 @@ def prefect_session(folder: Path | None = None, port: int = 0) -> Iterator[Sessi
         yield Session(stack, folder, port)
 
 
-def _wait_until_ready(process: subprocess.Popen[bytes]) -> str:
-    import urllib.request
+def _configured_address() -> str | None:
+    from prefect.settings import get_current_settings
 
-    assert process.stdout is not None
-    try:
-        address = f"http://127.0.0.1:{int(process.stdout.readline())}"
-        # The socket already listens, so this request simply waits for the server behind it.
-        direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-        direct.open(f"{address}/api/health", timeout=_STARTUP_SECONDS).close()
-    except (OSError, ValueError) as error:
-        raise ServerError(
-            "Prefect's server did not start. Check that the temporary folder has free space, or "
-            "run again with --verbose to see why."
-        ) from error
-    return address
+    return get_current_settings().api.url
 
 
-def _check_reachable(address: str) -> None:
+def _check_usable(address: str) -> None:
     import httpx
     from prefect.client.orchestration import get_client
+    from prefect.settings import get_current_settings
 
+    from tasks.runtime.links import without_password
+
+    problem: BaseException | None
     try:
         with get_client(sync_client=True) as client:
-            problem = client.api_healthcheck()
+            if (problem := client.api_healthcheck()) is None:
+                client.read_flows(limit=1)  # The health check needs no password.
     except (RuntimeError, httpx.HTTPError) as error:
-        problem = error
-    if problem is not None:
+        problem = error.__cause__ if isinstance(error.__cause__, httpx.HTTPError) else error
+    if problem is None:
+        return
+    server = f"The Prefect server at {without_password(address)}"
+    if not isinstance(problem, httpx.HTTPStatusError):
         raise ServerError(
-            f"The Prefect server at {address} cannot be used ({problem}). Start it with `prefect "
-            "server start`, or unset PREFECT_API_URL in the environment and the Prefect profile."
+            f"{server} cannot be reached ({problem}). Start it with `prefect server start`, or "
+            "unset PREFECT_API_URL in the environment and the Prefect profile."
         )
+    if (status := problem.response.status_code) not in (401, 403):
+        raise ServerError(
+            f"{server} answers with HTTP status {status}. Check that PREFECT_API_URL is the "
+            "address of its API, which usually ends in /api."
+        )
+    api = get_current_settings().api
+    raise ServerError(
+        f"{server} {'refuses the' if api.auth_string or api.key else 'needs a'} password. Set "
+        "PREFECT_API_AUTH_STRING to its user:password, or PREFECT_API_KEY for Prefect Cloud."
+    )
 
 
 def flush() -> None:
     """Send what Prefect has queued while there is still a server to take it."""
-    from prefect.events.worker import EventsWorker
-    from prefect.logging.handlers import APILogWorker
+    with suppress(ImportError, AttributeError):  # These are internals. Prefect also tries at exit.
+        from prefect.events.worker import EventsWorker
+        from prefect.logging.handlers import APILogWorker
 
-    APILogWorker.drain_all(timeout=10)
-    EventsWorker.drain_all(timeout=10)
+        APILogWorker.drain_all(timeout=10)
+        EventsWorker.drain_all(timeout=10)

@@ -1,8 +1,7 @@
 """A Prefect server on loopback that ends when its parent does, even if the parent is killed.
 
-Run by `flows.server`. It prints its port before importing Prefect. With a folder it
-is a full server, with the UI and the scheduler, that keeps its history there. Without one it is
-the bare API on a throwaway database.
+Run by `flows.server`. It prints its port before importing Prefect. A lasting server has the UI
+and the scheduler, and keeps its history in its folder. A throwaway one is the bare API.
 """
 
 import argparse
@@ -11,81 +10,74 @@ import os
 import shutil
 import signal
 import socket
+import subprocess
 import sys
-import tempfile
+from contextlib import ExitStack
 from pathlib import Path
 
 from flows.processes import end_with_parent
 
-_UNNEEDED_WHEN_BARE = (
-    "DATABASE_MIGRATE_ON_START",
-    "REGISTER_BLOCKS_ON_START",
-    "MEMOIZE_BLOCK_AUTO_REGISTRATION",
-    "UI_ENABLED",
-    "SERVICES_EVENT_PERSISTER_ENABLED",
-    "SERVICES_TASK_RUN_RECORDER_ENABLED",
-    "SERVICES_TRIGGERS_ENABLED",
-)
-
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
     parser.add_argument("--port", type=int, default=0)
-    parser.add_argument("--folder", type=Path)
+    parser.add_argument("--throwaway", action="store_true")
+    parser.add_argument("--standard", action="store_true", help="use `prefect server start`")
     options = parser.parse_args()
-    bare = options.folder is None
-    folder = Path(tempfile.mkdtemp(prefix="sid-prefect-")) if bare else options.folder
-
-    def tidy() -> None:
-        if bare:
-            shutil.rmtree(folder, ignore_errors=True)
-
-    end_with_parent(tidy)
     # Else uvicorn, having shut down, would let SIGTERM end the process untidily.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with ExitStack() as tidy:
+        if options.throwaway:
+            options.folder.mkdir(mode=0o700)
+            tidy.callback(shutil.rmtree, options.folder, ignore_errors=True)
+        else:
+            options.folder.mkdir(parents=True, exist_ok=True)
+        os.chdir(options.folder)  # Prefect reads settings from files in the working folder.
+        listener = _listen(options.port)
+        if options.standard:
+            _serve_as_prefect_does(listener, tidy)
+        else:
+            end_with_parent(tidy.close)
+            _serve_quickly(listener, options.throwaway)
+
+
+def _listen(port: int) -> socket.socket:
     try:
-        listener = socket.create_server(("127.0.0.1", options.port))
+        listener = socket.create_server(("127.0.0.1", port))
     except OSError:
         listener = socket.create_server(("127.0.0.1", 0))
     port = listener.getsockname()[1]
     print(port, flush=True)
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())  # Nobody reads the pipe any further.
-    try:
-        _configure(folder, port, bare)
-        _serve(listener, bare)
-    finally:
-        tidy()
-
-
-def _configure(folder: Path, port: int, bare: bool) -> None:
-    if not bare:
-        folder.mkdir(parents=True, exist_ok=True)
-    os.chdir(folder)  # Prefect reads settings from files in the working folder.
-    # The user's other settings, such as their database, are meant for their own server.
-    kept = {
-        "PREFECT_SERVER_ANALYTICS_ENABLED",
-        *([] if bare else ["PREFECT_SERVER_API_AUTH_STRING"]),
-    }
-    for name in {name for name in os.environ if name.upper().startswith("PREFECT_")} - kept:
-        del os.environ[name]
-    os.environ["PREFECT_HOME"] = str(folder)
-    os.environ["PREFECT_UI_STATIC_DIRECTORY"] = str(folder / "ui")
     os.environ["PREFECT_SERVER_API_PORT"] = str(port)
     # Prefect's default lets any web page that the user opens call the API.
-    os.environ["PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS"] = (
-        f"http://127.0.0.1:{port},http://localhost:{port}"
-    )
-    if bare:
-        os.environ.update({f"PREFECT_SERVER_{name}": "false" for name in _UNNEEDED_WHEN_BARE})
+    origins = f"http://127.0.0.1:{port},http://localhost:{port}"
+    os.environ.setdefault("PREFECT_SERVER_API_CORS_ALLOWED_ORIGINS", origins)
+    return listener
 
 
-def _serve(listener: socket.socket, bare: bool) -> None:
+def _serve_as_prefect_does(listener: socket.socket, tidy: ExitStack) -> None:
+    listener.close()
+    command = [sys.executable, "-P", "-m", "prefect", "server", "start", "--host", "127.0.0.1"]
+    command += ["--port", os.environ["PREFECT_SERVER_API_PORT"]]
+    server = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL)
+    tidy.callback(server.wait)
+    tidy.callback(server.kill)
+    end_with_parent(tidy.close)
+    sys.exit(server.wait())
+
+
+def _serve_quickly(listener: socket.socket, throwaway: bool) -> None:
+    """This uses Prefect's internals, which any release may change."""
     gc.disable()  # Start-up builds many objects and frees few.
+    if throwaway:
+        os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
     import uvicorn
     from prefect.server.api.server import create_app
 
-    app = create_app(ephemeral=bare)
-    if bare:
+    app = create_app(ephemeral=throwaway)
+    if throwaway:
         _create_tables(Path("prefect.db"))
     gc.freeze()
     gc.enable()

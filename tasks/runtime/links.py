@@ -1,0 +1,29 @@
+"""Addresses of pages in the Prefect UI."""
+
+from functools import cache
+from urllib.parse import urljoin, urlsplit
+
+
+def page(path: str) -> str | None:
+    """None when the server has no UI to link to."""
+    from prefect.settings import get_current_settings
+
+    root = get_current_settings().ui_url
+    return f"{without_password(_current_ui(root)).rstrip('/')}/{path}" if root else None
+
+
+def without_password(address: str) -> str:
+    parts = urlsplit(address)
+    return parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+
+
+@cache
+def _current_ui(root: str) -> str:
+    """A server with two UIs sends only its front page to the new one, and other links to the old."""
+    import httpx
+
+    try:
+        offered = httpx.get(f"{root.rstrip('/')}/ui-settings", timeout=5).json()
+        return urljoin(root, offered[f"{offered['default_ui']}_base_url"] or root)
+    except (httpx.HTTPError, httpx.InvalidURL, ValueError, LookupError, TypeError):
+        return root
