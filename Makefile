@@ -2,26 +2,34 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint benchmarks
+# uv compiles no bytecode ahead, so Python must be free to keep what it compiles on import.
+unexport PYTHONDONTWRITEBYTECODE
 
-demo: $(VENV)/.installed
+.PHONY: demo install test lint benchmarks
+
+demo: install
 	$(BIN)/sid demo
+
+install: $(VENV)/.installed
 
 test: lint
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadfile
 
-lint: $(VENV)/.installed
+lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-benchmarks: $(VENV)/.installed
+benchmarks: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.ingest
 	$(BIN)/python -m benchmarks.startup
 
 $(VENV)/.installed: pyproject.toml constraints.txt
-	$(PYTHON) -m venv $(VENV)
-	$(BIN)/python -m pip install --quiet -c constraints.txt -e ".[test]"
+	$(PYTHON) install.py $(VENV)
 	touch $@
+
+$(VENV)/.tools: pyproject.toml constraints.txt
+	$(PYTHON) install.py $(VENV) test
+	touch $(VENV)/.installed $@
