@@ -7,7 +7,13 @@ name: sid
 pull: []
 
 deployments:
-  - name: daily
+  # Named after the study, with a number if another study on the server has that name.
+  - name: "{{ deployment.name }}"
+    build:
+      - flows.deployments.name_for_a_work_pool:
+          id: deployment
+          study: "{{ $SID_STUDY }}"
+          out: "{{ $SID_OUT }}"
     # A module path: the worker imports the installed package, and fetches no code.
     entrypoint: flows.study.study_flow
     parameters:

@@ -92,6 +92,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_study(run)
     _add_run_options(run, None)
     _add_scheduler(run)
+    _add_notify(run)
 
     init = add("init", "inspect files and print a draft study")
     source = init.add_mutually_exclusive_group(required=True)
@@ -106,6 +107,7 @@ def _parser() -> argparse.ArgumentParser:
     _add_study(serve)
     _add_run_options(serve, None)
     _add_scheduler(serve)
+    _add_notify(serve)
     schedule = serve.add_mutually_exclusive_group(required=True)
     schedule.add_argument("--cron", metavar="EXPR", help='when to run, such as "0 6 * * *"')
     schedule.add_argument("--interval", metavar="SECONDS", type=_seconds, help="time between runs")
@@ -126,6 +128,23 @@ def _parser() -> argparse.ArgumentParser:
 
 def _add_study(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("study", metavar="STUDY", type=Path, help="the study file (YAML)")
+    parser.add_argument(
+        "--set",
+        dest="overrides",
+        metavar="KEY=VALUE",
+        action="append",
+        help="replace a value of the study file, as in treatment.above=4; may be repeated",
+    )
+
+
+def _add_notify(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--notify",
+        metavar="URL",
+        action="append",
+        help="an Apprise URL to tell of a failure, a new finding or stale data; may be repeated "
+        "(default: SID_NOTIFY, which keeps its secret out of the list of processes)",
+    )
 
 
 def _add_run_options(parser: argparse.ArgumentParser, out: str | None) -> None:

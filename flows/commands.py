@@ -1,12 +1,11 @@
 """The commands of `sid`. Imports are late: `init` and `check` never load Prefect."""
 
+import os
 import sys
-from contextlib import ExitStack
 from pathlib import Path
 
-from flows.console import print_findings
 from flows.processes import child_process
-from flows.server import Session, prefect_session
+from flows.server import prefect_session
 from tasks.runtime.terminal import TERMINAL
 
 
@@ -19,35 +18,26 @@ def init(paths: list[Path], paper: bool) -> None:
     sys.stdout.buffer.write(text.encode(errors="surrogateescape"))
 
 
-def check(study: Path) -> None:
+def check(study: Path, overrides: list[str] | None) -> None:
     from catalogs.advice.checking import describe_study
 
-    print(describe_study(study))
+    print(describe_study(study, overrides))
 
 
 def run(
-    study: Path, out: Path | None, scheduler: str | None, session: Session | None = None
+    study: Path,
+    out: Path | None,
+    scheduler: str | None,
+    overrides: list[str] | None,
+    notify: list[str] | None,
 ) -> None:
-    from tasks.outputs.summary import read_summary
-    from tasks.runtime.cluster import check_address
-    from tasks.runtime.job import open_job
+    with prefect_session() as session:  # First, so that it starts while the study is checked.
+        from flows.running import run_study
+        from tasks.runtime.trials import Request
 
-    with ExitStack() as stack:
-        job = stack.enter_context(open_job(study, out))
-        before = job.folder.newest()
-        if equal := job.equal_run():
-            job.settle_on(equal)
-        else:
-            check_address(scheduler)
-            TERMINAL.info("Starting Prefect")
-            session = session or stack.enter_context(prefect_session())
-            from flows.study import study_flow
-
-            session.connect()
-            study_flow(study, job.folder.path, scheduler)
-        is_new = job.folder.newest() != before
-        summary = read_summary(job.folder.latest)
-    print_findings(summary, job.folder.latest, is_new=is_new)
+        if notify:  # A fault in SID_NOTIFY alone is a failed notice, which never fails a run.
+            _set_addresses(notify)
+        run_study(Request(study, out, overrides), scheduler, session)
 
 
 def demo(out: Path) -> None:
@@ -56,10 +46,14 @@ def demo(out: Path) -> None:
     ResultsFolder(out).create()
     with prefect_session() as session, child_process("flows.warm_up"):
         from flows.demo import count_found, install_demo
+        from flows.running import run_study
+        from tasks.outputs.audiences import ADDRESSES
+        from tasks.runtime.trials import Request
 
+        os.environ.pop(ADDRESSES, None)  # Planted edges are nobody's news.
         TERMINAL.info("Writing synthetic CMFD and CHAP files with planted sources")
         example = install_demo(out)
-        run(example.study, out, None, session)
+        run_study(Request(example.study, out), None, session)
     print(count_found(example, out))
 
 
@@ -67,14 +61,18 @@ def serve(
     study: Path,
     out: Path | None,
     scheduler: str | None,
+    overrides: list[str] | None,
+    notify: list[str] | None,
     cron: str | None,
     interval: float | None,
     timezone: str,
     port: int,
 ) -> None:
     from flows.serving import serve_study
+    from tasks.runtime.trials import Request
 
-    serve_study(study, out, scheduler, cron, interval, timezone, port)
+    _set_addresses(notify)
+    serve_study(Request(study, out, overrides), scheduler, cron, interval, timezone, port)
 
 
 def simulate(
@@ -88,3 +86,12 @@ def simulate(
     from flows.simulation import simulate_command
 
     simulate_command(out, replications, full, scheduler, cmfd, seed)
+
+
+def _set_addresses(notify: list[str] | None) -> None:
+    from tasks.outputs.audiences import ADDRESSES, people
+
+    if notify:
+        os.environ[ADDRESSES] = " ".join(notify)
+    for audience in people():
+        audience.check()

@@ -53,7 +53,7 @@ class OwnServer:
             flags += ("--throwaway",)
             self._stack.callback(shutil.rmtree, self._folder, ignore_errors=True)
         self._errors = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
-        self._stack.callback(lambda: (log := self._log()) and TERMINAL.debug("%s", log))
+        self._stack.callback(self._show_log)
         arguments = ("flows.server_process", *self._arguments, *flags)
         self._process = self._stack.enter_context(
             child_process(*arguments, env=self._environment, errors=self._errors)
@@ -90,6 +90,10 @@ class OwnServer:
         finally:
             connection.close()
         return 200 if status == 404 else status
+
+    def _show_log(self) -> None:
+        if log := self._log():
+            TERMINAL.debug("%s", log)
 
     def _log(self) -> str:
         self._errors.seek(max(self._errors.seek(0, os.SEEK_END) - 20_000, 0))

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from flows.own_server import OwnServer, ServerError
+from tasks.runtime.links import IS_WATCHED, page, without_password
 
 
 class Session:
@@ -30,6 +31,7 @@ class Session:
                 self.own.stop()
                 self.own = None
             _check_usable(str(configured))
+            self._link_to_the_current_ui()
             return
         address = self.own.address()
         bypassed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
@@ -38,7 +40,9 @@ class Session:
         if self.own.password:
             settings["PREFECT_API_AUTH_STRING"] = self.own.password
         if self.own.is_throwaway:
+            self._stack.callback(IS_WATCHED.reset, IS_WATCHED.set(False))
             settings["PREFECT_UI_URL"] = ""
+            settings["PREFECT_LOGGING_TO_API_ENABLED"] = False
             settings["PREFECT_CLIENT_CSRF_SUPPORT_ENABLED"] = False
             settings["PREFECT_CLIENT_SERVER_VERSION_CHECK_ENABLED"] = False
         else:
@@ -47,6 +51,15 @@ class Session:
                 os.environ.pop(name, None)
         self._stack.enter_context(temporary_settings(settings))
         self._stack.callback(flush)
+        self._link_to_the_current_ui()
+
+    def _link_to_the_current_ui(self) -> None:
+        """For the links that Prefect itself logs."""
+        from prefect.settings import temporary_settings
+
+        if root := page(""):
+            settings: dict[Any, Any] = {"PREFECT_UI_URL": root.rstrip("/")}
+            self._stack.enter_context(temporary_settings(settings))
 
 
 @contextmanager
@@ -59,6 +72,19 @@ def prefect_session(folder: Path | None = None, port: int = 0) -> Iterator[Sessi
         yield Session(stack, folder, port)
 
 
+def is_server_named() -> bool:
+    """Whether the user has named a server. Prefect is loaded only if a file seems to name one."""
+    if os.environ.get("PREFECT_API_URL"):
+        return True
+    home = Path(os.environ.get("PREFECT_HOME", "~/.prefect"))
+    profiles = Path(os.environ.get("PREFECT_PROFILES_PATH", home / "profiles.toml")).expanduser()
+    for path in (profiles, *map(Path, (".env", "prefect.toml", "pyproject.toml"))):
+        with suppress(OSError):
+            if b"url" in path.read_bytes().lower():
+                return bool(_configured_address())
+    return False
+
+
 def _configured_address() -> str | None:
     from prefect.settings import get_current_settings
 
@@ -69,8 +95,6 @@ def _check_usable(address: str) -> None:
     import httpx
     from prefect.client.orchestration import get_client
     from prefect.settings import get_current_settings
-
-    from tasks.runtime.links import without_password
 
     problem: BaseException | None
     try:

@@ -1,23 +1,25 @@
 """Serve a study as a scheduled Prefect deployment."""
 
 import asyncio
+import shlex
 from contextlib import suppress
 from datetime import timedelta
-from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from flows.server import prefect_session
+from flows.server import Session, prefect_session
 from sid_core import InputError
+from tasks.outputs.audiences import people
 from tasks.runtime.job import Job, planned_job, slug
+from tasks.runtime.links import page
 from tasks.runtime.terminal import TERMINAL
+from tasks.runtime.trials import Request, serving
 
 if TYPE_CHECKING:
     from prefect.schedules import Schedule
 
 
 def serve_study(
-    study: Path,
-    out: Path | None,
+    request: Request,
     scheduler: str | None,
     cron: str | None,
     interval: float | None,
@@ -25,22 +27,18 @@ def serve_study(
     port: int,
 ) -> None:
     """Returns on Ctrl-C or SIGTERM, having paused the schedule."""
-    job = planned_job(study, out)
+    job = planned_job(request, may_be_a_trial=False)
     schedule = _schedule(cron, interval, timezone)
-    job.folder.create()
-    parameters = {
-        "study": str(study.absolute()),
-        "out": str(job.folder.path),
-        "scheduler": scheduler,
-    }
-    TERMINAL.info("Starting Prefect")
+    request = Request(request.study.absolute(), job.folder.path, request.overrides)
     # The server's own database keeps sid's migrations away from the user's Prefect history.
-    with prefect_session(job.folder.private / "prefect", port) as session:
+    history = job.folder.private / "prefect"
+    with serving(request, job.folder), prefect_session(history, port) as session:
+        TERMINAL.info("Starting Prefect")
         from flows.study import study_flow  # noqa: F401  (loads while the server starts)
 
         session.connect()
         with suppress(KeyboardInterrupt):
-            asyncio.run(_serve(job, schedule, parameters, session.is_ours))
+            asyncio.run(_serve(job, request, scheduler, schedule, session))
     TERMINAL.info("Stopped. The schedule is paused until it is served again.")
 
 
@@ -66,32 +64,54 @@ def _schedule(cron: str | None, interval: float | None, timezone: str) -> "Sched
         ) from error
 
 
-async def _serve(job: Job, schedule: "Schedule", parameters: dict[str, Any], is_ours: bool) -> None:
+async def _serve(
+    job: Job, request: Request, scheduler: str | None, schedule: "Schedule", session: Session
+) -> None:
     from prefect.runner import Runner
-    from prefect.settings import get_current_settings
     from prefect.types.entrypoint import EntrypointType
 
+    from flows.deployments import folder_mark, free_name, turn_to_name
     from flows.study import study_flow
 
-    name = slug(job.study.name)
-    runner = Runner(name=name, limit=1, pause_on_shutdown=True)
-    deployment = await runner.aadd_flow(
-        study_flow,
-        name=name,
-        schedule=schedule,
-        parameters=parameters,
-        # A file's path would be looked up in the working folder, which may have its own flows/.
-        entrypoint_type=EntrypointType.MODULE_PATH,
-    )
-    settings = get_current_settings()
+    wanted, mark = slug(job.study.name), folder_mark(job.folder)
+    with turn_to_name():
+        name = free_name(wanted, request, mark)
+        runner = Runner(name=name, limit=1, pause_on_shutdown=True)
+        deployment = await runner.aadd_flow(
+            study_flow,
+            name=name,
+            schedule=schedule,
+            parameters={
+                "study": str(request.study),
+                "out": str(request.out),
+                "scheduler": scheduler,
+                "overrides": request.overrides or [],
+            },
+            version=mark,
+            # A file's path would be looked up in the working folder, which may have its own flows/.
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
     when = (
         f"at {schedule.cron!r} ({schedule.timezone})"
         if schedule.cron
         else f"every {schedule.interval}"
     )
-    trigger = f"prefect deployment run '{study_flow.name}/{name}'"
     print(f"Serving {job.study.name} {when}. Stop with Ctrl-C.")
-    print(f"Prefect UI: {settings.ui_url}/deployments/deployment/{deployment}")
-    print(f"Run it now: {f'PREFECT_API_URL={settings.api.url} ' if is_ours else ''}{trigger}")
+    if name != wanted:
+        print(f"Its deployment is named {name}, since another study on this server took {wanted}.")
+    print(f"Prefect UI: {page(f'deployments/deployment/{deployment}')}")
+    trigger = f"prefect deployment run {shlex.quote(f'{study_flow.name}/{name}')}"
+    print(f"Run it now: {_settings_to_reach(session)}{trigger}")
+    if addresses := len(people()):
+        print(f"Addresses to notify: {addresses}")
     print(f"Results: {job.folder.latest}")
     await runner.start()
+
+
+def _settings_to_reach(session: Session) -> str:
+    from prefect.settings import get_current_settings
+
+    if session.own is None:
+        return ""
+    password = "PREFECT_API_AUTH_STRING=USER:PASSWORD " if session.own.password else ""
+    return f"PREFECT_API_URL={get_current_settings().api.url} {password}"

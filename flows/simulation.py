@@ -7,6 +7,7 @@ from prefect import flow
 
 from flows.server import prefect_session
 from tasks.runtime.terminal import TERMINAL
+from tasks.runtime.waiting import waiting
 from tasks.simulate import covariates, replicate, report
 from tasks.simulation.job import Simulation
 
@@ -34,7 +35,7 @@ def simulation_flow(
         seed: The seed of all random draws.
     """
     job = Simulation(Path(out), replications, full, cmfd and Path(cmfd), seed)
-    with job.folder.locked():
+    with job.folder.locked(waiting):
         covariates(job)
         replicate(job, scheduler)
         return report(job)

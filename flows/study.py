@@ -3,13 +3,14 @@
 import tempfile
 from datetime import UTC, datetime
 from pathlib import Path
+from typing import Any
 
 from prefect import flow
 from prefect.client.schemas.objects import State
 from prefect.runtime import deployment, flow_run
-from prefect.states import Completed
 
 from catalogs import load_study
+from flows.endings import begin, finish, report_failure
 from sid_core import InputError
 from tasks.detect import detect, placebo
 from tasks.export import export
@@ -21,6 +22,7 @@ from tasks.render import render
 from tasks.runtime.cluster import open_cluster
 from tasks.runtime.job import Job, open_job
 from tasks.runtime.stage import stored
+from tasks.runtime.trials import Request, own_deployment
 from tasks.storage.runs import Run
 from tasks.treatments import treatments
 
@@ -28,16 +30,28 @@ __all__ = ["study_flow"]
 
 
 def _run_name() -> str:
-    study = Path(flow_run.parameters["study"])
+    request = Request.of(flow_run.parameters)
     try:
-        name = load_study(study).name
+        name = load_study(request.study, request.overrides).name
+        name += f" ({', '.join(request.changes)[:80]})" * bool(request.changes)
     except (InputError, OSError):  # The run itself reports why.
-        name = study.stem
+        name = request.study.stem
     return f"{name} {datetime.now(UTC):%Y-%m-%d %H:%M:%S}"
 
 
-@flow(name="sid-study", flow_run_name=_run_name, persist_result=False)
-def study_flow(study: Path, out: Path | None = None, scheduler: str | None = None) -> Path | State:
+@flow(
+    name="sid-study",
+    flow_run_name=_run_name,
+    persist_result=False,
+    on_failure=[report_failure],
+    on_crashed=[report_failure],
+)
+def study_flow(
+    study: Path,
+    out: Path | None = None,
+    scheduler: str | None = None,
+    overrides: list[str] | dict[str, Any] | None = None,
+) -> Path | State:
     """Find whose treatment changes whose outcome, and publish the layers and the report.
 
     Args:
@@ -45,9 +59,12 @@ def study_flow(study: Path, out: Path | None = None, scheduler: str | None = Non
         out: The results folder. By default, sid- and the study's name, in the working folder.
         scheduler: The address of a Dask scheduler, such as tcp://127.0.0.1:8786. By default the
             work stays on the machine that runs the flow.
+        overrides: Values that replace the study file's, each like treatment.above=4. A run with
+            other values than its deployment's is a trial, and goes to the folder trials in out.
     """
     _check_lasting(out)
-    with open_job(Path(study), out and Path(out)) as job:
+    with open_job(Request(Path(study), out and Path(out), overrides, own_deployment())) as job:
+        begin(job)
         if run := job.equal_run():
             return _unchanged(job, run)
         with open_cluster(scheduler) as job.cluster:
@@ -61,7 +78,8 @@ def study_flow(study: Path, out: Path | None = None, scheduler: str | None = Non
             check = stored(placebo(job, matrix)) if job.study.detect.placebo else None
         with job.folder.staging() as folder:
             draft = export(job, folder, panel, matrix, model, detections, check, spread)
-            return publish(job, render(job, draft))
+            run = publish(job, render(job, draft))
+        return finish(job, run, is_new=True)
 
 
 def _check_lasting(out: Path | None) -> None:
@@ -79,4 +97,4 @@ def _check_lasting(out: Path | None) -> None:
 
 def _unchanged(job: Job, run: Run) -> State:
     conclude(job, run, is_new=False)
-    return Completed(name="Unchanged", message=f"Nothing new since {run.name}.", data=run.path)
+    return finish(job, run, is_new=False)

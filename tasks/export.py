@@ -78,7 +78,7 @@ def export(
     write_edges_csv(findings, folder / "edges.csv")
     write_reach_csv(findings, folder / "reach.csv")
     write_maps(findings, folder / "maps")
-    previous = job.folder.newest()
+    previous = job.home.newest()
     changes = changes_since(previous.path, results) if previous else None
     write_summary(findings, headline(findings), changes, folder)
     return draft

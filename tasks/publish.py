@@ -1,7 +1,5 @@
 """Make a finished draft the latest run, and show it in the UI."""
 
-from pathlib import Path
-
 from prefect import get_run_logger, task
 from prefect.cache_policies import NO_CACHE
 
@@ -10,16 +8,17 @@ from tasks.outputs.artifacts import show_run
 from tasks.outputs.changes import describe_changes
 from tasks.outputs.summary import read_summary
 from tasks.runtime.job import Job
+from tasks.runtime.links import IS_WATCHED
 from tasks.runtime.progress import announce
 from tasks.storage.runs import Run
 
 
 # Not retried: its first step moves the draft. The next run finishes whatever it leaves undone.
 @task(task_run_name="publish", retries=0, cache_policy=NO_CACHE, persist_result=False)
-def publish(job: Job, draft: Draft) -> Path:
+def publish(job: Job, draft: Draft) -> Run:
     run = job.folder.publish(draft.folder, job.run_key(draft.panel), job.created)
     conclude(job, run, is_new=True)
-    return run.path
+    return run
 
 
 def conclude(job: Job, run: Run, *, is_new: bool) -> None:
@@ -34,6 +33,7 @@ def conclude(job: Job, run: Run, *, is_new: bool) -> None:
         logger.warning("%s", warning)
     logger.info("%s %s", "Results:" if is_new else "Nothing new since", run.path)
     try:
-        show_run(run.path, summary, is_new=is_new)
+        if IS_WATCHED.get():
+            show_run(run.path, summary, is_new=is_new, is_trial=job.is_trial)
     except Exception as error:  # The results are published, so the run has succeeded.
         logger.warning("The results could not be shown in the UI: %s", error)

@@ -14,7 +14,7 @@ from PIL import Image
 from prefect.artifacts import create_image_artifact, create_markdown_artifact, create_table_artifact
 
 from tasks.outputs.changes import describe_changes
-from tasks.outputs.summary import strict
+from tasks.outputs.summary import strict, verdict_in_words
 from tasks.storage.files import key_of
 
 MOST_ROWS = 100
@@ -24,14 +24,14 @@ _IDS = {"source_place": str, "target_place": str}
 _COLUMNS = [*_IDS, "source", "target", "lag", "effect", "p_adjusted", "distance_km", "bearing"]
 
 
-def show_run(folder: Path, summary: dict[str, Any], *, is_new: bool) -> None:
+def show_run(folder: Path, summary: dict[str, Any], *, is_new: bool, is_trial: bool) -> None:
     if not is_new:
-        lines = [*map(_text, summary["headline"]), f"Nothing new since {_text(str(folder))}"]
+        lines = [*_answer(summary, is_trial), f"Nothing new since {_text(str(folder))}"]
         create_markdown_artifact("\n\n".join(lines), description="Summary")
         return
-    key = _key(summary["name"])
+    key = _key(summary["name"]) + "-trial" * is_trial
     create_markdown_artifact(
-        _markdown(folder, summary), key=f"{key}-summary", description="Summary"
+        _markdown(folder, summary, is_trial), key=f"{key}-summary", description="Summary"
     )
     edges = pd.read_csv(folder / "edges.csv", dtype=_IDS, keep_default_na=False, na_values="")
     strongest = edges.sort_values("strength_rank").head(MOST_ROWS).filter(_COLUMNS)
@@ -43,13 +43,24 @@ def show_run(folder: Path, summary: dict[str, Any], *, is_new: bool) -> None:
     create_image_artifact(_inline(folder / "figures" / "map.png"), f"{key}-map", "Map of the edges")
 
 
-def _markdown(folder: Path, summary: dict[str, Any]) -> str:
+def _answer(summary: dict[str, Any], is_trial: bool) -> list[str]:
+    period, verdict = summary["period"], verdict_in_words(summary.get("verdict"))
+    return [
+        f"## {_text(summary['name'])}{' (a trial)' * is_trial}",
+        f"**Question.** {_text(summary['question'])}",
+        f"**Period.** {period['start']} to {period['end']}, in steps of {period['step']}.",
+        f"**Verdict: {verdict}.** {_text(summary.get('verdict_reason', ''))}",
+        *map(_text, summary["headline"]),
+    ]
+
+
+def _markdown(folder: Path, summary: dict[str, Any], is_trial: bool) -> str:
     rates = (summary["placebo"] or {}).get("rates", {})
     table = ["| Method | p-value | Edges | Placebo alarms |", "|---|---|---|---|"]
     for name, answer in summary["methods"].items():
         rate = f"{rates[name]:.0%}" if name in rates else "not checked"
         table.append(f"| {name} | {answer['p_value']:.3g} | {answer['n_edges']:,} | {rate} |")
-    blocks = [f"## {_text(summary['name'])}", *map(_text, summary["headline"]), "\n".join(table)]
+    blocks = [*_answer(summary, is_trial), "\n".join(table)]
     if changes := summary["changes"]:
         blocks += ["### Changes", _text(describe_changes(changes)), _changed_edges(changes)]
     if summary["warnings"]:

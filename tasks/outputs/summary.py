@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sid_core.results import Detection
+from tasks.outputs.freshness import period_of
 from tasks.storage.files import FORMAT_VERSION, check_format
 
 if TYPE_CHECKING:
@@ -35,11 +36,17 @@ _REACH = ("p_value", "testable", "total", "total_interval", "extent_km", "n_unit
 def write_summary(
     findings: "Findings", headline: list[str], changes: dict[str, Any] | None, folder: Path
 ) -> None:
+    from reports.text.wording import question  # Reading a summary needs none of the report.
+
     main, outcome = findings.detections[findings.method], findings.panel["outcome"]
     summary = {
         "format_version": FORMAT_VERSION,
         "name": findings.panel.attrs["name"],
         "created": findings.created,
+        "question": question(findings),
+        "period": period_of(findings.panel),
+        "verdict": findings.verdict.kind,
+        "verdict_reason": findings.verdict.reason,
         "method": findings.method,
         **_answer(main),
         "n_units": main.n_units,
@@ -73,6 +80,10 @@ def read_summary(folder: Path) -> dict[str, Any]:
     summary = json.loads((folder / "summary.json").read_bytes())
     check_format(summary["format_version"], folder / "summary.json")
     return summary
+
+
+def verdict_in_words(verdict: str | None) -> str:
+    return "nothing found" if verdict == "none" else str(verdict).replace("_", " ")
 
 
 def strict(value: Any) -> Any:

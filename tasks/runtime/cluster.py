@@ -17,13 +17,14 @@ from typing import TYPE_CHECKING, Any
 from urllib.parse import urlsplit
 
 from sid_core import InputError
-from tasks.runtime.terminal import TERMINAL
 from tasks.runtime.versions import source_hash
+from tasks.runtime.waiting import waiting
 
 if TYPE_CHECKING:
-    from distributed import Client
+    from distributed import Client, Future
 
 _CONNECT_SECONDS = 10
+_SECONDS_BETWEEN_LOOKS = 5
 _PACKAGES_ON_WORKERS = ("catalogs", "sid_core", "tasks")
 
 
@@ -51,10 +52,20 @@ class Cluster:
         futures = deque(self._client.map(_call, [bound] * len(boxes), boxes, key=name, pure=False))
         try:
             while futures:
-                yield futures.popleft().result()
+                yield self._result(futures.popleft())
         finally:
             if futures and self._client.status == "running":
                 self._client.cancel(list(futures))
+
+    def _result(self, future: "Future") -> Any:
+        from distributed import wait
+
+        while not future.done():
+            try:
+                wait([future], _SECONDS_BETWEEN_LOOKS)
+            except TimeoutError:
+                _wait_for_a_worker(self._client)
+        return future.result()
 
     def map_blocks(
         self, function: Callable[[Any, Any], Any], shared: Any, blocks: Sequence[Any]
@@ -80,7 +91,7 @@ def open_cluster(address: str | None) -> Iterator[Cluster | None]:
         except (OSError, ValueError) as error:
             raise _no_scheduler(address, error) from error
         with _reported_failures():
-            _check_workers(client, address)
+            _check_workers(client)
         yield Cluster(client)
 
 
@@ -135,10 +146,14 @@ def _no_scheduler(address: str, error: Exception) -> InputError:
     )
 
 
-def _check_workers(client: "Client", address: str) -> None:
+def _wait_for_a_worker(client: "Client") -> None:
     if not client.nthreads():
-        TERMINAL.info("Waiting for a worker to join %s", address)
-        client.submit(operator.pos, 0, pure=False).result()  # Work makes an adaptive cluster grow.
+        with waiting("a worker", f"Waiting for a Dask worker to join {client.scheduler.address}"):
+            client.submit(operator.pos, 0, pure=False).result()  # Work makes a cluster grow.
+
+
+def _check_workers(client: "Client") -> None:
+    _wait_for_a_worker(client)
 
     def hashes_on_worker(packages: Sequence[str]) -> list[str] | None:
         # Nested, so that it travels as code and runs on a worker that lacks sid.

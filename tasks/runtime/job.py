@@ -12,20 +12,26 @@ from catalogs.plan.planning import Plan, plan_ingest
 from sid_core.settings import Settings
 from tasks.runtime.cluster import Cluster
 from tasks.runtime.retries import retried
+from tasks.runtime.trials import Request
 from tasks.runtime.versions import code_version
+from tasks.runtime.waiting import waiting
 from tasks.storage.cache import Stored
 from tasks.storage.files import checksum_of, key_of
 from tasks.storage.results_folder import ResultsFolder
 from tasks.storage.runs import Run
 
+_NO_RESULT = ("keep", "stale_after")  # Study keys that change no result.
+
 
 class Job:
     """What every task of a run shares. Not a dataclass, so that Prefect does not search it."""
 
-    def __init__(self, plan: Plan, folder: ResultsFolder) -> None:
+    def __init__(self, plan: Plan, home: ResultsFolder, request: Request, is_trial: bool) -> None:
         self.plan = plan
         self.study = study = plan.study
-        self.folder = folder
+        self.request, self.is_trial = request, is_trial
+        self.home = home  # whose newest run this one is compared with
+        self.folder = home.trials() if is_trial else home
         self.created = datetime.now(UTC)
         self.cluster: Cluster | None = None
         self.panel_key = key_of(plan.key, code_version("catalogs", "tasks"))
@@ -37,7 +43,7 @@ class Job:
         self._underlays = [p and checksum_of(p) for p in (study.boundaries, study.backdrop)]
 
     def run_key(self, panel: Stored) -> str:
-        study = {key: value for key, value in self.plan.resolved.items() if key != "keep"}
+        study = {key: value for key, value in self.plan.resolved.items() if key not in _NO_RESULT}
         return key_of(panel.checksum, study, self.plan.pairs_key, self._underlays, code_version())
 
     def equal_run(self, panel: Stored | None = None) -> Run | None:
@@ -54,36 +60,46 @@ class Job:
         return self.folder.prune(self.study.keep)
 
 
-_OPEN: ContextVar[tuple[Path, Job] | None] = ContextVar("job", default=None)
+_OPEN: ContextVar[Job | None] = ContextVar("job", default=None)
 
 
 @contextmanager
-def open_job(study: Path, out: Path | None) -> Iterator[Job]:
+def open_job(request: Request) -> Iterator[Job]:
     """Check the study and its inputs' headers, then hold the results folder's lock.
 
     The command opens the job before it starts Prefect, and the flow then finds it open.
     """
-    if (current := _OPEN.get()) and current[0] == study and current[1].folder.path == out:
-        yield current[1]
+    if (current := _OPEN.get()) and current.request == request:
+        yield current
         return
-    job = planned_job(study, out)
-    with job.folder.locked() as waited:
+    job = planned_job(request)
+    with job.folder.locked(waiting) as waited:
         if waited:  # The inputs may have changed meanwhile.
-            job = planned_job(study, job.folder.path)
-        token = _OPEN.set((study, job))
+            job = Job(_plan(request), job.home, request, job.is_trial)
+        token = _OPEN.set(job)
         try:
             yield job
         finally:
             _OPEN.reset(token)
 
 
-def planned_job(study: Path, out: Path | None) -> Job:
-    plan = retried(lambda: plan_ingest(load_study(study)))
+def planned_job(request: Request, *, may_be_a_trial: bool = True) -> Job:
+    plan = _plan(request)
+    home = results_folder(plan.study.name, request.out)
+    return Job(plan, home, request, may_be_a_trial and request.is_trial(home))
+
+
+def results_folder(name: str, out: Path | None) -> ResultsFolder:
+    return ResultsFolder(out or Path(f"sid-{slug(name)}"))
+
+
+def _plan(request: Request) -> Plan:
+    plan = retried(lambda: plan_ingest(load_study(request.study, request.overrides)))
     if plan.study.boundaries or plan.study.backdrop:
         from reports.figures.underlays import check_underlays
 
         check_underlays(plan.study.boundaries, plan.study.backdrop)
-    return Job(plan, ResultsFolder(out or Path(f"sid-{slug(plan.study.name)}")))
+    return plan
 
 
 def slug(name: str) -> str:

@@ -1,14 +1,18 @@
 """Addresses of pages in the Prefect UI."""
 
+from contextvars import ContextVar
 from functools import cache
 from urllib.parse import urljoin, urlsplit
+
+# False on a throwaway server, where nobody can see an artifact or hear an event.
+IS_WATCHED = ContextVar("is_watched", default=True)
 
 
 def page(path: str) -> str | None:
     """None when the server has no UI to link to."""
     from prefect.settings import get_current_settings
 
-    root = get_current_settings().ui_url
+    root = IS_WATCHED.get() and get_current_settings().ui_url
     return f"{without_password(_current_ui(root)).rstrip('/')}/{path}" if root else None
 
 
@@ -19,7 +23,7 @@ def without_password(address: str) -> str:
 
 @cache
 def _current_ui(root: str) -> str:
-    """A server with two UIs sends only its front page to the new one, and other links to the old."""
+    """A server with two UIs sends only its front page to the new one, and the rest to the old."""
     import httpx
 
     try:

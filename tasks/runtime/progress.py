@@ -11,6 +11,7 @@ from prefect import get_run_logger
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 
 from sid_core.execution import Progress
+from tasks.runtime.links import IS_WATCHED
 from tasks.runtime.terminal import TERMINAL
 
 _SECONDS_BETWEEN_UPDATES = 2.0
@@ -27,6 +28,7 @@ class ProgressBar:
     def __init__(self, title: str) -> None:
         self._title = title
         self._run_context = copy_context()
+        self._is_watched = IS_WATCHED.get()
         self._lock = Lock()
         self._updated = time.monotonic()
         self._artifact: UUID | None = None
@@ -50,6 +52,8 @@ class ProgressBar:
             self._updated = time.monotonic()
 
     def _publish(self, percent: float, description: str) -> None:
+        if not self._is_watched:
+            return
         try:
             if self._artifact is None:
                 self._artifact = create_progress_artifact(percent, description=description)  # type: ignore[assignment]

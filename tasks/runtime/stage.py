@@ -1,6 +1,5 @@
 """What the stages share: their Prefect options, and the step from a cache key to a store."""
 
-import logging
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -10,9 +9,9 @@ from prefect.cache_policies import NO_CACHE
 from prefect.client.schemas.objects import State, TaskRun
 from prefect.states import Completed
 
-from sid_core import InputError
 from sid_core.execution import Execution
 from tasks.runtime.job import Job
+from tasks.runtime.logs import say_failures_once
 from tasks.runtime.progress import ProgressBar, announce
 from tasks.runtime.retries import DELAYS_SECONDS, is_transient
 from tasks.runtime.terminal import TERMINAL
@@ -69,11 +68,4 @@ def _should_retry(_task: Task[..., Any], _run: TaskRun, state: State) -> bool:
     return retry
 
 
-def _without_traceback_for_bad_input(record: logging.LogRecord) -> bool:
-    if record.exc_info and isinstance(record.exc_info[1], InputError):
-        record.exc_info = None
-    return True
-
-
-for _name in ("prefect.flow_runs", "prefect.task_runs"):
-    logging.getLogger(_name).addFilter(_without_traceback_for_bad_input)
+say_failures_once()

@@ -6,11 +6,12 @@ after the store behind it was deleted or damaged. This one checks the bytes.
 
 import os
 import re
+import shutil
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from pathlib import Path
 
-from tasks.storage.files import checksum_of, key_of, remove
+from tasks.storage.files import checksum_of, copy_folder, key_of, remove
 
 _OURS = re.compile(r"[0-9a-f]{32}(\.partial|\.seal)?")
 
@@ -26,10 +27,28 @@ class Stored:
 class Cache:
     """Used only by the process that holds the results folder's lock."""
 
-    def __init__(self, folder: Path) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, lender: "Cache | None" = None) -> None:
+        self._folder, self._lender = folder, lender
 
     def find(self, stage: str, key: str) -> Stored | None:
+        return self._verified(stage, key) or self._borrowed(stage, key)
+
+    def _borrowed(self, stage: str, key: str) -> Stored | None:
+        """A copy of the lender's entry. The lender may be changing it, so the copy is verified."""
+        if self._lender is None:
+            return None
+        path, theirs = (folder / stage / key for folder in (self._folder, self._lender._folder))
+        try:
+            seal = theirs.with_suffix(".seal").read_bytes()
+            path.parent.mkdir(parents=True, exist_ok=True)
+            remove(path)
+            (copy_folder if theirs.is_dir() else shutil.copyfile)(theirs, path)
+        except FileNotFoundError:
+            return None
+        path.with_suffix(".seal").write_bytes(seal)
+        return self._verified(stage, key)
+
+    def _verified(self, stage: str, key: str) -> Stored | None:
         path = self._folder / stage / key
         try:
             seal = path.with_suffix(".seal").read_bytes()

@@ -2,6 +2,7 @@
 
 latest -> runs/NAME     swapped in one step, once the run is whole and on disk
 runs/NAME/              appears by one rename
+trials/                 a results folder of its own
 .sid/                   the lock, the cache and the run being written
 """
 
@@ -10,8 +11,8 @@ import logging
 import os
 import re
 import shutil
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import replace
 from datetime import datetime
 from itertools import count
@@ -29,14 +30,26 @@ _MARKER = "made-by-sid.txt"
 _RUN_LINK = re.compile(r"runs[/\\]\d{4}-\d\d-\d\dT\d{6}Z(-\d+)?")
 _NEARLY_FULL_BYTES = 256 * 1024
 
+_Waiting = Callable[[str, str], AbstractContextManager[None]]
+
+
+@contextmanager
+def _logged(_what: str, message: str) -> Iterator[None]:
+    _LOG.info("%s", message)
+    yield
+
 
 class ResultsFolder:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, lender: Cache | None = None) -> None:
         self.path = path.expanduser().absolute()
         self.latest = self.path / "latest"
         self.private = self.path / ".sid"
-        self.cache = Cache(self.private / "cache")
+        self.cache = Cache(self.private / "cache", lender)
         self._runs = self.path / "runs"
+
+    def trials(self) -> "ResultsFolder":
+        """Where runs with other settings go, so that they leave the scheduled study's alone."""
+        return ResultsFolder(self.path / "trials", self.cache)
 
     def check(self) -> None:
         """Refuse a folder where publishing would displace something of the user's."""
@@ -66,7 +79,7 @@ class ResultsFolder:
             ) from error
 
     @contextmanager
-    def locked(self) -> Iterator[bool]:
+    def locked(self, while_waiting: _Waiting = _logged) -> Iterator[bool]:
         """Queue for the folder, and yield whether that meant waiting.
 
         The operating system holds the lock, and frees it however the process ends.
@@ -77,8 +90,9 @@ class ResultsFolder:
             lock.acquire(blocking=False)
             waited = False
         except Timeout:
-            _LOG.info("Another run is using %s; waiting for it to end", self.path)
-            lock.acquire(poll_interval=0.2)
+            message = f"Another run is using {self.path}; waiting for it to end"
+            with while_waiting("another run", message):
+                lock.acquire(poll_interval=0.2)
             waited = True
         try:
             yield waited

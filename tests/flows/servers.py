@@ -1,18 +1,23 @@
 """A real Prefect server and a real Dask cluster, on loopback."""
 
+import json
 import os
+import signal
 import socket
 import subprocess
 import sys
 import sysconfig
+import threading
 import time
 from contextlib import ExitStack, contextmanager, suppress
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from pathlib import Path
 
 import httpx
 import psutil
 
 SID = [str(Path(sysconfig.get_path("scripts"), "sid"))]
+SECRET = "hunter2secret"
 
 
 def eventually(find, seconds=240):
@@ -48,6 +53,8 @@ def alive(processes):
 @contextmanager
 def started(command, **options):
     """A process that is killed afterwards, with its descendants."""
+    # A shell's background job ignores SIGINT, and children would inherit that.
+    options["preexec_fn"] = lambda: signal.signal(signal.SIGINT, signal.SIG_DFL)
     with psutil.Popen(command, start_new_session=True, **options) as process:
         try:
             yield process
@@ -84,6 +91,37 @@ def query(api, kind, **filters):
 
 
 @contextmanager
+def receiver():
+    """Yields a webhook on loopback, with its Apprise `url`, its `notices` and its `status`."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_POST(self):
+            body = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
+            if server.status == 200:
+                server.notices.append(body)
+            self.send_response(server.status)
+            self.end_headers()
+
+        def log_message(self, *_):
+            pass
+
+    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as server:
+        server.notices, server.status = [], 200
+        server.url = f"json://me:{SECRET}@127.0.0.1:{server.server_port}/{SECRET}"
+        threading.Thread(target=server.serve_forever, args=(0.05,), daemon=True).start()
+        try:
+            yield server
+        finally:
+            server.shutdown()
+
+
+def listening(process):
+    """The hosts on which a process and its descendants accept connections."""
+    members = [process, *process.children(recursive=True)]
+    return {c.laddr.ip for one in members for c in one.net_connections() if c.status == "LISTEN"}
+
+
+@contextmanager
 def dask_cluster(workers):
     """Yields a client. No nanny restarts a worker that is killed."""
     from distributed import Client, LocalCluster
@@ -100,4 +138,5 @@ def dask_cluster(workers):
         for _ in range(workers):
             stack.enter_context(started(command, stderr=subprocess.DEVNULL))
         client.wait_for_workers(workers, timeout=240)
+        assert listening(psutil.Process()) == {"127.0.0.1"}
         yield client

@@ -11,7 +11,7 @@ import sys
 import pytest
 import yaml
 
-from flows import cli, commands, demo, server
+from flows import cli, commands, demo, own_server, server
 from sid_core import InputError
 from tasks.runtime import cluster
 from tasks.runtime.terminal import TERMINAL
@@ -33,7 +33,10 @@ def sid(capsys, monkeypatch, tmp_path):
     monkeypatch.setattr(gc, "set_threshold", lambda *_: None)
     monkeypatch.setattr(signal, "signal", lambda *_: None)
     monkeypatch.setattr(TERMINAL, "handlers", [])
-    monkeypatch.setattr(server, "child_process", lambda *_: pytest.fail("a server was started"))
+    monkeypatch.setattr(own_server.OwnServer, "_start", lambda *_: None)
+    monkeypatch.setattr(server.Session, "connect", lambda _: pytest.fail("a server was needed"))
+    os.environ.pop("PREFECT_API_URL", None)
+    os.environ["PREFECT_HOME"] = str(tmp_path / "home")
     studies.write_inputs(tmp_path)
     studies.write_study(tmp_path)
     return call
@@ -79,6 +82,10 @@ def test_init_prints_the_papers_study(sid):
         ({}, "run study.yaml --out wind.nc", "--out"),
         ({}, "demo --out wind.nc", "--out"),
         ({"detect": {"alpha": 2}}, "check study.yaml", "alpha"),
+        ({}, "run study.yaml --set detect.alpha=2", "alpha"),
+        ({}, "check study.yaml --set detect.alpa=0.1", "alpa"),
+        ({}, "serve study.yaml --interval 5 --set alpha", "KEY=VALUE"),
+        ({}, "run study.yaml --notify nonsense", "--notify"),
         ({}, "serve study.yaml --cron daily", "--cron"),
         ({}, "serve study.yaml --interval 5 --timezone Mars", "--timezone"),
     ],
@@ -110,8 +117,18 @@ def test_a_scheduler_that_is_not_there_exits_2(sid, monkeypatch, address):
     assert (code, f"No Dask scheduler answers at {address!r}" in error) == (2, True)
 
 
+def test_a_failure_before_the_flow_begins_is_told_too(sid, tmp_path):
+    (tmp_path / "wind.nc").write_bytes(b"")
+    with servers.receiver() as hook:
+        os.environ["SID_NOTIFY"] = hook.url
+        code, _, error = sid("run", "study.yaml")
+    (notice,) = hook.notices
+    assert (code, notice["title"]) == (2, "tiny: the run failed")
+    assert error.removeprefix("sid: ").strip() in notice["message"]
+
+
 def test_a_full_disk_exits_1_in_one_line(sid, monkeypatch):
-    def fail(study):
+    def fail(**_):
         raise OSError(28, "No space left on device")
 
     monkeypatch.setattr(commands, "check", fail)
