@@ -20,6 +20,7 @@ from catalogs.tables.choosing import layouts, place_in_name
 from catalogs.tables.compass import degrees, is_point
 from catalogs.tables.layout import Layout
 from catalogs.tables.stamps import Stamp
+from catalogs.tables.time_columns import TimeColumns
 from sid_core.errors import InputError
 
 # The texts of a site's id, x and y. Any may be empty.
@@ -38,6 +39,13 @@ class Keys:
     homes: list[tuple[int, Member]] = field(default_factory=list)  # stamps before each file
     utc: bool = False
     position: tuple[str, ...] = ()  # the names of the columns
+    # The files of a network's stations repeat each other's times.
+    met: dict[Any, dict[Any, Stamp]] = field(default_factory=lambda: defaultdict(dict))
+
+    def stamps_of(self, time: TimeColumns, rows: list[tuple[str, ...]]) -> list[Stamp]:
+        met = self.met[*time.columns, time.named, time.packed]
+        met |= {row: time.stamp(row) for row in rows if row not in met}
+        return [met[row] for row in rows]
 
     def home(self, cell: str) -> Member | None:
         """The first file that has this text in a stamp."""
@@ -114,9 +122,7 @@ class _Reader:
     def _add_block(self, layout: Layout, columns: dict[int, np.ndarray], cells: np.ndarray) -> None:
         count, header = len(cells), layout.sheet.header
         codes, stamps = _distinct([columns[n] for n in layout.time.columns.values()], count)
-        stamps = [
-            layout.time.stamp(row) if row or layout.time.named else ("", "") for row in stamps
-        ]
+        stamps = self.keys.stamps_of(layout.time, stamps)
         dated = np.array([bool(day or not layout.time.columns) for day, _ in stamps])[codes]
         kept = np.ones(count, bool)
         if 0 in columns:

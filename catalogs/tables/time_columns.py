@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 from catalogs.common.dates import date_in_name, write_date
 from catalogs.sheets.finding import stem
@@ -30,14 +31,15 @@ class TimeColumns:
             clock = f"{clock}:{parts['minute'].zfill(2)}"
         elif self.packed and clock.isdigit():
             clock = clock.zfill(4)
-        if not all(re.search(r"\d", parts[r]) for r in parts if r not in ("month", "clock")):
+        if not all(_has_digit(parts[r]) for r in parts if r not in ("month", "clock")):
             return "", clock
         if "date" in parts:
             return parts["date"], clock
         if not parts.keys() - {"clock", "minute"}:
             return self.named, clock
         year = parts.get("year") or self.named[:4]
-        year = f"{20 if int(year) < 50 else 19}{year}" if re.fullmatch(r"\d\d", year) else year
+        if len(year) == 2 and year.isdigit():
+            year = f"{20 if int(year) < 50 else 19}{year}"
         if "day_of_year" in parts:
             return f"{year}-{parts['day_of_year'].zfill(3)}", clock
         month = parts.get("month", self.named[5:7])
@@ -58,6 +60,12 @@ def find_time(sheet: Sheet, stated: Sequence[str]) -> TimeColumns | None:
     return TimeColumns(columns, named, bool(packed), utc)
 
 
+@lru_cache(maxsize=2**12)
+def _has_digit(cell: str) -> bool:
+    return bool(re.search(r"\d", cell))
+
+
+@lru_cache(maxsize=2**12)
 def _whole(cell: str) -> str:
     return re.sub(r"^(\d+)[.,]0+$", r"\1", tidy(cell))
 
