@@ -4,8 +4,7 @@ from typing import Any
 
 from prefect.client.schemas.objects import State
 
-from catalogs.panel.arrays import panel_arrays
-from catalogs.places.pairs import searched
+from catalogs.panel.arrays import panel_arrays, search_arguments
 from catalogs.plan.planning import Plan
 from sid_core.data.observations import Observations
 from sid_core.data.preparation import prepare
@@ -33,16 +32,9 @@ def load_observations(matrix: Stored) -> Observations:
 
 
 def _build(plan: Plan, panel: Stored) -> dict[str, Any]:
-    dataset, study = open_store(panel.path), plan.study
-    candidates, controls = searched(plan.space, study.detect.max_distance_km, plan.links)
-    observations = prepare(
-        **panel_arrays(dataset, wind=True),
-        places=Places.of(dataset),
-        lags=study.lags,
-        outcome_lag=study.outcome.lag,
-        candidates=candidates,
-        controls=controls,
-    )
+    dataset = open_store(panel.path)
+    arrays = panel_arrays(dataset, wind=True) | search_arguments(plan)
+    observations = prepare(**arrays, places=Places.of(dataset))
     is_small = observations.n_cells <= _MOST_CELLS_FOR_A_DENSE_ORDER
     order = observations.places.order() if is_small else None
     return {"observations": observations, "distance_order": order}

@@ -8,6 +8,10 @@ import xarray as xr
 
 from catalogs.common import calendars
 from catalogs.common.calendars import EPOCH, STANDARD, YEAR_DAYS, Step
+from catalogs.places.pairs import searched
+from catalogs.plan.planning import Plan, plan_ingest
+from catalogs.study.schema import Study
+from sid_core.errors import InputError
 from sid_core.space import Places
 
 
@@ -16,13 +20,19 @@ def covariate_names(panel: xr.Dataset) -> list[str]:
     return sorted(str(name) for name in panel.data_vars if str(name).startswith("covariate_"))
 
 
-def panel_arrays(panel: xr.Dataset, *, wind: bool = False) -> dict[str, Any]:
+def panel_arrays(
+    panel: xr.Dataset, study: Study | None = None, *, wind: bool = False
+) -> dict[str, Any]:
     """A panel from `load_panel` or `panel.zarr`, in any calendar, as plain arrays.
 
+    Args:
+        panel: Of a lattice, or of places.
+        study: The panel's own, from `load_study`. It adds what a run searches: the lags, the sign,
+            the candidates and the controls. Without it, lag 0 is the study's `outcome.lag`.
+        wind: Add the panel's wind, which `sid_core.reach` takes and `sid_core.detect` does not.
+
     Returns:
-        Keyword arguments, as in `sid_core.detect(**panel_arrays(panel))`. With `wind` they also
-        hold the panel's wind, for `sid_core.reach`. The outcome's lag is already applied, so lag 0
-        of these arrays is the study's `outcome.lag`.
+        Keyword arguments, as in `sid_core.detect(**panel_arrays(panel))`.
 
     Example:
         >>> time = xr.date_range("2020-02-28", periods=2, calendar="noleap")
@@ -51,7 +61,28 @@ def panel_arrays(panel: xr.Dataset, *, wind: bool = False) -> dict[str, Any]:
         arrays["continuous"] = True
     if wind and "wind_east" in panel:
         arrays["wind"] = panel["wind_east"].values, panel["wind_north"].values
+    if study is not None:
+        arrays |= search_arguments(_plan_of(panel, study)) | {"sign": study.detect.sign}
     return arrays
+
+
+def search_arguments(plan: Plan) -> dict[str, Any]:
+    study = plan.study
+    candidates, controls = searched(plan.space, study.detect.max_distance_km, plan.links)
+    lags = {"lags": study.lags, "outcome_lag": study.outcome.lag}
+    return lags | {"candidates": candidates, "controls": controls}
+
+
+def _plan_of(panel: xr.Dataset, study: Study) -> Plan:
+    plan, own = plan_ingest(study), Places.of(panel)
+    planned = plan.space.places
+    same = np.array_equal(own.names, planned.names) and np.allclose(own.lonlat, planned.lonlat)
+    if not same or panel.attrs["outcome_lag"] != study.outcome.lag:
+        raise InputError(
+            f"The panel's {own.noun}s or outcome lag are not those of the study {study.name}. Load "
+            "both from the same file, with the same overrides."
+        )
+    return plan
 
 
 def _standard_time(panel: xr.Dataset) -> np.ndarray:

@@ -11,9 +11,10 @@ from catalogs import sheets
 from catalogs.common.limits import MAX_CELLS
 from catalogs.common.problems import Problems, counted, listed
 from catalogs.formats.files import Member, damage_named, fingerprint
-from catalogs.places.features import Features, read_features, with_sidecars
+from catalogs.places.features import Features, read_features
 from catalogs.places.filters import inside, matching
-from catalogs.space.shapes import is_point, reproject, sound, unbroken
+from catalogs.places.layers import with_sidecars
+from catalogs.space.shapes import is_point, reproject, sound, unbroken, without_jumps
 from catalogs.space.sites import Sites
 from catalogs.study.schema import PlacesSpec
 from sid_core.errors import InputError
@@ -97,7 +98,7 @@ def _places_of(
         notes.append(f"In {name}, places with no {spec.id} are left out: rows {where}.")
         rows = rows[~nameless]
     named = rows["id"].unique()
-    rows = _with_sound_shapes(_distinct(rows), notes)
+    rows = _with_sound_shapes(_distinct(rows), features.crs, notes)
     if nowhere := pd.Index(named).difference(rows["id"], sort=False).tolist():
         notes.append(
             f"In {name}, {counted(len(nowhere), 'place')} with no position "
@@ -131,7 +132,7 @@ def _distinct(rows: pd.DataFrame) -> pd.DataFrame:
     return rows[~marks.duplicated()]
 
 
-def _with_sound_shapes(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+def _with_sound_shapes(rows: pd.DataFrame, crs: str, notes: list[str]) -> pd.DataFrame:
     given, name = rows["shape"].to_numpy(), rows["file"].iloc[0]
     present = ~(shapely.is_missing(given) | shapely.is_empty(given))
     present[present] = np.isfinite(shapely.bounds(given[present])).all(axis=1)
@@ -141,6 +142,7 @@ def _with_sound_shapes(rows: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
             f"it holds lines ({listed(rows['id'][lines].tolist())}), and places are points or "
             "polygons. Buffer them in a GIS, or leave them out with exclude."
         )
+    given = without_jumps(given) if crs_of(crs).is_geographic else given
     shapes = sound(given)
     several = (shapely.get_dimensions(given) == 0) & (shapely.get_num_coordinates(given) > 1)
     for chosen, what in (

@@ -76,7 +76,11 @@ def _read_pairs(path: Path, space: Space, notes: list[str]) -> sparse.csr_array:
             raise InputError(
                 f"its columns are {listed(names, 12)}. Name two of them source and target."
             )
-        source, target = _units(table[columns].to_numpy(object).T, space)
+        written = table[columns].to_numpy(object)
+        if (half := (written == "").any(axis=1)).any():
+            count = counted(int(half.sum()), "row")
+            notes.append(f"Rows of {path.name} that lack an id are passed over ({count}).")
+        source, target = _units(written[~half].T, space)
         lost = (source < 0) | (target < 0)
         own = (source == target) & ~lost
         for chosen, why in (

@@ -2,9 +2,10 @@
 
 import numpy as np
 import shapely
+from pyproj import Transformer
 
 from sid_core.errors import InputError
-from sid_core.space.crs import crs_of, near, same_system, transform, unwrap
+from sid_core.space.crs import WGS84, crs_of, near, same_system, transform, unwrap
 
 # A side this short stays straight, to a few metres, in another projection.
 _STRAIGHT_DEGREES, _STRAIGHT_METRES = 0.05, 5000.0
@@ -49,6 +50,28 @@ def reproject(shapes: np.ndarray, source: str, target: str) -> np.ndarray:
             "in parts in a GIS."
         )
     return sound(moved)
+
+
+def on_wgs84(shapes: np.ndarray, crs: str) -> np.ndarray:
+    """From longitudes and latitudes on another datum: Tokyo's lie 450 m off."""
+    if crs_of(crs).equals(crs_of(WGS84), ignore_axis_order=True):
+        return shapes
+    move = Transformer.from_crs(crs_of(crs), crs_of(WGS84), always_xy=True).transform
+    return shapely.transform(shapes, move, interleaved=False)
+
+
+def without_jumps(shapes: np.ndarray) -> np.ndarray:
+    """Polygons whose sides go the short way from 179° to -179°, and not round the Earth."""
+    shapes = shapes.copy()
+    for n in np.flatnonzero((_widths(shapes) > 180) & (shapely.get_dimensions(shapes) == 2)):
+        corners = shapely.get_coordinates(shapes[n])
+        rings = shapely.get_rings(shapely.get_parts(shapes[n]))
+        sides = np.abs([d for ring in rings for d in np.diff(shapely.get_coordinates(ring)[:, 0])])
+        # A side of a whole turn closes a cap round a pole.
+        if (sides > 180).any() and not (sides >= 360).any():
+            corners[:, 0] = unwrap(corners[:, 0])
+            shapes[n] = shapely.set_coordinates(shapes[n : n + 1].copy(), corners)[0]
+    return shapes
 
 
 def unbroken(shapes: np.ndarray) -> np.ndarray:

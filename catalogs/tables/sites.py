@@ -11,7 +11,8 @@ from scipy import sparse
 
 from catalogs.common.problems import counted, listed
 from catalogs.formats.files import Member, fingerprint
-from catalogs.places.features import read_features, with_sidecars
+from catalogs.places.features import read_features
+from catalogs.places.layers import with_sidecars
 from catalogs.sheets.headers import with_role
 from catalogs.sheets.ids import match_ids
 from catalogs.sheets.whole import coordinates, id_column

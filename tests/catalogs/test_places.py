@@ -1,5 +1,6 @@
 import gzip
 import json
+import tarfile
 
 import numpy as np
 import pytest
@@ -37,6 +38,14 @@ def save_as(folder, form):
         frame.to_parquet(path)
     elif form == "csv":
         frame.to_csv(path, index=False)
+    elif form == "postgis.csv":
+        shapes = shapely.set_srid(frame.geometry.to_numpy(), 4326)
+        written = shapely.to_wkb(shapes, hex=True, include_srid=True)
+        frame[["code"]].assign(geom=written).to_csv(path, index=False)
+    elif form == "tar.gz":
+        frame.to_file(tmp := folder / "inner")
+        with tarfile.open(path, "w:gz") as archive:
+            archive.add(tmp, "download")
     elif form == "zip":
         frame.to_file(folder / "a.shp")
         pack(path, list(folder.glob("a.*")), inside="download/")
@@ -52,8 +61,9 @@ def save_as(folder, form):
 
 @pytest.mark.parametrize(
     "form",
-    ["gpkg", "shp", "geojson", "fgb", "gml", "parquet", "csv", "zip", "geojson.gz", "folder"],
-)
+    ["gpkg", "shp", "geojson", "fgb", "gml", "parquet", "csv", "zip", "geojson.gz", "folder",
+     "postgis.csv", "tar.gz"],
+)  # fmt: skip
 def test_every_format_gives_the_same_places(tmp_path, form):
     places = read(save_as(tmp_path, form), id="Code")[0].places
     assert places.ids.tolist() == IDS
@@ -79,8 +89,12 @@ def test_a_shapefile_that_names_no_encoding(tmp_path):
     names = ["北京市朝阳区", "天津市", "河北省石家庄市", "山西省太原市"]
     districts(names).to_file(tmp_path / "a.shp", encoding="gbk")
     (tmp_path / "a.cpg").unlink()
-    for keys in ({}, {"encoding": "gbk"}):
-        assert read(tmp_path / "a.shp", id="code", **keys)[0].places.ids.tolist() == names
+    content = bytearray((tmp_path / "a.dbf").read_bytes())
+    for content[29] in (0, 87):  # no language, and the "ANSI" that many programs write unasked
+        (tmp_path / "a.dbf").write_bytes(content)
+        pack(tmp_path / "a.zip", list(tmp_path.glob("a.[sdp]*")))
+        for name, keys in (("a.shp", {}), ("a.zip", {}), ("a.shp", {"encoding": "gbk"})):
+            assert read(tmp_path / name, id="code", **keys)[0].places.ids.tolist() == names
 
 
 def test_no_coordinate_system(tmp_path):
@@ -232,3 +246,36 @@ def test_the_resolved_study_plans_the_same(tmp_path):
     (tmp_path / "again.yaml").write_text(json.dumps(plan.resolved))
     assert plan.resolved["places"][0]["id"] == "site"
     assert plan_ingest(load_study(tmp_path / "again.yaml")).key == plan.key
+
+
+def test_another_datum_is_moved_to_wgs84(tmp_path):
+    tokyo = districts(["a"], [shapely.Point(139.7, 35.7)]).set_crs(4301, allow_override=True)
+    found = saved(tmp_path, tokyo)[0].places.lonlat[0]
+    # Japan's survey gives the shift in Tokyo as about 12" west and 12" north.
+    np.testing.assert_allclose((found - (139.7, 35.7)) * 3600, (-12, 12), atol=0.6)
+
+
+def test_a_ring_that_jumps_the_antimeridian_goes_the_short_way(tmp_path):
+    ring = shapely.Polygon([(179, -17), (-179.5, -17), (-179.5, -16), (179, -16)])
+    cap = shapely.box(-180, -90, 180, -80)
+    sites, notes = saved(tmp_path, districts(["a", "b"], [ring, cap]))
+    assert sites.places.shapes[0].equals(shapely.box(179, -17, 180.5, -16))
+    assert sites.places.shapes[1].equals(cap)
+    assert not notes
+
+
+def test_an_incomplete_shapefile_is_refused(tmp_path):
+    districts().to_file(path := tmp_path / "a.shp")
+    whole = path.read_bytes()
+    path.write_bytes(whole[:-100])
+    with pytest.raises(InputError, match=f"cut short, at {len(whole) - 100:,} of"):
+        read(path)
+    path.write_bytes(whole)
+    (tmp_path / "a.dbf").unlink()
+    with pytest.raises(InputError, match=r"\.dbf file, which names the places, is missing"):
+        read(path)
+
+
+def test_kml_goes_by_its_names(tmp_path):
+    sites, _ = saved(tmp_path, districts().rename(columns={"code": "Name"}), "a.kml")
+    assert sites.places.ids.tolist() == IDS
