@@ -8,6 +8,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 from catalogs import load_study
+from catalogs.places.layers import with_sidecars
 from catalogs.plan.planning import Plan, plan_ingest
 from sid_core.settings import Settings
 from tasks.runtime.cluster import Cluster
@@ -40,7 +41,8 @@ class Job:
         self.settings = Settings(
             detect.alpha, detect.draws, detect.seed, detect.error, detect.leaves, detect.sign
         )
-        self._underlays = [p and checksum_of(p) for p in (study.boundaries, study.backdrop)]
+        underlays = filter(None, (study.boundaries, study.backdrop))
+        self._underlays = [checksum_of(file) for path in underlays for file in with_sidecars(path)]
 
     def run_key(self, panel: Stored) -> str:
         study = {key: value for key, value in self.plan.resolved.items() if key not in _NO_RESULT}

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from catalogs import load_study
+from catalogs import load_panel, load_study, panel_arrays
 from catalogs.places.pairs import searched
 from catalogs.plan.planning import plan_ingest
 from sid_core import InputError
@@ -30,11 +30,12 @@ def listed(plan):
 
 
 def test_pairs_run_from_source_to_target(tmp_path):
-    pairs = "target,source,share\nb,007,1\nb,007,1\nc,b,2\nc,c,3\nc,d,4\n"
+    pairs = "target,source,share\nb,007,1\nb,007,1\nc,b,2\nc,c,3\nc,d,4\n,c,5\n"
     plan = plan_of(tmp_path, pairs=pairs, controls="Source;Target\nb;7\n")
     assert listed(plan) == [{("007", "b"), ("b", "c")}, {("b", "007")}]
     notes = "\n".join(plan.notes)
     assert "left out are passed over (1 row)" in notes
+    assert "lack an id are passed over (1 row)" in notes
     assert "with itself are passed over (1 row)" in notes
 
 
@@ -58,11 +59,20 @@ def test_the_pairs_change_their_own_key_and_not_the_panels(tmp_path):
     assert first.pairs_key != second.pairs_key
 
 
+def test_a_panel_takes_the_search_of_its_own_study_only(tmp_path):
+    study = plan_of(tmp_path, pairs="source,target\n007,c\n").study
+    panel = load_panel(tmp_path / "study.yaml")
+    assert np.argwhere(panel_arrays(panel, study)["candidates"].toarray()).tolist() == [[2, 0]]
+    for other in (panel.isel(place=[1, 0, 2]), panel.assign_attrs(outcome_lag=1)):
+        with pytest.raises(InputError, match="not those of the study"):
+            panel_arrays(other, study)
+
+
 @pytest.mark.parametrize(
     ("keys", "message"),
     [
         ({"pairs": "source,target\nb,cc\n"}, "detect.pairs.* 1 unknown id: 'cc'. Did you mean 'c'"),
-        ({"controls": "source,target\nb,\n"}, "detect.controls.* unknown id: ''"),
+        ({"controls": "source,target\nb,z\n"}, "detect.controls.* unknown id: 'z'"),
         ({"pairs": "source,target\n3,20\n", "places": None}, "'20'.* from 0 to 19"),
         ({"pairs": "up,down\nb,c\n"}, "Name two of them source and target"),
         ({"pairs": "source,target\nb,b\n"}, "lists no pair"),

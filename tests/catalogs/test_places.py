@@ -92,9 +92,10 @@ def test_a_shapefile_that_names_no_encoding(tmp_path):
     content = bytearray((tmp_path / "a.dbf").read_bytes())
     for content[29] in (0, 87):  # no language, and the "ANSI" that many programs write unasked
         (tmp_path / "a.dbf").write_bytes(content)
-        pack(tmp_path / "a.zip", list(tmp_path.glob("a.[sdp]*")))
-        for name, keys in (("a.shp", {}), ("a.zip", {}), ("a.shp", {"encoding": "gbk"})):
-            assert read(tmp_path / name, id="code", **keys)[0].places.ids.tolist() == names
+        for keys in ({}, {"encoding": "gbk"}):
+            assert read(tmp_path / "a.shp", id="code", **keys)[0].places.ids.tolist() == names
+    pack(tmp_path / "a.zip", list(tmp_path.glob("a.*")))
+    assert read(tmp_path / "a.zip", id="code")[0].places.ids.tolist() == names
 
 
 def test_no_coordinate_system(tmp_path):
