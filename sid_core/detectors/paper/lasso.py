@@ -61,10 +61,13 @@ def packed_grams(
     """The Gram matrices of each problem's `leading` vectors and working set, end to end."""
     widths = sets.sizes[problems] + leading.shape[1]
     grams = np.empty(nuisance.weights.shape[1] * int(widths @ widths))
-    columns = np.empty((widths.max(initial=0), leading.shape[2]))
+    terms, steps = nuisance.basis.shape[1:]
+    room = widths.max(initial=0) + terms + 1
     fill_grams(
         problems, rows, leading, sets.members, sets.sizes,
-        sources.design, nuisance.basis, nuisance.weights, columns, grams,
+        sources.design, sources.words, sources.has_gaps,
+        nuisance.basis, nuisance.weights, nuisance.masks,
+        np.empty((room, steps)), np.empty((2, room, terms + leading.shape[1])), grams,
     )  # fmt: skip
     return grams
 

@@ -1,11 +1,12 @@
 """The unpenalised terms of a block's regressions: intercept, covariates and own treatment."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from sid_core.data.observations import Observations
-from sid_core.detectors.paper.projection import orthonormalise, project
+from sid_core.detectors.paper.projection import as_words, orthonormalise, project
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +46,10 @@ class Nuisance:
     def fitted(self) -> np.ndarray:
         return self.weights[:, 0]
 
+    @cached_property
+    def masks(self) -> np.ndarray:
+        return as_words(self.weights > 0)
+
     @property
     def independent(self) -> np.ndarray:
         """(targets, k): which terms add something to the earlier ones."""
@@ -54,6 +59,8 @@ class Nuisance:
         return Nuisance(np.ascontiguousarray(self.basis[:, :-1]), self.weights)
 
     def without_held_out(self) -> "Nuisance":
+        if self.weights.shape[1] == 1:
+            return self
         return Nuisance(self.basis, np.ascontiguousarray(self.weights[:, :1]))
 
     def removed_from(self, vectors: np.ndarray) -> np.ndarray:

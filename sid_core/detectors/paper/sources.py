@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sid_core.data.observations import Observations
+from sid_core.detectors.paper.projection import as_words
 from sid_core.execution import Execution
 from sid_core.numerics.compilation import compiled
 
@@ -32,8 +33,10 @@ class Sources:
     ids: np.ndarray  # (m,)
     design: np.ndarray  # (m, n), their treatments
     allowed: np.ndarray  # (targets, m)
-    codes: np.ndarray  # (sweeps, m, _BYTES), a bit for each treated step
+    words: np.ndarray  # (m, words), a bit for each treated step
+    codes: np.ndarray  # (sweeps, m, _BYTES), the same bits
     gaps: np.ndarray  # flat places in `design` that hold a mean, not -1 or 1
+    has_gaps: np.ndarray  # (m,)
 
     @classmethod
     def of(cls, observations: Observations, targets: np.ndarray) -> "Sources":
@@ -46,13 +49,11 @@ class Sources:
     @classmethod
     def packed(cls, ids: np.ndarray, design: np.ndarray, allowed: np.ndarray) -> "Sources":
         treated = design == 1
-        bits = np.packbits(treated, axis=1, bitorder="little")
-        sweeps = -(-bits.shape[1] // _BYTES)
-        codes = np.zeros((len(ids), sweeps * _BYTES), np.uint8)
-        codes[:, : bits.shape[1]] = bits
-        codes = np.ascontiguousarray(codes.reshape(len(ids), sweeps, _BYTES).swapaxes(0, 1))
-        gaps = np.flatnonzero((design != -1) ^ treated)
-        return cls(ids, design, np.ascontiguousarray(allowed), codes, gaps)
+        words, sweeps = as_words(treated), -(-design.shape[1] // (8 * _BYTES))
+        codes = words.view(np.uint8)[:, : sweeps * _BYTES].reshape(len(ids), sweeps, _BYTES)
+        codes, is_gap = np.ascontiguousarray(codes.swapaxes(0, 1)), (design != -1) ^ treated
+        allowed = np.ascontiguousarray(allowed)
+        return cls(ids, design, allowed, words, codes, np.flatnonzero(is_gap), is_gap.any(axis=1))
 
     def scores(self, vectors: np.ndarray, which: np.ndarray) -> np.ndarray:
         """`vectors[which] @ design.T`, for vectors that sum to 0, in single precision."""
