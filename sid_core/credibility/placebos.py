@@ -1,7 +1,7 @@
 """Move the treatment in time, which breaks any real link, and count the alarms that remain."""
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -16,6 +16,7 @@ from sid_core.methods import runnable
 from sid_core.results import Caveat, Placebo
 from sid_core.settings import Settings
 
+SHIFTS = 20
 _DAYS_A_YEAR = 365.25
 _NEAREST_DAYS = 14
 _NEAREST_STEPS = 7
@@ -23,8 +24,10 @@ _DRAWS_AT_ONE_IN_TWENTY = 200
 # Each run tests at most about this many pairs, so that the check costs less than the study.
 _MOST_PAIRS = 250_000
 _LEAST_TARGETS = 32
+_PATCHES = 24
 _SPARE_STEPS = 18
 _COLUMNS = {"method": "str", "shift": "int64", "p_value": "float64", "alarm": "bool"}
+_Row = tuple[str, int, float, bool]
 
 
 def run_placebo(
@@ -32,33 +35,65 @@ def run_placebo(
     methods: Sequence[str],
     settings: Settings,
     execution: Execution = Execution(),
-    shifts: int = 20,
+    shifts: int = SHIFTS,
     draws: int | None = None,
 ) -> Placebo:
     methods = runnable(methods, observations.continuous, observations.lags)
     if not isinstance(shifts, int | np.integer) or shifts < 1:
         raise InputError(f"shifts is {shifts!r}; it must be a whole number of at least 1.")
-    sample = _thinned(observations)
-    draws = draws or min(settings.draws, round(_DRAWS_AT_ONE_IN_TWENTY * 0.05 / settings.alpha) - 1)
-    quiet = replace(execution, progress=None, map_blocks=None)
-    planned = choose_shifts(observations, shifts)
-    first = None
-    rows, tell = [], execution.meter("placebo")
-    for index, shift in enumerate(planned):
-        moved = shifted(sample, shift)
-        if moved.is_target.any():
-            fresh = replace(settings, draws=draws, seed=settings.seed + 1 + index)
-            analysis = Analysis(moved, fresh, quiet, like=first, test_only=True)
-            first = first or analysis
-            for name in methods:
-                selection = analysis.select(name)
-                if selection.testable:
-                    p_value = monte_carlo_p_value(selection.statistic, selection.null_maxima)
-                    rows.append((name, shift, p_value, p_value <= settings.alpha))
-        tell(index + 1, len(planned))
-    runs = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
-    caveats = _caveats(runs, methods, settings.alpha, sample, observations)
-    return Placebo(runs, settings.alpha, caveats)
+    sample, planned = _thinned(observations), choose_shifts(observations, shifts)
+    settings = replace(settings, draws=draws or placebo_draws(settings.draws, settings.alpha))
+    runs = _Runs(sample, methods, settings, planned)
+    rows, indices = [], np.arange(len(planned))
+    # The first run learns the noise, on every core. The others reuse that, one to a core.
+    while runs.first is None and indices.size:
+        if first := runs.analysis(indices[0], replace(execution, progress=None, map_blocks=None)):
+            rows += runs.tested(first, indices[0])
+            runs = replace(runs, first=first)
+        indices = indices[1:]
+    for more in execution.run("placebo", _run, runs, list(indices[:, None])):
+        rows += more
+    table = pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
+    caveats = _caveats(table, methods, settings.alpha, sample, observations)
+    return Placebo(table, settings.alpha, caveats)
+
+
+def placebo_draws(draws: int, alpha: float) -> int:
+    return min(draws, round(_DRAWS_AT_ONE_IN_TWENTY * 0.05 / alpha) - 1)
+
+
+def placebo_targets(targets: int, pairs: float) -> int:
+    """How many targets each run tests."""
+    return min(max(int(_MOST_PAIRS * targets / max(pairs, 1)), _LEAST_TARGETS), targets)
+
+
+@dataclass(frozen=True, eq=False)
+class _Runs:
+    sample: Observations
+    methods: Sequence[str]
+    settings: Settings
+    shifts: list[int]
+    first: Analysis | None = None
+
+    def analysis(self, index: int, execution: Execution) -> Analysis | None:
+        moved = shifted(self.sample, self.shifts[index])
+        if not moved.is_target.any():
+            return None
+        fresh = replace(self.settings, seed=self.settings.seed + 1 + int(index))
+        return Analysis(moved, fresh, execution, like=self.first, test_only=True)
+
+    def tested(self, analysis: Analysis, index: int) -> list[_Row]:
+        rows = []
+        for name in self.methods:
+            if (selection := analysis.select(name)).testable:
+                p_value = monte_carlo_p_value(selection.statistic, selection.null_maxima)
+                rows.append((name, self.shifts[index], p_value, p_value <= self.settings.alpha))
+        return rows
+
+
+def _run(runs: _Runs, block: np.ndarray) -> list[_Row]:
+    analysis = runs.analysis(block[0], Execution(threads=1))
+    return runs.tested(analysis, block[0]) if analysis else []
 
 
 def choose_shifts(observations: Observations, count: int) -> list[int]:
@@ -96,11 +131,17 @@ def shifted(observations: Observations, shift: int) -> Observations:
 
 
 def _thinned(observations: Observations) -> Observations:
-    targets = observations.is_target.sum()
-    count = max(int(_MOST_PAIRS * targets / max(observations.n_pairs, 1)), _LEAST_TARGETS)
-    kept = np.zeros(observations.n_cells, dtype=bool)
-    kept[observations.sample_of_targets(count)] = True
-    return replace(observations, is_target=kept, usable=observations.usable & kept[:, None])
+    """Patches of targets, because neighbours share their candidates and the rest can go."""
+    is_target, candidates = observations.is_target, observations.candidates
+    targets, sources = int(is_target.sum()), int(observations.is_source.sum())
+    each = sources - 1 if candidates is None else np.diff(candidates.indptr)[is_target].mean()
+    count = placebo_targets(targets, targets * each * len(observations.lags))
+    if count == targets:
+        return observations
+    size = max(count // _PATCHES, 1)
+    patches, wanted = observations.blocks(size), -(-count // size)
+    middles = (2 * np.arange(wanted) + 1) * len(patches) // (2 * wanted)
+    return observations.narrowed(np.concatenate([patches[index] for index in middles]))
 
 
 def _caveats(
@@ -123,6 +164,6 @@ def _caveats(
             )
             caveats.append(Caveat(f"placebo_{name}", message, serious=name == methods[0]))
     if (used := sample.is_target.sum()) < observations.is_target.sum():
-        message = f"The placebo check used {used:,} evenly spread targets, to bound its cost."
+        message = f"To bound its cost, the placebo check used {used:,} targets from all over."
         caveats.append(Caveat("placebo_sample", message))
     return tuple(caveats)

@@ -15,6 +15,10 @@ from sid_core.space import Places
 # Steps that a target needs beyond one each for its intercept, covariates and own treatment.
 SPARE_STEPS = 8
 _BLOCK_SIZE = 64
+_BY_UNIT = (
+    *("outcome", "treatment", "covariates", "dose", "exposed", "usable"),
+    *("is_target", "is_source", "treated_share", "left_out"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,6 +108,25 @@ class Observations:
         return replace(
             self, outcome=outcome, covariates=covariates, usable=usable, is_target=is_target
         )
+
+    def narrowed(self, targets: np.ndarray) -> "Observations":
+        """Only these targets and their candidates, which may get new unit ids."""
+        chosen = np.isin(np.arange(self.n_cells), targets)
+        if self.candidates is None:
+            return self.restricted(chosen[:, None], spare_steps=0)
+        units = np.union1d(targets, self.candidates[targets].indices)
+        arrays = {name: getattr(self, name)[units] for name in _BY_UNIT}
+        _, first, series = np.unique(self.series[units], return_index=True, return_inverse=True)
+        part = replace(
+            self,
+            **arrays,
+            places=self.places.part(units),
+            series=first[series],
+            candidates=self.candidates[units][:, units],
+            controls=None if self.controls is None else self.controls[units][:, units],
+            wind=None if self.wind is None else self.wind[:, units],
+        )
+        return part.restricted(chosen[units, None], spare_steps=0)
 
     def blocks(self, size: int | None = None) -> list[np.ndarray]:
         """The target ids in compact tiles, so that a block's targets share their candidates."""

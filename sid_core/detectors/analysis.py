@@ -52,8 +52,10 @@ def robust_search(run: Analysis) -> Selection:
 
 
 def birs(run: Analysis) -> Selection:
-    return paper.birs(run.observations, run.model, run.draws, run.settings)
+    search = paper.without_edges if run.test_only else paper.birs
+    return search(run.observations, run.model, run.draws, run.settings)
 
 
 def stepdown(run: Analysis) -> Selection:
-    return paper.stepdown(run.observations, run.model, run.draws, run.settings)
+    search = paper.without_edges if run.test_only else paper.stepdown
+    return search(run.observations, run.model, run.draws, run.settings)

@@ -83,6 +83,11 @@ class Places:
         last = self.names if self.ties is None else self.ties
         return np.argsort(np.lexsort((last, self.lonlat[:, 0], -self.lonlat[:, 1])))
 
+    def part(self, units: np.ndarray) -> "Places":
+        """Some of these, in the same order and as far apart."""
+        ids = self.names[units]
+        return _Part(self.x[units], self.y[units], self.crs, ids, whole=self, units=units)
+
     def in_order(self, units: np.ndarray) -> np.ndarray:
         """Sorted by `position`, so that nothing depends on how the places were listed."""
         return units[np.argsort(self.position[units], kind="stable")]
@@ -175,6 +180,24 @@ class Places:
         axes = {axis["axis"].lower(): axis for axis in crs.cs_to_cf() if "axis" in axis}
         mapping = {key: np.asarray(value).tolist() for key, value in crs.to_cf().items()}
         return axes, mapping | {"spatial_ref": crs.to_wkt()}
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class _Part(Places):
+    whole: Places
+    units: np.ndarray
+
+    @cached_property
+    def position(self) -> np.ndarray:
+        return np.argsort(np.argsort(self.whole.position[self.units]))
+
+    @property
+    def rows_and_columns(self) -> tuple[np.ndarray, np.ndarray]:
+        rows, columns = self.whole.rows_and_columns
+        return rows[self.units], columns[self.units]
+
+    def separation(self, first: np.ndarray, second: np.ndarray) -> np.ndarray:
+        return self.whole.separation(self.units[first], self.units[second])
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,8 +1,14 @@
+import pickle
+
 import numpy as np
+import pytest
 
 import sid_core
+from sid_core.credibility import placebos
 from sid_core.credibility.placebos import choose_shifts, shifted
 from sid_core.data.preparation import prepare
+from sid_core.detectors.analysis import Analysis
+from sid_core.settings import Settings
 from sid_core.simulation.weather import weather_design
 from tests.sid_core.samples import codes, most_events, noise_panel, plant
 
@@ -66,3 +72,47 @@ def test_a_period_too_short_to_shift_says_so():
     placebo = sid_core.placebo(*noise_panel(steps=13))
     assert placebo.rates == {}
     assert codes(placebo) == {"no_placebo"}
+
+
+@pytest.mark.parametrize("method", ["robust", "birs"])
+def test_it_gives_the_same_on_a_cluster(method):
+    def pickled(function, shared, blocks):
+        function, shared = pickle.loads(pickle.dumps((function, shared)))
+        sent.extend(blocks)
+        return [function(shared, block) for block in blocks]
+
+    arrays, sent = noise_panel(steps=80, shape=(3, 3)), []
+    here, there = (
+        sid_core.placebo(*arrays, methods=method, shifts=4, execution=execution).runs
+        for execution in (sid_core.Execution(), sid_core.Execution(map_blocks=pickled))
+    )
+    assert len(sent) == 3
+    assert here.equals(there)
+
+
+def test_leaving_out_the_units_that_no_target_needs_changes_no_test():
+    outcome, treatment, covariates = noise_panel(steps=80, shape=(6, 7))
+    treatment[:, 1, 0] = treatment[:, 0, 1]
+    near = sid_core.within_distance(*np.meshgrid(np.arange(7), np.arange(6)), 170)
+    whole, targets = prepare(outcome, treatment, covariates, candidates=near), np.array([0, 8, 40])
+    masked = whole.restricted(np.isin(np.arange(42), targets)[:, None])
+    part = whole.narrowed(targets)
+    assert part.n_cells == 15
+    assert part.n_pairs == masked.n_pairs
+    first, second = (
+        Analysis(data, Settings(draws=99), sid_core.Execution(), test_only=True).select("robust")
+        for data in (masked, part)
+    )
+    assert first.statistic == pytest.approx(second.statistic)
+    assert np.array_equal(first.null_maxima, second.null_maxima)
+
+
+def test_a_large_study_is_checked_on_patches_from_all_over(monkeypatch):
+    monkeypatch.setattr(placebos, "_MOST_PAIRS", 8 * 96)
+    near = sid_core.within_distance(*np.meshgrid(np.arange(30), np.arange(20)), 170)
+    arrays = noise_panel(steps=60, shape=(20, 30))
+    sample = placebos._thinned(prepare(*arrays, candidates=near))
+    row, column = (axis[sample.is_target] for axis in sample.places.rows_and_columns)
+    assert 96 <= len(row) <= 110
+    assert len(set(zip(row // 10, column // 10, strict=True))) == 6
+    assert "placebo_sample" in codes(sid_core.placebo(*arrays, candidates=near, shifts=2))

@@ -10,6 +10,7 @@ from sid_core.detectors.paper.penalties import log_dimension
 from sid_core.detectors.paper.rare_draws import Draws
 from sid_core.detectors.selection import Selection, critical_value
 from sid_core.results import Caveat, Model
+from sid_core.settings import Settings
 
 _POWER = 0.8
 
@@ -69,6 +70,13 @@ def selection(
         testable=testable,
         caveats=tuple(caveats),
     )
+
+
+def without_edges(
+    observations: Observations, model: Model, draws: Draws, settings: Settings
+) -> Selection:
+    none = np.empty(0, np.int64)
+    return selection(observations, model, draws, settings.alpha, "fwer", (none, none, np.empty(0)))
 
 
 def _detectable_effect(
