@@ -8,10 +8,9 @@ from pathlib import Path
 from catalogs.advice.offers import Inventory, Offer
 from catalogs.advice.table_inventory import VECTOR_NAME, add_tables
 from catalogs.common.problems import listed
-from catalogs.formats.files import find_members
 from catalogs.formats.raw import UNNAMED
 from catalogs.plan.series import build_series
-from catalogs.plan.survey import Contents, inspect, named_contents, survey
+from catalogs.plan.survey import Contents, inspect, list_contents, survey
 from catalogs.plan.variables import Variable
 from catalogs.sheets.finding import is_table
 from catalogs.sources.levels import ExtraAxisError
@@ -34,8 +33,8 @@ def take_inventory(paths: list[Path]) -> Inventory:
         places = f" It lists places ({found.lists[0]}), but no values." if found.lists else ""
         raise InputError(
             " ".join(found.faults[:3])
-            or f"{where} holds no NetCDF, Zarr or GeoTIFF variable on a grid, and no table with "
-            f"dates.{places} Check the path."
+            or f"{where} holds no NetCDF, GRIB, Zarr or GeoTIFF variable on a grid, and no table "
+            f"with dates.{places} Check the path."
         )
     return found
 
@@ -44,7 +43,7 @@ def _add_rasters(paths: list[Path], found: Inventory) -> None:
     homes: dict[str, list[Path]] = defaultdict(list)
     for path in paths:
         spec = Input(path=(path,))
-        entries = [named_contents(member, spec) for member in find_members(path)]
+        entries = list_contents(spec)
         for name in _variable_names(entries, spec):
             homes[name].append(path)
         found.faults += [str(entry.error) for entry in entries if entry.error]

@@ -1,7 +1,7 @@
 """Steps and dates. An instant is a count of seconds since 1970-01-01 in a named calendar."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import cftime
@@ -20,11 +20,21 @@ _MONTHS = {"m|ms|me|mo|mon|month|monthly": 1, "y|ys|ye|yr|year|yearly|annual": 1
 
 
 @dataclass(frozen=True)
+class Restart:
+    """Steps that start again each month, as dekads do, or each year, as MODIS's composites do."""
+
+    months: int
+    parts: int  # of which the last takes what is left
+    offset: int = 0  # seconds from the start of the month or year to that of its first step
+
+
+@dataclass(frozen=True)
 class Step:
     """A whole number of seconds, or else of calendar months."""
 
     seconds: int = 0
     months: int = 0
+    restart: Restart | None = field(default=None, compare=False)
 
     @classmethod
     def parse(cls, text: str) -> "Step":
@@ -131,6 +141,29 @@ def infer_step(instants: np.ndarray, calendar: str) -> Step | None:
     return Step(seconds=_commonest(gaps))
 
 
+def restarting_step(starts: np.ndarray, calendar: str) -> Step | None:
+    """Of steps of several days whose spacing breaks at the turn of each month or year."""
+    days = np.unique(starts // DAY)
+    lengths, counts = np.unique(np.diff(days), return_counts=True)
+    if days.size < 4 or lengths[0] < 2 or not (lengths % lengths[0]).any():
+        return None
+    months = month_numbers(days * DAY, calendar)
+    for length in lengths[np.argsort(-counts, kind="stable")[:2]].tolist():
+        for cycle, span in ((1, 30), (12, 365)):
+            since = days - month_starts(months - months % cycle, calendar) // DAY
+            offset, held = int(since[0] % length), int(since.max() // length) + 1
+            if (
+                2 * length > span
+                or (since % length != offset).any()
+                or not (lengths % length).any()
+            ):
+                continue
+            parts = max(round((span - offset * (cycle > 1)) / length), held)
+            if (parts - 1) * length + offset < (28 if cycle == 1 else span):
+                return Step(length * DAY, restart=Restart(cycle, parts, offset * DAY))
+    return None
+
+
 def _commonest(values: np.ndarray) -> int:
     unique, counts = np.unique(values, return_counts=True)
     # Where many steps are missing, the true spacing need not be the most frequent one.
@@ -149,12 +182,19 @@ class Timeline:
         instants = np.atleast_1d(instants)
         if self.step.months:
             return (month_numbers(instants, self.calendar) - self._month) // self.step.months
+        if restart := self.step.restart:
+            return self._part(instants, restart) - self._part(np.array([self.origin]), restart)
         return (instants - self.origin) // self.step.seconds
 
     def starts(self, indices: Any) -> np.ndarray:
         indices = np.atleast_1d(indices).astype(np.int64)
         if self.step.months:
             return month_starts(self._month + indices * self.step.months, self.calendar)
+        if restart := self.step.restart:
+            first = self._part(np.array([self.origin]), restart)
+            cycles, parts = np.divmod(first + indices, restart.parts)
+            turns = month_starts(cycles * restart.months, self.calendar)
+            return turns + restart.offset + parts * self.step.seconds
         return self.origin + indices * self.step.seconds
 
     def label(self, index: int, exact: bool = False) -> str:
@@ -171,6 +211,12 @@ class Timeline:
             for run in runs
             if run.size
         ]
+
+    def _part(self, instants: np.ndarray, restart: Restart) -> np.ndarray:
+        instants = instants.astype(np.int64) - restart.offset
+        cycles = month_numbers(instants, self.calendar) // restart.months
+        since = instants - month_starts(cycles * restart.months, self.calendar)
+        return cycles * restart.parts + np.minimum(since // self.step.seconds, restart.parts - 1)
 
     @property
     def _month(self) -> int:

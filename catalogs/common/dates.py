@@ -5,6 +5,7 @@ A date is a tuple (year, month, day, hour, minute), cut short where the text sto
 
 import re
 import unicodedata
+from dataclasses import dataclass
 from datetime import date, timedelta
 
 from sid_core.errors import InputError
@@ -16,13 +17,15 @@ _CLOCK = re.compile(
 )
 _YEAR, _MONTH, _DAY = r"(?<!\d)((?:1[89]|2[012])\d\d)", r"(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
 _DATE = rf"{_YEAR}[-_./]?{_MONTH}[-_./]?{_DAY}"
-_TIME = r"[-_.T ]?([01]\d|2[0-3])(?:[-_:h]?([0-5]\d)(?:[-_:]?\d\d)?)?(?![A-GI-Ya-gi-y])"
+_TIME = r"(?:[-_.T ]|-S)?([01]\d|2[0-3])(?:[-_:h]?([0-5]\d)(?:[-_:]?\d\d)?)?(?![A-GI-Ya-gi-y])"
 _UNPADDED = rf"{_YEAR}[-_./年](1[0-2]|0?[1-9])[-_./月]([12]\d|3[01]|0?[1-9])"
 _IN_NAME = [re.compile(pattern + r"(?!\d)") for pattern in (_DATE + _TIME, _DATE, _UNPADDED)]
 _FILLER = re.compile(
     r"(?<=\d)(st|nd|rd|th)\b|\b(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b"
 )
 _DAY_OF_YEAR = re.compile(rf"{_YEAR}[-_.]?([0-3]\d\d)(?![\dA-Za-z])")
+_WITH_CLOCK = re.compile(rf"{_YEAR}([0-3]\d\d)([01]\d|2[0-3])([0-5]\d)[0-5]\d(?!\d)")
+_RANGE = re.compile(rf"{_YEAR}{_MONTH}?(?:[-_–]|_?to_?){_YEAR}(?(2){_MONTH})(?!\d)")
 _YEAR_LAST = re.compile(r"(?<!\d)\d\d[-_.]\d\d[-_.](?:19|20)\d\d(?!\d)")
 _MONTH_WORD = "|".join(f"{name}|{name[:3]}" for name in _MONTHS.split())
 _IN_WORDS = re.compile(
@@ -88,27 +91,67 @@ def write_date(fields: tuple[int, ...]) -> str:
     return "".join(form.format(value) for form, value in zip(forms, fields, strict=False))
 
 
+@dataclass(frozen=True)
+class Stamp:
+    """A date in a name, and where it stands."""
+
+    date: tuple[int, ...]
+    start: int
+    end: int
+    form: str = ""
+    months: int = 0  # that a range spans
+
+
 def date_in_name(name: str) -> tuple[tuple[int, ...], str] | None:
     """The date in a file's or band's name, and the rest of the name."""
-    # A day of the year comes first, as MODIS names end with the time of their processing.
-    ordinal = _DAY_OF_YEAR.search(name)
+    stamp = find_stamp(name)
+    return (stamp.date, without(name, stamp)) if stamp else None
+
+
+def find_stamp(name: str, year_last: bool = True) -> Stamp | None:
+    """The first of the finest kind. Day 366 of a common year comes back as 32 December."""
+    span = _range(name)
+    if span:  # 201801-201812 is not the evening of 20 January
+        name = name[: span.start] + "~" * (span.end - span.start) + name[span.end :]
     matches = [match for pattern in _IN_NAME if (match := pattern.search(name))]
-    match = min(matches, key=lambda found: found.start(), default=None)
-    if ordinal and (match is None or ordinal.start() < match.start()) and int(ordinal[2]) > 0:
-        day = date(int(ordinal[1]), 1, 1) + timedelta(int(ordinal[2]) - 1)
-        return (day.year, day.month, day.day), _without(ordinal)
-    if match is None and (last := _YEAR_LAST.search(name)):
-        return parse_date(last[0]), _without(last)
-    if match is None and (words := _IN_WORDS.search(name)):
-        return parse_date(words[0]), _without(words)
-    match = match or next(filter(None, (pattern.search(name) for pattern in _COARSE)), None)
+    ordinals = [match for pattern in (_DAY_OF_YEAR, _WITH_CLOCK) if (match := pattern.search(name))]
+    matches += [match for match in ordinals if 0 < int(match[2]) <= 366]
+    if match := min(matches, key=lambda found: found.start(), default=None):
+        fields = tuple(int(part) for part in match.groups() if part)
+        if match not in ordinals:
+            return Stamp(fields, *match.span())
+        day = date(fields[0], 1, 1) + timedelta(fields[1] - 1)
+        own = (day.year, day.month, day.day) if day.year == fields[0] else (fields[0], 12, 32)
+        return Stamp(own + fields[2:], *match.span(), "processing" * bool(fields[2:]))
+    if match := (year_last and _YEAR_LAST.search(name)) or _IN_WORDS.search(name):
+        return Stamp(parse_date(match[0]), *match.span())
+    month, unpadded, year = (pattern.search(name) for pattern in _COARSE)
+    if match := month or unpadded or (None if span else year):
+        return Stamp(tuple(int(part) for part in match.groups() if part), *match.span())
+    return span
+
+
+def _range(name: str) -> Stamp | None:
+    match = _RANGE.search(name)
     if match is None:
         return None
-    return tuple(int(part) for part in match.groups() if part), _without(match)
+    first, last = (int(match[1]), int(match[2] or 1)), (int(match[3]), int(match[4] or 12))
+    # In v2020_2021-03-01 the second year begins a date.
+    continued = not match[2] and name[match.end(1)] == "_"
+    if _IN_NAME[1].search(name, 0, match.start()):  # after a date, 2000-2100 is an hour
+        return None
+    if last < first or (continued and re.match(r"[-_.]\d", name[match.end() :])):
+        return None
+    months = (last[0] - first[0]) * 12 + last[1] - first[1] + 1
+    return Stamp(first[: 2 if match[2] else 1], *match.span(), "range", months)
 
 
-def _without(match: re.Match[str]) -> str:
-    parts = (match.string[: match.start()], match.string[match.end() :].removeprefix("日"))
+def is_no_day(fields: tuple[int, ...]) -> bool:
+    return fields[1:3] == (12, 32)
+
+
+def without(name: str, stamp: Stamp) -> str:
+    parts = (name[: stamp.start], name[stamp.end :].removeprefix("日"))
     return "_".join(filter(None, (part.strip("-_. ") for part in parts)))
 
 

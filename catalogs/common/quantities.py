@@ -8,6 +8,7 @@ import unicodedata
 from functools import cache
 from typing import Any
 
+from catalogs.common import gases
 from sid_core.errors import InputError
 
 _LOCK = threading.RLock()  # pint's registry builds its caches as it goes
@@ -21,6 +22,11 @@ _SPELLINGS: dict[str, Any] = {
     r"[−–]": "-",
     r"[·⋅]|(?<=[A-Za-z\d])\.(?=[A-Za-z])": " ",
     r"[{}]": "",
+    r"(?i)[ _-]*\(?(of )?dry[ _-]?(air)?\)?$|(?<=kg|ol)[ _-]?air$": "",
+    r"\bKg(?![A-Za-z])": "kg",
+    r"(?i)\bmolec(ules?)?\b\.?": "1.66053906717e-24 mol",
+    r"(?i)^(DU|Dobsons?([ _]units?)?)$": "446.2 umol/m2",
+    r"^gpm$": "m",
     r"^(?=[^a-z]*$)([UMK]?G|[KMC]?M)[/ ].*|^Met(er|re)s?\b.*": lambda match: match[0].lower(),
     r"^([umk]?g)(m(\^|\*\*)?-3)$|^(m)_(s-1)$": r"\1\4 \2\5",
     r"/ ?m2 ?s$": "/m2/s",
@@ -35,12 +41,23 @@ _SPELLINGS: dict[str, Any] = {
     r"(?i)^(km/hr?|kmh|kph)$": "km/h",
     r"(?i)^hpa$": "hPa",
     r"^mm/m$": "mm/month",
+    r"\bmon?(th)?\b": "month",
     r"^m of water equivalent$": "m",
     r"^\(0 ?- ?1\)$|^fraction$": "1",
-    r"^ppmv$": "ppm",
-    r"^ppbv?$": "nmol/mol",
+    r"(?i)^(v/v|vmr)$": "mol/mol",
+    r"(?i)^ppm ?v?$": "umol/mol",
+    r"(?i)^ppb ?v?$": "nmol/mol",
+    r"(?i)^ppt ?v$": "pmol/mol",
+    r"(?i)^ppm ?[mw]$": "mg/kg",
+    r"(?i)^ppb ?[mw]$": "ug/kg",
 }
 _WATER = "1000 kg/m**3"
+_RATIO = r"{0} ?(/ ?{0}|{0}(\*\*|\^)?-1)"
+_BY_MASS = re.compile(r"([\d.e-]+ )?" + _RATIO.format("(kilo|milli|micro|[kmunp])?g(rams?)?"))
+_BY_MOLE = re.compile(r"([\d.e-]+ )?" + _RATIO.format("(micro|[kmunp])?mol(es?)?"))
+_BY_VOLUME = re.compile(r"c?m(\*\*|\^)?3 ?(/ ?c?m(\*\*|\^)?3|c?m(\*\*|\^)?-3)")
+# Of what gathers on the ground: the dimension of its rate, and the units of its amount.
+_AMOUNTS = {"m/s": "mm", "kg/m**2/s": "kg m-2", "W/m**2": "J m-2"}
 # The values that the lower atmosphere can hold, wide enough for anomalies and components.
 _PLAUSIBLE = {"m/s": (-150.0, 150.0), "kg/m**3": (-1e-8, 2e3), "Pa": (-2e4, 1.2e5)}
 _POLLUTANT_RANGE = (-5e-10, 2e-5)  # kg/m**3; the worst dust storms reach half of it
@@ -65,14 +82,17 @@ def split_quantity(written: str) -> tuple[float, str]:
 
 
 @cache
-def conversion(source: str, target: str, amount_seconds: int | None = None) -> tuple[float, float]:
+def conversion(
+    source: str, target: str, amount_seconds: int | None = None, about: str = ""
+) -> tuple[float, float]:
     """(scale, offset) from one unit to another.
 
     A mass of water over an area converts to a depth. An amount that gathered over
-    `amount_seconds` converts to a rate.
+    `amount_seconds` converts to a rate. A mass converts to moles if `about` names a known gas.
     """
     if _respell(source) == _respell(target):
         return 1.0, 0.0
+    grams = gases.molar_mass(about)
     with _LOCK:
         given, wanted = _quantity(source), _quantity(target)
         if given.dimensionality == wanted.dimensionality:
@@ -81,26 +101,63 @@ def conversion(source: str, target: str, amount_seconds: int | None = None) -> t
                 / float(wanted.magnitude)
                 for value in (0.0, 1.0)
             )
-            return float(f"{one - zero:.12g}"), float(f"{zero:.12g}")
+            scale = float(f"{one - zero:.12g}")
+            if given.dimensionless:
+                scale *= _between_fractions(source, target, scale, about)
+            return scale, float(f"{zero:.12g}")
         forms = [given]
         if amount_seconds:
             forms.append(given / _quantity(f"{amount_seconds} s"))
         for form in list(forms):
+            if grams:
+                forms += [form / _quantity(f"{grams} g/mol"), form * _quantity(f"{grams} g/mol")]
+            if grams not in (None, gases.WATER):
+                continue
             if form.check("[mass] / [area]") or form.check("[mass] / [area] / [time]"):
                 forms.append(form / _quantity(_WATER))
             elif form.check("[length]") or form.check("[length] / [time]"):
                 forms.append(form * _quantity(_WATER))
         for form in forms:
-            water_as_wind = form.check("[mass] / [volume]")
-            if form.dimensionality == wanted.dimensionality and not water_as_wind:
+            if form.dimensionality == wanted.dimensionality:
                 return float(f"{float((form / wanted).to('').magnitude):.12g}"), 0.0
+        in_air = any(side.check("[mass] / [volume]") for side in (given, wanted))
+    remedy = "give file_units if the file's are wrong or incomplete (mm that are mm/day)"
+    if in_air and (_fraction(source, "") or _fraction(target, "")):
+        remedy = "convert the files with the air's temperature and pressure"
     raise InputError(
         f"'{source}' cannot be converted to '{target}': they measure different things. Correct the "
-        "units, or give file_units if the file's are wrong or incomplete (mm that are mm/day)."
+        f"units, or {remedy}."
     )
 
 
-def threshold_in(threshold: float | str, units: str, amount_seconds: int | None = None) -> float:
+def _fraction(units: str, about: str) -> str:
+    """By `mass` or by `volume`; empty if neither the units nor the names say."""
+    text = _respell(units)
+    if _BY_MOLE.fullmatch(text) or _BY_VOLUME.fullmatch(text):
+        return "volume"
+    if _BY_MASS.fullmatch(text) or re.search(r"(?i)mass.(fraction|mixing)", about):
+        return "mass"
+    return "volume" if re.search(r"(?i)(mole|volume).(fraction|mixing)", about) else ""
+
+
+def _between_fractions(source: str, target: str, scale: float, about: str) -> float:
+    given, wanted = _fraction(source, about), _fraction(target, "")
+    if not given or not wanted or given == wanted:
+        return 1.0
+    if grams := gases.molar_mass(about):
+        return (gases.DRY_AIR / grams) ** (1 if given == "mass" else -1)
+    if scale == 1 and {source.lower(), target.lower()} & {"ppm", "ppb"}:  # of soil or water
+        return 1.0
+    raise InputError(
+        f"'{source}' is a fraction by {given} and '{target}' one by {wanted}. That takes a molar "
+        "mass, and the variable's names give no gas that sid knows. Set name to the gas, as in "
+        f"`name: ozone`, or use units by {given}."
+    )
+
+
+def threshold_in(
+    threshold: float | str, units: str, amount_seconds: int | None = None, about: str = ""
+) -> float:
     """A threshold as a number in the values' units. Against values with none, it is as written."""
     number, own = split_quantity(str(threshold))
     if not own:
@@ -109,8 +166,33 @@ def threshold_in(threshold: float | str, units: str, amount_seconds: int | None 
         with _LOCK:
             _quantity(own)
         return number
-    scale, offset = conversion(units, own, amount_seconds)
+    scale, offset = conversion(units, own, amount_seconds, about)
     return (number - offset) / scale
+
+
+def total_of(rate: str) -> str:
+    """The units of a rate of rain or radiation once it is added up over time; else ''."""
+    return next((total for one, total in _AMOUNTS.items() if _is_like(rate, one)), "")
+
+
+def is_total(units: str) -> bool:
+    """Whether they are a depth, or a mass or an energy over an area."""
+    return any(_is_like(units, total) for total in _AMOUNTS.values())
+
+
+def per_month(units: str) -> bool:
+    return bool(re.search(r"/ ?month$|month(\*\*|\^)?-1$", _respell(units)))
+
+
+@cache
+def _is_like(units: str, other: str) -> bool:
+    with _LOCK:
+        try:
+            return (
+                bool(units) and _quantity(units).dimensionality == _quantity(other).dimensionality
+            )
+        except InputError:
+            return False
 
 
 def stated(units: str) -> str:
@@ -120,14 +202,6 @@ def stated(units: str) -> str:
 
 def is_speed(units: str) -> bool:
     return _respell(units).replace("**", "") in ("m/s", "m s-1", "knot", "km/h")
-
-
-def is_rate_of(amount: str, other: str) -> bool:
-    try:
-        conversion(amount, other)
-    except InputError:
-        return True
-    return False
 
 
 @cache

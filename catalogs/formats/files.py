@@ -4,34 +4,33 @@ import errno
 import hashlib
 import os
 import re
-import zipfile
-import zlib
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass, field, replace
 from glob import glob
 from pathlib import Path, PurePosixPath
-from typing import IO, Any, cast
+from typing import IO, Any
 
-from isal import igzip, isal_zlib
-
-from catalogs.common.limits import MAX_UNPACKED_BYTES
+from catalogs.common.naming import Dated
 from catalogs.common.problems import nearest
+from catalogs.formats import archives
 from sid_core.errors import InputError
 
 HASHED_WHOLE = 4 * 2**20
 _RESULTS = ("runs", "latest")
 _SAMPLE = 2**14
-_MAGIC = (b"CDF", b"\x89HDF")
 _ZARR_MARKS = {".zgroup", ".zmetadata", "zarr.json"}
-_DATA_NAME = re.compile(r"\.(nc4?|cdf|tiff?|zip|rar|7z|tar|tgz|gri?b2?|hdf)(\.gz)?$", re.IGNORECASE)
+NETCDF = (b"CDF\1", b"CDF\2", b"CDF\5", b"\x89HDF")
+TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_RASTER_NAME = re.compile(r"\.(nc4?|cdf|tiff?|gri?b[12]?|hdf)(\.(gz|bz2|xz))?$", re.IGNORECASE)
+_ARCHIVE_NAME = re.compile(r"\.(zip|rar|7z|tar|tgz|tbz2?|txz)(\.(gz|bz2|xz))?$", re.IGNORECASE)
+_SIDECAR_NAME = re.compile(r"\.(aux\.xml|tfw|tiff?w|wld|prj|msk)$", re.IGNORECASE)
 _NOT_DATA = re.compile(
-    r"^[.~]|^__MACOSX$|\.(part|partial|crdownload|download|downloading|tmp|aria2|bak|ovr|xml"
-    r"|docx|pptx|kmz|npz|mat)$",
+    r"^[.~]|^__MACOSX$|\.(part|partial|crdownload|download|downloading|tmp|aria2|bak|ovr|xml|msk"
+    r"|idx|docx|pptx|kmz|npz|mat)$",
     re.IGNORECASE,
 )
-_UNPACKING: tuple[Any, ...] = (zlib.error, isal_zlib.error, zipfile.BadZipFile)
-_FAULTS: tuple[Any, ...] = (OSError, EOFError, RuntimeError, UnicodeDecodeError, *_UNPACKING)
+_FAULTS: tuple[Any, ...] = (OSError, EOFError, RuntimeError, UnicodeDecodeError, *archives.FAULTS)
 _PERMANENT = {errno.EACCES, errno.EPERM, errno.ENOENT, errno.EISDIR, errno.ENOTDIR, errno.EINVAL}
 
 
@@ -41,13 +40,15 @@ class DamageError(InputError):
 
 @dataclass(frozen=True)
 class Member:
-    """A file, a Zarr store, or an entry of a ZIP archive."""
+    """A file, a Zarr store, or an entry of an archive."""
 
     path: Path
     entry: str | None = None
     store: bool = False  # Zarr; `entry` is then its folder inside the archive
     size: int = 0
     checksum: int = 0  # of an entry
+    sidecars: tuple["Member", ...] = ()  # that give a TIFF its position, scale or gaps
+    dated: Dated | None = field(default=None, compare=False)  # by its name, among its fellows
 
     @property
     def name(self) -> str:
@@ -59,18 +60,25 @@ class Member:
         inside = PurePosixPath((self.entry or "").replace("\\", "/")).parts
         return (*self.path.parts, *inside)[-2::-1]
 
+    @property
+    def is_archive(self) -> bool:
+        return bool(_ARCHIVE_NAME.search(self.name))
+
     def __str__(self) -> str:
         return f"{self.path} (entry {self.entry})" if self.entry else str(self.path)
 
 
-def find_members(path: Path, names: re.Pattern[str] = _DATA_NAME) -> list[Member]:
-    """What a file, folder or glob holds, in natural order. Entries are listed, not unpacked.
-
-    `names` says which files are data, where they are not rasters.
-    """
+def find_members(path: Path, names: re.Pattern[str] | None = None) -> list[Member]:
+    """What a file, folder or glob holds, in natural order: rasters, or else the files so named."""
     matches = [path] if os.path.exists(path) else _glob(path)
     seen: set[str] = set()
-    return [member for match in matches for member in _walk(match, match == path, seen, names)]
+    found = [member for match in matches for member in _walk(match, match == path, seen, names)]
+    return _without_packed_copies(found)
+
+
+def is_grib(head: bytes) -> bool:
+    """A bulletin's heading may come first."""
+    return bool(re.search(rb"(?s)GRIB...[\1\2]", head))
 
 
 def _glob(pattern: Path) -> list[Path]:
@@ -86,9 +94,10 @@ def _glob(pattern: Path) -> list[Path]:
     return [base / name for name in _natural(found)]
 
 
-def _walk(path: Path, named: bool, seen: set[str], wanted: re.Pattern[str]) -> Iterator[Member]:
+def _walk(
+    path: Path, named: bool, seen: set[str], wanted: re.Pattern[str] | None
+) -> Iterator[Member]:
     real = os.path.realpath(path)
-    rasters = wanted is _DATA_NAME
     if not named and _NOT_DATA.search(path.name):
         return
     if path.is_dir():
@@ -100,50 +109,93 @@ def _walk(path: Path, named: bool, seen: set[str], wanted: re.Pattern[str]) -> I
         if ".sid" in names and not named:  # a folder of results
             return
         if _ZARR_MARKS.intersection(names):
-            yield from [Member(path, store=True)] * rasters
+            yield from [Member(path, store=True)] * (wanted is None)
             return
         for name in _natural([n for n in names if ".sid" not in names or n not in _RESULTS]):
             yield from _walk(path / name, False, seen, wanted)
     elif path.is_file() and str(path) not in seen:
         seen.add(str(path))
         # A workbook is a ZIP archive too.
-        head = _head(path) if rasters or not wanted.search(path.name) else b""
-        if head.startswith(b"PK\3\4") and (entries := _entries(path, wanted)) is not None:
+        head = b"" if _is_table(path.name, wanted) else _head(path)
+        if archives.is_archive(head) and (entries := _entries(path, wanted)) is not None:
             yield from entries
-        elif named or wanted.search(path.name) or (rasters and head.startswith(_MAGIC)):
-            yield Member(path, size=path.stat().st_size)
+        elif named or _is_wanted(path.name, head, wanted):
+            member = Member(path, size=path.stat().st_size)
+            if head.startswith(TIFF):
+                beside = filter(os.path.isfile, map(path.with_name, _sidecar_names(path.name)))
+                member = replace(member, sidecars=tuple(map(Member, beside)))
+            yield member
+
+
+def _is_table(name: str, wanted: re.Pattern[str] | None) -> bool:
+    return bool(wanted.search(name) if wanted else name.lower().endswith((".xlsx", ".ods")))
+
+
+def _is_wanted(name: str, head: bytes, wanted: re.Pattern[str] | None) -> bool:
+    if wanted:
+        return bool(wanted.search(name))
+    by_name = _RASTER_NAME.search(name) or _ARCHIVE_NAME.search(name)
+    return bool(by_name) or head.startswith(NETCDF + TIFF) or is_grib(head)
+
+
+def _sidecar_names(name: str) -> list[str]:
+    whole = re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
+    stem = re.sub(r"\.\w+$", "", whole)
+    ends = ("tfw", "tifw", "tiffw", "wld", "prj", "TFW", "PRJ")
+    return [f"{whole}.aux.xml", f"{whole}.msk", *(f"{stem}.{end}" for end in ends)]
 
 
 def _head(path: Path) -> bytes:
-    try:
-        with damage_named(path), path.open("rb") as file:
-            return file.read(8)
-    except InputError:  # said again, by name, if the file turns out to be needed
-        return b""
+    # A fault is said again, by name, if the file turns out to be needed.
+    with suppress(InputError), damage_named(path), path.open("rb") as file:
+        return archives.inner_head(file)
+    return b""
 
 
-def _entries(path: Path, wanted: re.Pattern[str]) -> list[Member] | None:
+def _entries(path: Path, wanted: re.Pattern[str] | None) -> list[Member] | None:
     try:
-        with zipfile.ZipFile(path) as archive:
-            infos = {info.filename: info for info in archive.infolist() if not info.is_dir()}
-    except (zipfile.BadZipFile, NotImplementedError, UnicodeDecodeError):
+        with damage_named(path):
+            entries = archives.list_entries(path)
+    except archives.TooLargeError:
+        raise
+    except InputError:
         return None
-    total = sum(info.file_size for info in infos.values())
-    if total > MAX_UNPACKED_BYTES:
-        raise InputError(
-            f"{path} unpacks to {total / 2**30:,.0f} GiB, and the limit is "
-            f"{MAX_UNPACKED_BYTES / 2**30:,.0f} GiB. Unpack it yourself, and name the folder."
-        )
-    marks = [PurePosixPath(name) for name in infos if PurePosixPath(name).name in _ZARR_MARKS]
-    if marks and wanted is _DATA_NAME:
+    marks = [PurePosixPath(name) for name in entries if PurePosixPath(name).name in _ZARR_MARKS]
+    if marks and wanted is None:
         folder = "/".join(min(marks, key=lambda mark: len(mark.parts)).parts[:-1])
-        return [Member(path, folder, store=True, size=total)]
-    return [
-        Member(path, name, size=infos[name].file_size, checksum=infos[name].CRC)
-        for name in _natural(list(infos))
-        if wanted.search(name)
-        and not any(_NOT_DATA.search(part) for part in re.split(r"[/\\]", name) if part.strip("."))
-    ]
+        return [Member(path, folder, store=True, size=sum(e.size for e in entries.values()))]
+    members = {n: Member(path, n, size=e.size, checksum=e.checksum) for n, e in entries.items()}
+    found = []
+    with archives.open_entries(path) as open_entry:
+        for name in _natural(list(members)):
+            parts = [part for part in re.split(r"[/\\]", name) if part.strip(".")]
+            if any(map(_NOT_DATA.search, parts)) or (not wanted and _SIDECAR_NAME.search(name)):
+                continue
+            head = b""
+            if not wanted and not _RASTER_NAME.search(name):
+                with suppress(InputError), damage_named(path), open_entry(name)[1] as stream:
+                    head = archives.inner_head(stream)
+            if _is_wanted(name, head, wanted):
+                tiff = head.startswith(TIFF) or re.search(r"(?i)\.tiff?\b", name)
+                beside = [members[n] for n in _sidecar_names(name) if tiff and n in members]
+                found.append(replace(members[name], sidecars=tuple(beside)))
+    return found
+
+
+def _without_packed_copies(members: list[Member]) -> list[Member]:
+    """People keep a download beside what they unpacked from it."""
+    loose = {(m.name, m.size): m for m in members if not m.entry and not m.store}
+    paths = {member.path for member in loose.values()}
+
+    def is_copy(member: Member) -> bool:
+        if not member.entry:
+            return member.path.suffix in (".bz2", ".xz") and member.path.with_suffix("") in paths
+        if member.store or (twin := loose.get((member.name, member.size))) is None:
+            return False
+        with damage_named(twin), twin.path.open("rb") as file:
+            return archives.checksum_of(file) == member.checksum
+
+    return [member for member in members if not is_copy(member)]
 
 
 def _natural(names: Sequence[str]) -> list[str]:
@@ -152,24 +204,18 @@ def _natural(names: Sequence[str]) -> list[str]:
 
 @contextmanager
 def open_bytes(member: Member) -> Iterator[tuple[IO[bytes], bool]]:
-    """The member's content through any ZIP and gzip layers, and whether there were any."""
+    """The member's content through any archive and compression, and whether there was any."""
     with ExitStack() as stack:
-        stream: IO[bytes] = stack.enter_context(member.path.open("rb"))
+        stream: IO[bytes]
         if member.entry:
-            archive = stack.enter_context(zipfile.ZipFile(stream))
-            if member.entry not in archive.namelist():
+            opened = stack.enter_context(archives.open_entries(member.path))(member.entry)
+            if not opened or (opened[0].checksum, opened[0].size) != (member.checksum, member.size):
                 raise changed(member)
-            info = archive.getinfo(member.entry)
-            if (info.CRC, info.file_size) != (member.checksum, member.size):
-                raise changed(member)
-            if info.flag_bits & 1:
-                raise InputError("it needs a password. Unpack the archive, and name the folder.")
-            stream = stack.enter_context(archive.open(info))
-        zipped = stream.read(2) == b"\x1f\x8b"
-        stream.seek(0)
-        if zipped:
-            stream = cast(IO[bytes], stack.enter_context(igzip.GzipFile(fileobj=stream)))
-        yield stream, zipped or bool(member.entry)
+            stream = opened[1]
+        else:
+            stream = stack.enter_context(member.path.open("rb"))
+        content = archives.decompressed(stream, stack)
+        yield content, content is not stream or bool(member.entry)
 
 
 def changed(member: Member) -> InputError:
@@ -199,6 +245,11 @@ def damage_named(subject: object) -> Iterator[None]:
             raise InputError(
                 f"{subject} cannot be opened ({reason}). Check its place and rights."
             ) from None
+        if re.search(r"(?i)missing codec|compression support is not", reason):
+            raise InputError(
+                f"{subject} is compressed in a way that sid cannot undo ({reason}). Save it again "
+                "with `gdal_translate -co COMPRESS=DEFLATE`."
+            ) from None
         raise DamageError(
             f"{subject} is damaged or only partly downloaded ({reason}). Download it again."
         ) from None
@@ -210,6 +261,10 @@ def fingerprint(member: Member) -> tuple[str, int]:
     A small file goes by its content, and an entry by its checksum. A large file goes by samples
     and by its change time, which the system moves even when the modification time is put back.
     """
+    if member.sidecars:
+        own, size = fingerprint(replace(member, sidecars=()))
+        marks = [own, *(sidecar.name + fingerprint(sidecar)[0] for sidecar in member.sidecars)]
+        return hashlib.sha256(os.fsencode(" ".join(marks))).hexdigest()[:32], size
     with damage_named(member):
         if member.entry and not member.store:
             return f"{member.checksum:08x}{member.size:024x}", member.size

@@ -1,42 +1,78 @@
 """GeoTIFF, as arrays of (band, y, x). rioxarray is slow to open, so it is kept for the values."""
 
 import re
+import uuid
 import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import cache, partial
+from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from catalogs.common.dates import date_in_name
 from catalogs.common.limits import MAX_COORDINATES
-from catalogs.formats.raw import UNNAMED, Array, Index, Raw, attribute_text
+from catalogs.common.naming import read_names, running_numbers
+from catalogs.formats.files import Member, damage_named, open_bytes
+from catalogs.formats.raw import UNNAMED, Array, Index, Raw, attribute_text, decode
 from sid_core.errors import InputError
 
 _NO_NAME = re.compile(r"(b|x|band|layer|lyr|day|classification)?[\d_. ]*", re.IGNORECASE)
 
 
+# What a NetCDF or HDF file said of its values, which GDAL carries over.
+_CARRIED = (
+    "missing_value", "valid_range", "valid_min", "valid_max", "standard_name", "cell_methods",
+    "GRIB_stepType",
+)  # fmt: skip
+_SIDECAR_BYTES = 2**28
+
+
 @contextmanager
-def open_geotiff(content: Path | bytearray) -> Iterator[Raw]:
+def open_geotiff(content: Path | bytearray, member: Member, unpacked: bool) -> Iterator[Raw]:
     import rasterio
 
     with ExitStack() as stack:
         # Listing a folder of thousands of daily files at each opening is slow.
         stack.enter_context(rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE", GDAL_CACHEMAX=2**27))
-        name = content
-        if isinstance(content, bytearray):
-            name = stack.enter_context(rasterio.MemoryFile(bytes(content))).name
+        name = _with_sidecars(content, member, stack) if unpacked else content
         with warnings.catch_warnings(action="ignore"):
             image = stack.enter_context(rasterio.open(name, driver="GTiff"))
         values = cache(partial(_open_values, image, stack))
-        arrays = _coordinates(image)
-        variables = _variables(image)
+        arrays = coordinates(image)
+        variables = _variables(image.descriptions)
         if len(variables) == 1:
             arrays["band"] = Array.of("band", ("band",), np.array(image.indexes))
         arrays |= {name: _array(image, values, name, bands) for name, bands in variables.items()}
-        yield Raw("geotiff", arrays, image.tags() | {"crs": image.crs.wkt if image.crs else ""})
+        stated = (decode(_bytes(s)) for s in member.sidecars if s.name.lower().endswith(".prj"))
+        crs = image.crs.wkt if image.crs else next(stated, "")
+        yield Raw("geotiff", arrays, image.tags() | {"crs": crs})
+
+
+def _with_sidecars(content: Path | bytearray, member: Member, stack: ExitStack) -> Path | str:
+    """Put them beside the unpacked image, under names of ours, for GDAL to find."""
+    import rasterio
+
+    files = {}
+    for sidecar in member.sidecars:
+        end = sidecar.name.lower().rpartition(".")[2]
+        files[{"xml": "member.aux.xml", "msk": "member.msk"}.get(end, f"member.{end}")] = sidecar
+    if world := next((files[name] for name in files if name.endswith("w")), None):
+        files["member.wld"] = world
+    if isinstance(content, Path):
+        for name, sidecar in files.items():
+            content.with_name(name).write_bytes(_bytes(sidecar))
+        return content
+    folder = uuid.uuid4().hex
+    for name, sidecar in files.items():
+        stack.enter_context(rasterio.MemoryFile(_bytes(sidecar), dirname=folder, filename=name))
+    image = rasterio.MemoryFile(bytes(content), dirname=folder, filename="member")
+    return stack.enter_context(image).name
+
+
+def _bytes(sidecar: Member) -> bytes:
+    with damage_named(sidecar), open_bytes(sidecar) as (stream, _):
+        return stream.read(_SIDECAR_BYTES)
 
 
 def _open_values(image: Any, stack: ExitStack, masked: bool) -> Any:
@@ -56,10 +92,13 @@ def _open_values(image: Any, stack: ExitStack, masked: bool) -> Any:
     return stack.enter_context(opened).variable
 
 
-def _coordinates(image: Any) -> dict[str, Array]:
+def coordinates(image: Any) -> dict[str, Array]:
     affine = image.transform
     if affine.is_identity:
-        raise InputError("it is a TIFF with no position on the Earth. Export it as a GeoTIFF.")
+        raise InputError(
+            "it is an image with no position on the Earth. Export it as a GeoTIFF, or put its "
+            "world file beside it."
+        )
     turned = bool(affine.b or affine.d)
     if (image.width * image.height if turned else max(image.shape)) > MAX_COORDINATES:
         raise InputError(f"its {image.height:,} x {image.width:,} cells are too many. Crop it.")
@@ -76,29 +115,35 @@ def _coordinates(image: Any) -> dict[str, Array]:
     return arrays
 
 
-def _variables(image: Any) -> dict[str, list[int]]:
-    """Bands by the name that their descriptions give, apart from any date or running number."""
-    names = [description or "" for description in image.descriptions]
-    names = [(date_in_name(name) or ((), name))[1] for name in names]
-    for first in (0, 1) if image.count > 2 else ():
-        stems = {
-            re.sub(rf"^0*{n}(?!\d)|(?<!\d)0*{n}$", "", name, count=1).strip("_. ")
-            for n, name in enumerate(names, first)
-        }
-        if len(stems) == 1:
-            names = [*stems] * image.count
-    variables: dict[str, list[int]] = {}
-    for band, name in enumerate(names):
-        variables.setdefault(UNNAMED if _NO_NAME.fullmatch(name) else name, []).append(band)
+@lru_cache(maxsize=8)
+def _variables(descriptions: tuple[str | None, ...]) -> dict[str, dict[int, int | None]]:
+    """Bands by the name that their descriptions give, each with any running number."""
+    read = read_names([description or "" for description in descriptions])
+    names: list[tuple[str, int | None]] = [(one.rest, None) for one in read]
+    if not any(one.date for one in read):
+        names = running_numbers([one.rest for one in read])
+    variables: dict[str, dict[int, int | None]] = {}
+    for band, (name, number) in enumerate(names):
+        if _NO_NAME.fullmatch(name):
+            own = re.fullmatch(r"\D*(\d{1,9})", name)
+            name, number = UNNAMED, int(own[1]) if own and number is None else number
+        variables.setdefault(name, {})[band] = number
     return variables
 
 
-def _array(image: Any, values: Any, name: str, bands: list[int]) -> Array:
+def _array(image: Any, values: Any, name: str, numbers: dict[int, int | None]) -> Array:
+    bands = list(numbers)
+    notes: tuple[str, ...] = ()
     tags = image.tags() | image.tags(bands[0] + 1)
     packings = np.array([image.scales, image.offsets])[:, bands]
     (scale, offset), *others = set(map(tuple, packings.T.tolist()))
     units = image.units[bands[0]] or attribute_text(tags, "units") or attribute_text(tags, "unit")
-    attrs = {"units": units, "descriptions": [image.descriptions[band] or "" for band in bands]}
+    every_unit, descriptions = image.units, image.descriptions
+    if len(differing := sorted({every_unit[band] for band in bands} - {None, ""})) > 1:
+        notes = (f"has bands in {' and '.join(differing)}, which are all taken to be {units}.",)
+    attrs = {key: tags[key] for key in _CARRIED if key in tags}
+    attrs |= {"units": units, "descriptions": [descriptions[band] or "" for band in bands]}
+    attrs["band_numbers"] = list(numbers.values())
     attrs["band_times"] = [image.tags(band + 1).get("NETCDF_DIM_time") for band in bands]
     masked = bool(others) or any(flag.name == "per_dataset" for flag in image.mask_flag_enums[0])
 
@@ -111,6 +156,7 @@ def _array(image: Any, values: Any, name: str, bands: list[int]) -> Array:
         scale, offset = (float(tags.get(*tag)) for tag in (("scale_factor", 1), ("add_offset", 0)))
     if not others:  # otherwise each band is unpacked as it is read
         attrs |= {"scale_factor": scale, "add_offset": offset}
-        attrs |= {} if image.nodata is None else {"_FillValue": image.nodata}
-    dtype = np.dtype(float if others else image.dtypes[0])
-    return Array(name, ("band", "y", "x"), (len(bands), *image.shape), dtype, attrs, read)
+        fill = tags.get("_FillValue") if image.nodata is None else image.nodata
+        attrs |= {} if fill is None else {"_FillValue": fill}
+    dtype, shape = np.dtype(float if others else image.dtypes[0]), (len(bands), *image.shape)
+    return Array(name, ("band", "y", "x"), shape, dtype, attrs, read, lambda: notes)

@@ -14,6 +14,7 @@ import numpy as np
 
 from catalogs.formats import chunks
 from catalogs.formats.raw import Array, Index, Raw, by_name, decode
+from sid_core.errors import InputError
 
 # The NetCDF and HDF5 libraries crash when two threads are inside them at once.
 LOCK = threading.RLock()
@@ -82,4 +83,33 @@ def _read(variable: Any, path: Path | None, index: Index) -> np.ndarray:
             name = f"{variable.group().path}/{variable.name}"
             if (values := chunks.read_chunks(path, name, index)) is not None:
                 return values
-        return np.asarray(variable[index or ...])
+        try:
+            return np.asarray(variable[index or ...])
+        except RuntimeError as error:
+            if "filter" not in str(error).lower():
+                raise
+            return _read_filtered(variable, path, index)
+
+
+def _read_filtered(variable: Any, path: Path | None, index: Index) -> np.ndarray:
+    """h5py has LZF, which the NetCDF library lacks. Without a filter, a file is still sound."""
+    import h5py
+
+    filters = ["that is not installed"]
+    if path:
+        with path.open("rb") as stream, h5py.File(stream, "r") as file:
+            stored = file[f"{variable.group().path}/{variable.name}"]
+            plist = stored.id.get_create_plist()
+            used = [plist.get_filter(n) for n in range(plist.get_nfilters())]
+            filters = [
+                f"{number} {name.decode(errors='replace').partition(';')[0]}".strip()
+                for number, _, _, name in used
+                if not h5py.h5z.filter_avail(number)
+            ]
+            if not filters:
+                return np.asarray(stored[index])
+    raise InputError(
+        f"its {variable.name} is compressed with the HDF5 filter {' and '.join(filters)}, which "
+        "sid cannot undo; the file itself may be sound. Put the filter's plugin in a folder on "
+        "HDF5_PLUGIN_PATH, or, where it can be read, save it again with `nccopy -F none -d 1`."
+    )

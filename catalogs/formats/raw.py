@@ -23,12 +23,18 @@ class Array:
     dtype: np.dtype
     attrs: dict[str, Any]
     read: Callable[[Index], np.ndarray]
-    notes: tuple[str, ...] = ()
+    notes: Callable[[], tuple[str, ...]] = tuple  # may be slow, so asked only of arrays in use
     group: str = ""  # such as "daily/surface/"
 
     def text(self, attribute: str) -> str:
         """An attribute in any letter case, or ''."""
         return attribute_text(self.attrs, attribute)
+
+    @property
+    def about(self) -> str:
+        """All that it is called, a name to a line."""
+        names = map(self.text, ("standard_name", "long_name", "description", "var_desc"))
+        return "\n".join(filter(None, (self.name, *names)))
 
     def values(self, fixed: dict[str, int] | None = None) -> np.ndarray:
         """The whole of a coordinate, but for the dimensions that are fixed."""

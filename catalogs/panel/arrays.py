@@ -92,7 +92,7 @@ def _standard_time(panel: xr.Dataset) -> np.ndarray:
     calendar = calendars.calendar_named(time[0].calendar)
     instants = np.asarray(cftime.date2num(time, EPOCH, time[0].calendar), dtype=np.int64)
     step = Step.parse(panel.attrs["time_step"])
-    if step.months or calendar == STANDARD:
+    if step.months or calendar == STANDARD or (np.diff(instants) % step.seconds).any():
         return calendars.dates(calendars.to_standard(instants, calendar), STANDARD)
     # Stretching keeps the season over the years; steps within a day keep their hour instead.
     stretch = 1 if step.within_day else YEAR_DAYS[STANDARD] / YEAR_DAYS[calendar]

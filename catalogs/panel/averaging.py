@@ -5,14 +5,18 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from catalogs.common import calendars, quantities
+from catalogs.common import calendars
+from catalogs.common.calendars import Timeline
 from catalogs.common.problems import counted, listed
 from catalogs.formats.files import damage_named
+from catalogs.panel.suspicions import finding_note, rising_notes, zero_notes
 from catalogs.plan.planning import Plan
 from catalogs.plan.reads import Piece, Read
 from catalogs.plan.variables import Variable
 from catalogs.space.sites import Sites
 from sid_core.errors import InputError
+
+_EXTREMES = {"max": np.fmax, "min": np.fmin}
 
 
 class Averager:
@@ -22,22 +26,28 @@ class Averager:
         self.indices = np.arange(variable.lags[0], plan.steps.count + variable.lags[-1])
         shape = (self.indices.size, *plan.space.shape)
         self.single = self.step == plan.steps.timeline.step
+        self.how = variable.aggregate
         self.sums = np.zeros(shape, np.float32 if self.single else np.float64)
+        if self.how in _EXTREMES:
+            self.sums[:] = np.nan
         self.counts = np.zeros(shape, np.uint16 if self.single else np.uint32)
         self.awaited = Counter(self._slots(variable.instants).tolist())
         self.first_copies: dict[int, tuple[np.ndarray, float, str]] = {}
         self.repeated: set[int] = set()
         self.findings: dict[tuple[str, bool], Counter[str]] = defaultdict(Counter)
         self.unitless: list[str] = []
+        self.zeros: np.ndarray | float = np.inf  # each unit's share of cells that are always 0
 
     def add(self, read: Read, piece: Piece) -> None:
         member, instants = read.holdings[0].member, read.instants
-        scale, offset = 1.0, 0.0
         # A file that names no units is taken to have those of the files beside it.
-        if own := piece.units or self.variable.file_units:
-            with damage_named(member):
-                wanted = self.variable.units or own
-                scale, offset = quantities.conversion(own, wanted, piece.amount_seconds)
+        own, lengths = piece.units or self.variable.file_units, self._lengths(instants).tolist()
+        with damage_named(member):
+            conversions = {n: self.variable.conversion(own, n) for n in set(lengths)}
+        if np.any(self.zeros):
+            shares = 0 if piece.zeros is None else piece.zeros
+            blank = np.isnan(piece.values).all(axis=0)  # as outside a tile
+            self.zeros = np.minimum(self.zeros, np.where(blank, np.inf, shares))
         if bool(piece.units) != bool(self.variable.file_units):
             self.unitless.append(member.name)
         rows = self.steps.timeline.index(instants) - self.indices[0]
@@ -47,31 +57,41 @@ class Averager:
                 self.findings[what, masked][member.name] += count
         slots = self._slots(instants).tolist()
         for n in inside.tolist():
+            scale, offset = conversions[lengths[n]]
             values = piece.values[n].astype(np.float64) * scale + offset
             if self.awaited[slots[n]] > 1 or slots[n] in self.first_copies:
                 copy = (values, piece.resolution * abs(scale), str(member))
                 values = self._new_in(slots[n], int(instants[n]), copy)
             known = ~np.isnan(values)
-            self.sums[rows[n]] += np.where(known, values, 0)
+            if self.how in _EXTREMES:
+                self.sums[rows[n]] = _EXTREMES[self.how](self.sums[rows[n]], values)
+            else:
+                self.sums[rows[n]] += np.where(known, values, 0)
             self.counts[rows[n]] += known
 
     def means(self) -> np.ndarray:
         """float32 (steps, *units' shape), from the variable's first lag to its last."""
         enough = (self.steps.needed(self.indices, self.step) <= self.counts.T).T
         means = np.full(self.sums.shape, np.nan, np.float32)
-        return np.divide(self.sums, self.counts, out=means, where=enough, casting="unsafe")
+        if self.how == "count":
+            held = np.isin(self.indices, self.steps.held(self.variable.instants)[0])
+            means[held] = np.where(self.counts.any(axis=0), self.counts[held], np.nan)
+        elif self.how == "mean":
+            np.divide(self.sums, self.counts, out=means, where=enough, casting="unsafe")
+        else:
+            np.copyto(means, self.sums, where=enough, casting="unsafe")
+        if self.how == "sum":  # what is missing is taken to be like the rest
+            expected = self.steps.expected(self.indices, self.step)
+            means *= np.maximum(expected / np.maximum(self.counts.T, 1), 1).T
+        return means
 
     def notes(self, means: np.ndarray) -> Iterator[str]:
         label, timeline = self.variable.label, self.steps.timeline
         for (what, masked), files in self.findings.items():
-            where = f"({counted(files.total(), 'value')} in {listed(list(files), 3)})"
-            yield (
-                f"{label} holds {what} {where}, an undeclared code for missing data; it is read "
-                "as missing."
-                if masked
-                else f"{label} holds implausible {what} {where}, which are kept. Check its units, "
-                "or list the codes for missing data under `missing`."
-            )
+            yield finding_note(label, what, masked, files)
+        if self.how != "count":
+            yield from zero_notes(self.variable, means, self.zeros, self.space.noun)
+            yield from rising_notes(self.variable, means)
         if self.unitless:
             yield (
                 f"Only some files give the units of {label}; all are taken to agree "
@@ -106,6 +126,13 @@ class Averager:
                 f"{counted(scattered, f'scattered {noun}-step')} ({scattered / others:.1%}), "
                 "which are gaps."
             )
+
+    def _lengths(self, instants: np.ndarray) -> np.ndarray:
+        """Of the input's own steps, in seconds."""
+        if not self.step.months and not self.step.restart:
+            return np.full(instants.size, self.step.seconds)
+        own = Timeline(self.variable.series.phase, self.step, self.steps.timeline.calendar)
+        return own.starts(own.index(instants) + 1) - own.starts(own.index(instants))
 
     def _slots(self, instants: np.ndarray) -> np.ndarray:
         if self.step.months:

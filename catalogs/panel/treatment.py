@@ -51,7 +51,9 @@ def treat(
         # In the values' own precision, so that a stored 3.6 is not above 3.6.
         with np.errstate(over="ignore"):
             seconds = variable.amount_seconds
-            level = np.float32(quantities.threshold_in(written, variable.units, seconds))
+            level = np.float32(
+                quantities.threshold_in(written, variable.units, seconds, variable.about)
+            )
         treated = values > level if side == "above" else values < level
         rule = f"{variable.label} {side} "
         rule += written if isinstance(written, str) else f"{written:g}{unit}"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from catalogs.common import quantities
-from catalogs.common.calendars import DAILY, spell_offset
+from catalogs.common.calendars import DAILY, DAY, HOUR, Step, spell_offset
 from catalogs.common.problems import counted, listed
 from catalogs.plan.period import Steps
 from catalogs.plan.series import Series
@@ -35,14 +35,27 @@ def gap_notes(variable: Variable | TableVariable, steps: Steps) -> Iterator[str]
         return
     if series.step == timeline.step and (crowded := indices[counts > 1]).size:
         yield (
-            f"{series.label} is not evenly spaced: it has several values, which are averaged, at "
+            f"{series.label} is not evenly spaced: it has several values, which count as one, at "
             f"{counted(crowded.size, 'step')} ({listed(timeline.spans(crowded))})."
         )
+    if series.step == timeline.step and series.step.seconds > DAY:
+        within = series.instants - timeline.starts(timeline.index(series.instants))
+        if (drift := np.ptp(within) // DAY) > 1 and not series.step.restart:
+            yield (
+                f"The dates of {series.label} are not {series.step} apart throughout, so the "
+                f"steps' labels are up to {drift} days off them. Consider a step of 1M."
+            )
+    summed = variable.aggregate == "sum"
+    if variable.aggregate == "count":
+        return
     enough = counts >= steps.needed(indices, series.step)
     partial = counts < steps.expected(indices, series.step)
     for chosen, fate in (
         (partial & ~enough, f"with less than {steps.min_coverage:.0%}, a step is left out"),
-        (partial & enough, "the rest are averaged"),
+        (
+            partial & enough,
+            "its total is scaled up from the rest" if summed else "the rest are averaged",
+        ),
     ):
         if chosen.any():
             yield (
@@ -80,20 +93,16 @@ def clock_notes(inputs: list[Series | TableSeries], steps: Steps, period: Period
 
 def meaning_notes(variable: Variable, steps: Steps, space: Space) -> Iterator[str]:
     series, sample, own = variable.series, variable.sample, variable.file_units
-    spec, label, step = series.spec, series.label, steps.timeline.step
-    yield from (f"The file of {label} {note}" for note in sample.notes)
+    spec, label = series.spec, series.label
+    if series.stretches[0].holdings[0].field is None:  # the series knew only its name
+        yield from (f"The file of {label} {note}" for note in sample.notes)
     stated = spec.threshold_units
     if stated and not own and not spec.units:
         yield (
             f"The files do not give the units of {label}; they are taken to be the threshold's, "
             f"{stated}. Set file_units if they are not."
         )
-    seconds = sample.amount_seconds or step.length
-    if seconds < step.length and not quantities.is_rate_of(own, spec.units or stated or own):
-        yield (
-            f"{label} is the mean of amounts over {seconds // 3600} h, not their total over "
-            f"{step}. For a rate, give units such as mm/day or W m-2."
-        )
+    yield from _amount_notes(variable, steps.timeline.step)
     if variable.component and not own:
         yield "The files do not give the units of the wind; they are taken to be m/s."
     if "direction" in sample.long_name.lower() and own.startswith("deg"):
@@ -102,6 +111,31 @@ def meaning_notes(variable: Variable, steps: Steps, space: Space) -> Iterator[st
         yield from _place_notes(variable, space)
     else:
         yield from _lattice_notes(variable, space)
+
+
+def _amount_notes(variable: Variable, step: Step) -> Iterator[str]:
+    series, spec, label = variable.series, variable.spec, variable.label
+    gathers = series.amount or variable.integrates
+    if spec.aggregate not in (None, "mean") and series.step == step and not gathers:
+        yield (
+            f"aggregate: {spec.aggregate} finds only one value of {label} in each step. It works "
+            "over time; a raster's cells are always averaged over space."
+        )
+    if (amount := series.amount) is None:
+        return
+    seconds = variable.amount_seconds or step.length
+    as_rate = variable.is_rate or quantities.total_of(spec.threshold_units)
+    if seconds < round(step.length) and not as_rate and not spec.aggregate:
+        span = f"{seconds // HOUR} h" if seconds <= DAY and not seconds % HOUR else amount.covers
+        yield (
+            f"{label} is the mean of amounts over {span}, not their total over {step}. For the "
+            "total set `aggregate: sum`; for a rate, give units such as mm/day or W m-2."
+        )
+    if amount.assumed and as_rate and variable.file_units:
+        yield (
+            f"Each value of {label} is taken to be the total over its {series.step}, which its "
+            "files do not say. Confirm that with `accumulated: none`, or give file_units as a rate."
+        )
 
 
 def _place_notes(variable: Variable, sites: Sites) -> Iterator[str]:

@@ -30,6 +30,8 @@ class Steps:
         timeline = self.timeline
         if native.months:
             return np.full(indices.size, max(timeline.step.months // native.months, 1))
+        if native.restart and native == timeline.step:
+            return np.ones(indices.size, np.int64)
         lengths = timeline.starts(indices + 1) - timeline.starts(indices)
         return np.maximum(lengths // native.seconds, 1)
 
@@ -120,8 +122,9 @@ def rough_span(period: Period, lag: int) -> tuple[float, float]:
 
 
 def _step(inputs: dict[str, AnySeries], period: Period) -> Step:
-    own = (series.step for series in inputs.values())
-    return Step.parse(period.step) if period.step else max(own, key=lambda step: step.length)
+    own = [series.step for series in inputs.values()]
+    step = Step.parse(period.step) if period.step else max(own, key=lambda step: step.length)
+    return next((other for other in own if other == step and other.restart), step)
 
 
 def _origin(inputs: dict[str, AnySeries], period: Period, step: Step, calendar: str) -> int:

@@ -173,9 +173,14 @@ def lay_out(study: Study, problems: Problems) -> Plan | None:
             else:
                 sample = one.sample(steps.timeline.starts(one.spec.lag)[0] if steps else -np.inf)
                 parts = COMPONENTS if isinstance(one.spec, Wind) else ("",)
-                variables += [
-                    Variable(key, one, sample, study.lags_of(key), component=part) for part in parts
-                ]
+                whole = Variable(
+                    key,
+                    one,
+                    sample,
+                    study.lags_of(key),
+                    step=steps.timeline.step if steps else None,
+                )
+                variables += [replace(whole, component=part) for part in parts]
             _check_units(variables[-1])
             if steps and isinstance(one.spec, Wind):
                 _check_period(variables[-1], steps)
@@ -235,11 +240,13 @@ def _fits(space: Space, steps: Steps, study: Study, problems: Problems) -> bool:
 
 def _check_units(variable: Variable | TableVariable) -> None:
     spec, seconds = variable.spec, variable.amount_seconds
-    if variable.file_units:
-        quantities.conversion(variable.file_units, variable.units, seconds)
+    if isinstance(variable, Variable):
+        variable.conversion(variable.file_units, round(variable.series.step.length))
+    elif variable.file_units:
+        quantities.conversion(variable.file_units, variable.units, seconds, variable.about)
     if isinstance(spec, Treatment) and isinstance(limit := spec.above or spec.below, str):
         with damage_named(f"{spec.rules[0]} is {limit}"):
-            quantities.threshold_in(limit, variable.units, seconds)
+            quantities.threshold_in(limit, variable.units, seconds, variable.about)
 
 
 def _check_overlap(variable: Variable, space: Space) -> None:

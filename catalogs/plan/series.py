@@ -1,18 +1,21 @@
 """An input as one series in time: its files in order, with their step, clock and units."""
 
-import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from catalogs.common import calendars
-from catalogs.common.calendars import DAILY, DAY, MINUTE, STANDARD, Step, Timeline
-from catalogs.common.dates import date_in_name, parse_date, parse_offset
+from catalogs.common.calendars import DAILY, DAY, MINUTE, STANDARD, Step
+from catalogs.common.dates import parse_offset
+from catalogs.common.gathering import is_amount
 from catalogs.common.problems import counted, listed
+from catalogs.plan.amounts import Amount, settle_amounts
+from catalogs.plan.dating import dated
+from catalogs.plan.intervals import centred, share_starts, starts_of, with_sound_bounds
 from catalogs.plan.survey import Holding, open_holding
-from catalogs.sources.cf import times_of_dates
 from catalogs.sources.fields import Field, Times
+from catalogs.sources.time_axis import NO_DAY
 from catalogs.space.grids import Grid, mosaic
 from catalogs.study.schema import Input, Period
 from sid_core.errors import InputError
@@ -20,11 +23,19 @@ from sid_core.errors import InputError
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Steps that one file holds, or that two do for the components of a vector."""
+    """Steps that one file holds, or that two do: a vector's components, or two running totals."""
 
     holdings: tuple[Holding, ...]
     positions: tuple[np.ndarray, ...]  # in each holding's file
     instants: np.ndarray  # inside the interval that each value covers, on the study's clock
+
+    @property
+    def is_difference(self) -> bool:
+        return self.holdings[0].less is not None
+
+    @property
+    def variables(self) -> list[str]:
+        return [holding.variable for holding in self.holdings[: 1 if self.is_difference else 2]]
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +47,11 @@ class Series:
     utc_offset: int | None  # minutes, of the clock that its days follow, where known
     phase: int  # the start of one of its steps
     notes: tuple[str, ...]
+    amount: Amount | None = None
 
     @property
     def label(self) -> str:
-        names = [holding.variable for holding in self.stretches[0].holdings]
-        names = list(self.spec.variable) or names
+        names = list(self.spec.variable) or self.stretches[0].variables
         return self.spec.name or (f"speed of {' and '.join(names)}" if names[1:] else names[0])
 
     @property
@@ -58,7 +69,7 @@ class Series:
 
     def sample(self, start: float = -np.inf) -> Field:
         """The header of its first file that reaches `start`, on the grid of all of its tiles."""
-        opened = _field(open_holding(self._first(start).holdings[0], self.spec, glance=True))
+        opened = open_holding(self._first(start).holdings[0], self.spec, glance=True).opened
         return replace(opened, grid=mosaic(list(dict.fromkeys([opened.grid, *self.tiles(start)]))))
 
     def tiles(self, start: float = -np.inf) -> list[Grid]:
@@ -90,18 +101,27 @@ def build_series(
                 f"Each band of {components[0][0].member.name} is taken to be {spec.step} long, as "
                 "period.step is. Set step on that input if it is not."
             )
-    components = [
-        _one_product(_dated(holdings, spec, notes), period, notes) for holdings in components
-    ]
-    every = [_times(holding) for holdings in components for holding in holdings]
+    components = [_on_real_days(dated(holdings, spec, notes), notes) for holdings in components]
+    components = [_one_product(with_sound_bounds(one, notes), period, notes) for one in components]
+    notes += _file_notes([holding for holdings in components for holding in holdings], spec)
+    every = [holding.dated for holdings in components for holding in holdings]
     found = sorted({times.calendar for times in every})
     if found[1:]:
         raise InputError(f"its files mix the calendars {' and '.join(found)}. Name those of one.")
-    step = Step.parse(spec.step) if spec.step else _step(components[0], period)
+    step, amount = _step(components[0], spec, period), None
+    native = step
+    if components[1:]:
+        _check_vector(components, spec)
+    else:
+        components[0], step, amount = settle_amounts(components[0], step, spec, period, notes)
+    starts = np.concatenate([starts_of(holding) for holding in components[0]])
+    components = [centred(holdings, step, notes) for holdings in components]
     clock = parse_offset(period.utc_offset or "0")
 
     def own_clock(times: Times) -> int | None:
-        return parse_offset(spec.utc_offset) if spec.utc_offset else times.utc_offset
+        if spec.utc_offset and step == native:  # daily totals have been put on a clock already
+            return parse_offset(spec.utc_offset)
+        return times.utc_offset
 
     def place(times: Times) -> np.ndarray:
         if not step.within_day:
@@ -109,14 +129,14 @@ def build_series(
         back = step.seconds // 2 if times.stamp == "end" else 0
         return times.instants - back + (clock - (own_clock(times) or 0)) * MINUTE
 
-    parts = [
-        _final_first(holdings, [place(_times(h)) for h in holdings]) for holdings in components
-    ]
+    parts = [_best(one, [place(h.dated) for h in one], step, notes) for one in components]
     stretches = sorted(_paired(*parts) if parts[1:] else parts[0], key=lambda s: s.instants.min())
-    first = _times(stretches[0].holdings[0])
+    first = stretches[0].holdings[0].dated
     phase = int(stretches[0].instants.min())
     if step.within_day:
         phase -= 0 if first.stamp == "instant" else step.seconds // 2
+    elif step.restart or (first.bounds is not None and step.length > DAY and not step.months):
+        phase = int(starts.min()) // DAY * DAY
     else:
         middle = int(step.length / 2) - DAY // 2 if first.stamp == "middle" else 0
         phase = (phase - middle + (15 * DAY if middle and step.months else 0)) // DAY * DAY
@@ -128,95 +148,51 @@ def build_series(
             "the stamp is a local midnight, they are of the next date: lower that input's lag by 1."
         )
     days = clock if step.within_day else own_clock(first)
-    return Series(spec, tuple(stretches), step, found[0], days, phase, tuple(notes))
+    return Series(spec, tuple(stretches), step, found[0], days, phase, tuple(notes), amount)
 
 
-def _times(holding: Holding) -> Times:
-    assert holding.times is not None
-    return holding.times
+def _on_real_days(holdings: list[Holding], notes: list[str]) -> list[Holding]:
+    for holding in holdings:
+        notes += [f"{holding.member.name} {note}" for note in holding.dated.notes if note == NO_DAY]
+    if not any(holding.dated.instants.size for holding in holdings):
+        raise InputError(f"{holdings[0].member} {NO_DAY} Add files for other dates.")
+    return [holding for holding in holdings if holding.dated.instants.size]
 
 
-def _dated_by_folder(holdings: list[Holding]) -> list[Holding] | None:
-    """Single maps, each in a folder that is named for its date."""
-    found = [date_in_name(holding.member.folders[0]) for holding in holdings]
-    dates = [date[0] for date in found if date]
-    if len(set(dates)) < max(len(holdings), 2) or any(_field(h).length > 1 for h in holdings):
-        return None
-    return [replace(h, times=times_of_dates([d])) for h, d in zip(holdings, dates, strict=True)]
+def _file_notes(holdings: list[Holding], spec: Input) -> list[str]:
+    files: dict[str, dict[str, None]] = defaultdict(dict)
+    for holding in holdings:
+        for note in (*(holding.field.notes if holding.field else ()), *holding.dated.notes):
+            files[note][holding.member.name] = None
+    label = spec.name or " and ".join(spec.variable) or holdings[0].variable
+    every = {holding.member.name for holding in holdings}
+    return [
+        f"The file of {label}{'' if every == set(names) else f' ({listed(list(names), 3)})'} {note}"
+        for note, names in files.items()
+        if note != NO_DAY
+    ]
 
 
-def _running_numbers(holdings: list[Holding]) -> list[int] | None:
-    """Of single maps named day_1, day_2, day_4, the steps from the first: 0, 1, 3."""
-    found = [re.search(r"(\d{1,6})\D*$", h.member.name.rpartition(".")[0]) for h in holdings]
-    numbers = np.array([int(match[1]) for match in found if match])
-    gaps = np.diff(numbers)
-    if numbers.size < len(holdings) or any(_field(h).length > 1 for h in holdings):
-        return None
-    running = gaps.size and gaps.min() == 1 and np.ptp(numbers) < 2 * numbers.size
-    return (numbers - numbers[0]).tolist() if running else None
-
-
-def _field(holding: Holding) -> Field:
-    assert holding.field is not None
-    return holding.field
-
-
-def _dated(holdings: list[Holding], spec: Input, notes: list[str]) -> list[Holding]:
-    """Date the steps of files that have no time axis, counting from the input's start."""
-    undated = [holding for holding in holdings if holding.times is None]
-    if spec.start and not undated:
-        first = min(holdings, key=lambda holding: _times(holding).instants.min())
-        stated = calendars.instant(parse_date(spec.start), _times(first).calendar)
-        if abs(_times(first).instants.min() - stated) >= Step.parse(spec.step or "1D").length:
-            day = calendars.spell(_times(first).instants.min(), _times(first).calendar)[:10]
-            raise InputError(
-                f"start is {spec.start}, but {first.member} dates itself, from {day}. Remove "
-                "start; to shorten the study, set period.start."
-            )
-    if not undated:
-        return holdings
-    dated = [holding for holding in holdings if holding.times is not None]
-    if not spec.start:
-        if by_folder := _dated_by_folder(undated):
-            return dated + by_folder
-        holding = undated[0]
-        if holding.field is not None and holding.field.length == 1:
-            raise InputError(
-                f"{holding.member} is one map with no date, in it or in its name. Put a date such "
-                "as 20180131 in each file's name, or give start. A map that never changes is not "
-                "needed, as each cell has its own intercept."
-            )
+def _check_vector(components: list[list[Holding]], spec: Input) -> None:
+    if spec.accumulated in ("daily", "run"):
+        raise InputError("accumulated takes one variable, and two mean a vector. Remove one.")
+    if all(first.field and is_amount(first.variable) for first, *_ in components):
         raise InputError(
-            f"{holding.member} has {holding.field.length if holding.field else 'its'} steps and no "
-            "dates. Give the first one's date on this input, as in `start: 2018-01-01`, and "
-            "`step: 1D`; or, if they are not steps, choose one, as in `select: {band: 1}`."
+            f"two variables in one input mean a vector's speed, but {' and '.join(spec.variable)} "
+            "are amounts. Name one, such as tp; WRF's rains are added up as `variable: RAIN`."
         )
-    timeline = Timeline(calendars.instant(parse_date(spec.start)), Step.parse(spec.step or "1D"))
-    done, numbers = 0, _running_numbers(undated)
-    for n, holding in enumerate(undated):
-        field, named = _field(holding), date_in_name(holding.member.name)
-        if named and undated[1:]:  # a year a file, where one may be short or absent
-            done = max(done, int(timeline.index(calendars.instant(named[0]))[0]))
-        counts = np.arange(field.length) if field.counts is None else field.counts
-        steps = (numbers[n] if numbers else done) + counts
-        dated.append(replace(holding, times=Times.of(timeline.starts(steps), timeline.step)))
-        done = int(steps.max()) + 1
-    if undated[1:]:
-        names = listed([holding.member.name for holding in undated], 3)
-        notes.append(f"Files with no dates are taken in the order of their names: {names}.")
-    return dated
 
 
 def _one_product(holdings: list[Holding], period: Period, notes: list[str]) -> list[Holding]:
     """Where a folder has a variable by the hour, day and month, the one that suits the period."""
     by_step: dict[Step | None, list[Holding]] = defaultdict(list)
     for holding in holdings:
-        times = _times(holding)
+        times = holding.dated
         inferred = times.instants.size > 3 and calendars.infer_step(times.instants, times.calendar)
         by_step[times.step or inferred or None].append(holding)
     if len(short := by_step[None]) > 3:  # files of a step each show their spacing together
-        instants = np.concatenate([_times(holding).instants for holding in short])
-        if together := calendars.infer_step(instants, _times(short[0]).calendar):
+        instants = np.concatenate([holding.dated.instants for holding in short])
+        if together := calendars.infer_step(instants, short[0].dated.calendar):
             by_step[together] += by_step.pop(None)
     steps = sorted(filter(None, by_step), key=lambda step: step.length)
     if len(steps) < 2:
@@ -235,32 +211,54 @@ def _one_product(holdings: list[Holding], period: Period, notes: list[str]) -> l
     return by_step[chosen] + by_step.get(None, [])
 
 
-def _step(holdings: list[Holding], period: Period) -> Step:
-    every = [_times(holding) for holding in holdings]
-    longest = max(every, key=lambda times: times.instants.size)
-    instants = np.concatenate([times.instants for times in every])
-    declared = next((times.step for times in every if times.step), None)
-    found = calendars.infer_step(instants, longest.calendar)
-    own = calendars.infer_step(longest.instants, longest.calendar)
+def _step(holdings: list[Holding], spec: Input, period: Period) -> Step:
+    every = [holding.dated for holding in holdings]
+    growing, calendar = share_starts(holdings), every[0].calendar
+    starts = [holding.dated.instants if growing else starts_of(holding) for holding in holdings]
+    declared = Step.parse(spec.step) if spec.step else next((t.step for t in every if t.step), None)
+    restarting = calendars.restarting_step(np.concatenate(starts), calendar)
+    if restarting and declared in (None, restarting):
+        return restarting
+    found = calendars.infer_step(np.concatenate(starts), calendar)
+    own = calendars.infer_step(max(starts, key=len), calendar)
     # Files that stamp their days at different hours are still daily.
     if own == DAILY and found and found.within_day:
         found = own
     return declared or found or (Step.parse(period.step) if period.step else DAILY)
 
 
-def _final_first(holdings: list[Holding], instants: list[np.ndarray]) -> list[Stretch]:
-    """A stretch for each holding, without the preliminary steps that final ones replace."""
-    early = [_times(holding).preliminary for holding in holdings]
-    final = np.concatenate(
-        [at if e is None else at[~e] for at, e in zip(instants, early, strict=True)]
-    )
+def _best(
+    holdings: list[Holding], instants: list[np.ndarray], step: Step, notes: list[str]
+) -> list[Stretch]:
+    """A stretch a holding. Final values replace preliminary ones, and a later run an earlier."""
+    every = [holding.dated for holding in holdings]
+    moments = np.concatenate(instants)
+    kept = np.ones(moments.size, bool)
+    if any(times.preliminary is not None for times in every):
+        marks = [
+            np.zeros(t.instants.size, bool) if t.preliminary is None else t.preliminary
+            for t in every
+        ]
+        early = np.concatenate(marks)
+        kept = ~(early & np.isin(moments, moments[~early]))
+    if all(times.issued is not None for times in every):
+        issued = np.concatenate([np.asarray(times.issued) for times in every])
+        unique, which = np.unique(moments, return_inverse=True)
+        newest = np.full(unique.size, issued.min())
+        np.maximum.at(newest, which[kept], issued[kept])
+        if (older := kept & (issued < newest[which])).any():
+            notes.append(
+                f"Several runs of {holdings[0].variable} cover "
+                f"{counted(np.unique(moments[older]).size, 'step')} of {step}. The newest run is "
+                "used, which has the shortest lead time."
+            )
+            kept &= ~older
     stretches = []
-    for holding, at, preliminary in zip(holdings, instants, early, strict=True):
-        kept = np.ones(at.size, bool)
-        if preliminary is not None and preliminary.any():
-            kept = ~(preliminary & np.isin(at, final))
-        if kept.any():
-            stretches.append(Stretch((holding,), (_times(holding).positions[kept],), at[kept]))
+    cuts = np.cumsum([at.size for at in instants])[:-1]
+    for holding, at, own in zip(holdings, instants, np.split(kept, cuts), strict=True):
+        if own.any():
+            both = (holding, holding.less) if holding.less else (holding,)
+            stretches.append(Stretch(both, tuple(h.dated.positions[own] for h in both), at[own]))
     return stretches
 
 

@@ -3,8 +3,12 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
 
 from catalogs import sources
+from catalogs.common.naming import read_names
 from catalogs.common.problems import counted, listed, suggestion
 from catalogs.formats import open_member
 from catalogs.formats.files import DamageError, Member, damage_named, find_members
@@ -25,6 +29,26 @@ class Holding:
     variable: str
     times: Times | None
     field: Field | None
+    less: "Holding | None" = None  # of running totals, the earlier ones to take from these
+
+    @property
+    def dated(self) -> Times:
+        assert self.times is not None
+        return self.times
+
+    @property
+    def opened(self) -> Field:
+        assert self.field is not None
+        return self.field
+
+    def with_times(self, **changes: Any) -> "Holding":
+        return replace(self, times=replace(self.dated, **changes))
+
+    def only(self, kept: np.ndarray) -> "Holding":
+        return replace(self, times=self.dated.only(kept), less=self.less and self.less.only(kept))
+
+    def completed(self, raw: Raw) -> Raw:
+        return sources.SOURCES[self.source].completed(raw)
 
     def header(self, raw: Raw, spec: Input) -> Field:
         source = sources.SOURCES[self.source]
@@ -59,8 +83,7 @@ def open_holding(holding: Holding, spec: Input, glance: bool = False) -> Holding
 
 def survey(spec: Input, span: tuple[float, float], notes: list[str]) -> list[list[Holding]]:
     """The holdings of each component. Files whose names put them outside `span` stay closed."""
-    members = dict.fromkeys(member for path in spec.path for member in find_members(path))
-    contents = [named_contents(member, spec) for member in members]
+    contents = list_contents(spec)
     products = [name for entry in contents for name in entry.variables]
     by_name = bool(spec.variable) and all(match_name(name, set(products)) for name in spec.variable)
     passed = []
@@ -87,7 +110,7 @@ def survey(spec: Input, span: tuple[float, float], notes: list[str]) -> list[lis
     patterns = {_pattern(member) for member in used}
     for entry in contents:
         member = entry.member
-        archive = member.name.lower().endswith((".rar", ".7z", ".tar", ".tgz", ".zip"))
+        archive = member.is_archive
         if by_name and archive and entry.error is None:
             inspect(entry, spec)
         if entry.error is None:
@@ -107,7 +130,14 @@ def survey(spec: Input, span: tuple[float, float], notes: list[str]) -> list[lis
     return components
 
 
-def named_contents(member: Member, spec: Input) -> Contents:
+def list_contents(spec: Input) -> list[Contents]:
+    """By their names alone, which are read together."""
+    members = list(dict.fromkeys(member for path in spec.path for member in find_members(path)))
+    dates = read_names([member.name for member in members], spec.date_order)
+    return [_named(replace(m, dated=date), spec) for m, date in zip(members, dates, strict=True)]
+
+
+def _named(member: Member, spec: Input) -> Contents:
     named = sources.by_name(member, spec.source)
     if named is None:
         return Contents(member)
@@ -282,6 +312,6 @@ def _not_found(wanted: str, contents: list[Contents], spec: Input) -> InputError
     if errors:
         return InputError(" ".join(errors[:3]))
     return InputError(
-        f"{where} holds no raster: no NetCDF, Zarr or GeoTIFF variable on a grid with longitudes "
-        "and latitudes, or with x and y. Check the path."
+        f"{where} holds no raster: no NetCDF, GRIB, Zarr or GeoTIFF variable on a grid with "
+        "longitudes and latitudes, or with x and y. Check the path."
     )

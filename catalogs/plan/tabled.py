@@ -54,6 +54,10 @@ class TableVariable:
         return split_units(self.label)[0] if self.file_units else self.label
 
     @property
+    def about(self) -> str:
+        return self.label
+
+    @property
     def file_units(self) -> str:
         return self.series.file_units
 
@@ -73,7 +77,9 @@ class TableVariable:
         needed = partial(steps.needed, indices)
         values, notes = gather(self.series, space.places, steps.timeline, indices, needed, left_out)
         if self.file_units:
-            scale, offset = quantities.conversion(self.file_units, self.units, self.amount_seconds)
+            scale, offset = quantities.conversion(
+                self.file_units, self.units, self.amount_seconds, self.about
+            )
             values = values * scale + offset
         values = values.astype(np.float32).reshape(-1, *space.shape)
         return replace(self, values=values, notes=tuple(notes))

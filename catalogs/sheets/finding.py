@@ -1,7 +1,5 @@
 """Find the tables that a path means, and open their bytes."""
 
-import bz2
-import lzma
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -34,15 +32,4 @@ def stem(member: Member) -> str:
 @contextmanager
 def open_unpacked(member: Member) -> Iterator[IO[bytes]]:
     with open_bytes(member) as (stream, _):
-        head = stream.read(10)
-        stream.seek(0)
-        if head.startswith(b"BZh") and head.endswith(b"1AY&SY"):
-            yield bz2.BZ2File(stream)
-        elif head.startswith(b"\xfd7zXZ"):
-            try:
-                with lzma.LZMAFile(stream) as unpacked:
-                    yield unpacked
-            except lzma.LZMAError as error:
-                raise OSError(str(error)) from None
-        else:
-            yield stream
+        yield stream

@@ -8,9 +8,13 @@ from catalogs.sources.cmfd import Cmfd
 from catalogs.sources.era5 import Era5
 from catalogs.sources.fields import Listing
 from catalogs.sources.geotiff import GeoTiff
+from catalogs.sources.ioapi import Ioapi
+from catalogs.sources.wrf import Wrf
 
 # The first that recognises a file reads it; plain CF recognises all.
-SOURCES = {source.name: source for source in (GeoTiff(), Cmfd(), Chap(), Era5(), Source())}
+SOURCES = {
+    source.name: source for source in (GeoTiff(), Cmfd(), Chap(), Wrf(), Ioapi(), Era5(), Source())
+}
 
 
 def by_name(member: Member, stated: str | None) -> tuple[Source, Listing] | None:

@@ -8,7 +8,8 @@ import numpy as np
 from pyproj import CRS
 from pyproj.exceptions import CRSError
 
-from catalogs.formats.raw import Array, Raw
+from catalogs.common import quantities
+from catalogs.formats.raw import Array, Index, Raw
 from catalogs.space.grids import Grid
 from sid_core.errors import InputError
 from sid_core.space.crs import WGS84, crs_of, is_lonlat
@@ -69,7 +70,7 @@ def read_grid(
     raw: Raw, array: Array, stated_crs: str | None, notes: list[str]
 ) -> tuple[Grid, str, str]:
     """The grid, and the names of the dimensions that its rows and columns run along."""
-    declared = stated_crs or _declared_crs(raw, array)
+    declared = stated_crs or _declared_crs(raw, array, notes)
     projected = declared is not None and not is_lonlat(declared)
     x, y = min(horizontal_pairs(raw, array), key=lambda p: (kind_of(p[0]) == "lon") == projected)
     x_values, y_values = (_numbers(axis) for axis in (x, y))
@@ -81,11 +82,12 @@ def read_grid(
             "states. Add crs to this input, such as `crs: EPSG:32650`."
         )
     scale = 1.0
-    if (metres := _metres(x)) and crs_of(crs).is_projected:
+    if crs_of(crs).is_projected and (metres := _metres(x) or _other_length(x, crs, notes)):
         scale = metres / crs_of(crs).axis_info[0].unit_conversion_factor
     x_values, y_values = x_values * scale, y_values * scale
     if x_values.ndim == 1:
-        bounds = (_bounds(raw, axis, v, scale) for axis, v in ((x, x_values), (y, y_values)))
+        pairs = ((x, x_values), (y, y_values))
+        bounds = (_bounds(raw, axis, centres, scale, notes) for axis, centres in pairs)
         return Grid(x_values, y_values, crs, *bounds), y.dims[0], x.dims[0]
     rows, columns = x.dims[-2:]
     if not np.ptp(x_values, axis=0).any() and not np.ptp(y_values, axis=1).any():
@@ -124,7 +126,37 @@ def _metres(axis: Array) -> float | None:
     return _METRES.get(axis.text("units").lower().removesuffix("s"))
 
 
+def _other_length(axis: Array, crs: str, notes: list[str]) -> float | None:
+    """Metres in one of the axis's units, such as 100 km or a geostationary satellite's radian."""
+    units = quantities.stated(axis.text("units"))
+    height = re.search(r'(?i)satellite.height",([\d.]+)', crs_of(crs).to_wkt())
+    if height and units.startswith("rad"):
+        return float(height[1])
+    if not units or re.search(r"(?i)f(oo|ee)?t", units):  # the system knows which foot it means
+        return None
+    try:
+        return quantities.conversion(units, "m")[0]
+    except InputError:
+        notes.append(f"has its {axis.name} in '{units}', taken to be its projection's units.")
+        return None
+
+
+def _check_still(axis: Array) -> None:
+    """A nest that follows a storm has another grid at each step."""
+    if len(axis.dims) < 3 or axis.shape[0] < 2:
+        return
+    steps = np.unique(np.linspace(0, axis.shape[0] - 1, 12).astype(int)).tolist()
+    rest: Index = (*(0 for _ in axis.dims[1:-2]), slice(0, 2), slice(0, 2))
+    corners = np.array([axis.read((step, *rest)) for step in steps], dtype=np.float64)
+    if (moved := np.ptp(corners, axis=0).max()) > 0.01 * np.ptp(corners[0]):
+        raise InputError(
+            f"its {axis.name} moves along {axis.dims[0]}, by {moved:.3g}, as a moving nest does. "
+            "Save each step as a file of its own, or use the parent domain."
+        )
+
+
 def _numbers(axis: Array) -> np.ndarray:
+    _check_still(axis)
     values = axis.values(dict.fromkeys(axis.dims[:-2], 0)).astype(np.float64)
     values = values * float(axis.text("scale_factor") or 1) + float(axis.text("add_offset") or 0)
     if (
@@ -139,17 +171,29 @@ def _numbers(axis: Array) -> np.ndarray:
     return values
 
 
-def _bounds(raw: Raw, axis: Array, centres: np.ndarray, scale: float) -> np.ndarray | None:
+def _bounds(
+    raw: Raw, axis: Array, centres: np.ndarray, scale: float, notes: list[str]
+) -> np.ndarray | None:
     array = raw.arrays.get(axis.text("bounds"))
-    if array is None or array.shape != (centres.size, 2):
+    if array is None:
         return None
     bounds = array.values().astype(np.float64) * scale
-    low, high = np.sort(bounds, axis=1).T
+    bounds = bounds.T if bounds.shape == (2, centres.size) != (2, 2) else bounds
+    if bounds.shape == (centres.size, 2):
+        if kind_of(axis) == "lon":
+            bounds += 360 * np.rint((centres - bounds.mean(axis=1)) / 360)[:, None]
+        low, high = np.sort(bounds, axis=1).T
+        if ((low <= centres) & (centres <= high) & (low < high)).all():
+            return bounds
     # Tools that shift or thin a grid often leave its bounds as they were.
-    return bounds if ((low <= centres) & (centres <= high) & (low < high)).all() else None
+    notes.append(
+        f"has bounds, {array.name}, that do not enclose its {axis.name}; its cells are taken to "
+        "end halfway between their centres."
+    )
+    return None
 
 
-def _declared_crs(raw: Raw, array: Array) -> str | None:
+def _declared_crs(raw: Raw, array: Array, notes: list[str]) -> str | None:
     mapping = raw.arrays.get((array.text("grid_mapping").split(":") or [""])[0].strip())
     if mapping is None:
         marks = ("grid_mapping_name", "crs_wkt", "spatial_ref")
@@ -165,7 +209,13 @@ def _declared_crs(raw: Raw, array: Array) -> str | None:
     written += [
         owner.text(key) for owner in (array, raw) for key in ("crs", "proj4", "esri_pe_string")
     ]
-    return next(filter(None, map(_parse_crs, filter(None, written))), None)
+    crs = next(filter(None, map(_parse_crs, filter(None, written))), None)
+    if crs is None and any(written):
+        notes.append(
+            f"states a coordinate system that cannot be read ({next(filter(None, written))[:60]}); "
+            "its longitudes and latitudes are used."
+        )
+    return crs
 
 
 @lru_cache(maxsize=64)

@@ -1,5 +1,6 @@
 """Any NetCDF or Zarr that follows CF, more or less. The other sources refine this one."""
 
+import math
 import re
 from collections.abc import Iterable
 from dataclasses import replace
@@ -9,16 +10,25 @@ import netCDF4
 import numpy as np
 
 from catalogs.common import calendars, quantities
-from catalogs.common.calendars import DAILY, MONTHLY, YEARLY
+from catalogs.common.calendars import DAILY
 from catalogs.common.dates import date_in_name
+from catalogs.common.gathering import is_amount
 from catalogs.common.names import squeezed
+from catalogs.common.naming import read_names
 from catalogs.common.problems import listed
 from catalogs.formats.files import Member
 from catalogs.formats.raw import Array, Raw
 from catalogs.sources import levels
 from catalogs.sources.axes import horizontal_pairs, kind_of, read_grid
-from catalogs.sources.fields import Field, Layout, Listing, Packing, Times
-from catalogs.sources.time_axis import find_time, read_counts, read_times
+from catalogs.sources.fields import Field, Gathering, Layout, Listing, Packing, Times
+from catalogs.sources.time_axis import (
+    find_lead,
+    find_time,
+    is_dated,
+    read_counts,
+    read_steps,
+    times_of_dates,
+)
 from catalogs.space.grids import Grid
 from catalogs.study.schema import Input
 from sid_core.errors import InputError
@@ -43,11 +53,16 @@ class Source:
     def recognises(self, raw: Raw, member: Member) -> bool:
         return not self.mark or (raw.format == "netcdf" and self.marks(member))
 
+    def completed(self, raw: Raw) -> Raw:
+        """The file with the coordinates and attributes that CF would have given it."""
+        return raw
+
     def marks(self, member: Member) -> bool:
         return bool(self.mark and re.search(self.mark, member.name, re.IGNORECASE))
 
     def variables(self, raw: Raw, member: Member) -> dict[str, str]:
         """The names that a study may ask for, each with the array that holds it."""
+        raw = self.completed(raw)
         names = {
             name: name
             for name, array in raw.arrays.items()
@@ -73,11 +88,12 @@ class Source:
 
     def field(self, raw: Raw, member: Member, variable: str, spec: Input) -> Field:
         key = self.variables(raw, member)[variable]
+        raw = self.completed(raw)
         array = raw.arrays[key]
         raw = raw.seen_from(array)
         if 0 in array.shape:
             raise InputError(f"{variable} has no values. Download it again.")
-        notes = list(array.notes)
+        notes = list(array.notes())
         grid, y, x = read_grid(raw, array, spec.crs, notes)
         sizes = {
             dim: n for dim, n in zip(array.dims, array.shape, strict=True) if dim not in (y, x)
@@ -86,34 +102,46 @@ class Source:
         fallback = self.fallback(raw, [dim for dim in sizes if dim not in fixed])
         free = [dim for dim in sizes if dim not in fixed and dim != (fallback or [None])[0]]
         axis = find_time(raw, array, {y, x})
-        along = [dim for dim in free if axis and dim in axis.dims]
+        lead = find_lead(raw, array, axis) if axis else None
+        along = [dim for dim in free if any(one and dim in one.dims for one in (axis, lead))]
+        forecast = [dim for dim in along if sizes[dim] > 1]
         if not along and axis is None:
             along = [dim for dim in free if dim.lower() in ("time", "t", "day", "step", "band")]
             if not along and spec.start:
                 along = [dim for dim in free if not levels.is_vertical(raw, dim)]
         time = max(along, key=sizes.__getitem__, default=None)
+        steps = {dim: sizes[dim] for dim in (forecast if len(forecast) == 2 else [time]) if dim}
         for dim in free:
-            if dim != time and sizes[dim] != 1:
+            if dim not in steps and sizes[dim] != 1:
                 labels = levels.labels(raw, dim, sizes[dim])
                 raise levels.ExtraAxisError(
                     f"{member}: {variable} has an extra axis, {dim}, with {listed(labels, 12)}. "
                     f"Choose one, as in `select: {{{dim}: {labels[0]}}}`.",
                     {dim: labels[0]},
                 )
-        fixed |= {dim: 0 for dim in free if dim != time}
-        length = sizes[time] if time else 1
-        times = read_times(raw, axis, fixed) if axis else None
+        fixed |= {dim: 0 for dim in free if dim not in steps}
+        length = math.prod(steps.values())
+        times = read_steps(raw, array, axis, fixed, steps) if axis else None
+        counter = None if times or not time else axis or raw.arrays.get(time)
+        counts = read_counts(counter.values(fixed), counter.name, notes) if counter else None
+        if times is None and length == 1 and not _is_static(raw, array):
+            times = self.dated_elsewhere(raw, member)
+        first, second, *_ = *steps.items(), None, None
+        summed = re.search(r"time: (\w+: )*sum", array.text("cell_methods"))
+        gathered = summed or array.text("GRIB_stepType") == "accum" or is_amount(array.about)
         return Field(
             name=variable,
             long_name=array.text("long_name") or variable,
             units=quantities.stated(array.text("units") or array.text("unit")),
             grid=_shared(grid),
-            layout=Layout(key, y, x, time, fixed, fallback),
+            layout=Layout(key, y, x, first and first[0], fixed, fallback, second),
             packing=_packing(array),
-            times=times or (self.dated_elsewhere(raw, member) if length == 1 else None),
+            times=times,
             length=length,
             notes=tuple(notes),
-            counts=None if times or not time else read_counts(axis or raw.arrays.get(time), fixed),
+            about=f"{variable}\n{array.about}",
+            gathering=Gathering(summed=bool(summed)) if gathered or is_amount(variable) else None,
+            counts=counts,
             levels=levels.lone_levels(raw, array),
         )
 
@@ -123,10 +151,23 @@ class Source:
 
     def dated_elsewhere(self, raw: Raw, member: Member) -> Times | None:
         """The date of a single map with no time axis, from its name or attributes."""
-        for text in (member.name, *map(raw.text, _DATE_ATTRIBUTES)):
+        named = member.dated or read_names([member.name])[0]
+        if named.fault:
+            raise InputError(named.fault)
+        if named.date:
+            return times_of_dates([named.date], months=named.months)
+        for text in map(raw.text, _DATE_ATTRIBUTES):
             if found := date_in_name(text):
                 return times_of_dates([found[0]])
         return None
+
+
+def _is_static(raw: Raw, array: Array) -> bool:
+    """A map beside others that change, such as the terrain, has none of the file's dates."""
+    axes = (a for a in raw.arrays.values() if is_dated(a) or a.name == "Times")
+    return any(
+        a.shape[:1] > (1,) and len(a.dims) == 1 and a.dims[0] not in array.dims for a in axes
+    )
 
 
 def match_name(wanted: str, names: Iterable[str]) -> str | None:
@@ -136,11 +177,6 @@ def match_name(wanted: str, names: Iterable[str]) -> str | None:
         return wanted
     alike = [name for name in names if squeezed(name) == squeezed(wanted)]
     return alike[0] if len(alike) == 1 else None
-
-
-def times_of_dates(dates: list[tuple[int, ...]]) -> Times:
-    step = {1: YEARLY, 2: MONTHLY}.get(len(dates[0]))
-    return Times.of([calendars.instant(date) for date in dates], step)
 
 
 def as_product(field: Field, listing: Listing | None, utc_offset: int) -> Field:
@@ -176,17 +212,19 @@ def _packing(array: Array) -> Packing:
     gaps = numbers(
         "_fillvalue", "missing_value", "fillvalue", "fill_value", "nodata", "nodata_value"
     )
-    if not gaps and "_FillValue" not in array.attrs and array.dtype.itemsize > 1:
-        gaps = [float(netCDF4.default_fillvals.get(array.dtype.str[1:], np.nan))]
+    # What was never written holds the library's default; two bytes may need that for a value.
+    if "_FillValue" not in array.attrs and array.dtype.itemsize > (2 if gaps else 1):
+        gaps += [float(netCDF4.default_fillvals.get(array.dtype.str[1:], np.nan))]
     low, high = span if len(span := numbers("valid_range")) == 2 else (-np.inf, np.inf)
     low, high = (numbers("valid_min") or [low])[0], (numbers("valid_max") or [high])[0]
     limits = [np.asarray(v) for key, v in array.attrs.items() if key.startswith("valid_")]
+    typed = all(limit.dtype.str[1:] == array.dtype.str[1:] for limit in limits)
     if array.dtype.kind in "iu" and scale and any(limit.dtype.kind == "f" for limit in limits):
-        # Limits of another type than the stored values speak of the unpacked ones.
+        # Fractions speak of the unpacked values.
         low, high = sorted(((low - offset) / scale, (high - offset) / scale))
-        low, high = low - 0.5, high + 0.5
+        low, high, typed = low - 0.5, high + 0.5, True
     unsigned = array.text("_Unsigned").lower() == "true" and array.dtype.kind == "i"
     if unsigned:
         turn = 2 ** (8 * array.dtype.itemsize)
         gaps, high = [gap % turn for gap in gaps], high % turn if high < 0 else high
-    return Packing(scale, offset, tuple(gaps), (low, high), unsigned)
+    return Packing(scale, offset, tuple(gaps), (low, high), unsigned, valid_typed=typed)

@@ -7,8 +7,9 @@ from catalogs.common.calendars import DAILY
 from catalogs.common.dates import parse_date
 from catalogs.formats.files import Member, damage_named
 from catalogs.formats.raw import Raw
-from catalogs.sources.cf import Source, as_product, times_of_dates
+from catalogs.sources.cf import Source, as_product
 from catalogs.sources.fields import Field, Listing
+from catalogs.sources.time_axis import times_of_dates
 from catalogs.study.schema import Input
 
 _NAME = re.compile(

@@ -66,10 +66,7 @@ class Cmfd(Source):
             step = times.step or calendars.infer_step(times.instants, times.calendar) or DAILY
             field = replace(field, times=replace(times, stamp=_stamp(variable, step)))
         # Version 2 fills with a large number that its attributes may not give exactly.
-        low, high = field.packing.valid
-        return replace(
-            field, units=units, packing=replace(field.packing, valid=(low, min(high, 1e10)))
-        )
+        return replace(field, units=units, packing=replace(field.packing, ceiling=1e10))
 
 
 def _stamp(variable: str, step: Step) -> str:

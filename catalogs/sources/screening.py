@@ -12,6 +12,10 @@ _POSITIVE = (999999, 99999, 65535, 32767, 9999.9, 9999, 6553.5, 3276.7, 999.9, 9
 _ABSURD = 1e30
 _CONVENTIONAL = (-1e20, 1e20, 1e15)
 
+_FEW_CODES = 8
+OUTSIDE, IGNORED = "values outside its valid_range", "a valid_range that it does not keep to"
+RESTARTED, FELL = "totals that start again", "totals that fall"
+
 # What was found, whether it is now a gap, and how many there are at each step.
 Finding = tuple[str, bool, np.ndarray]
 
@@ -24,8 +28,9 @@ def screen(
     A customary code counts as one when the quantity cannot take that value, when it alone is far
     below zero, or when it lies further from all other values than they spread.
     """
-    findings = []
     least, most = _extremes(values)
+    if findings := _outside_valid(values, packing, least, most):
+        least, most = _extremes(values)
     if max(-least, most) >= _ABSURD:
         findings.append(_mask(values, np.abs(values) >= _ABSURD, "values beyond 1e30"))
         least, most = _extremes(values)
@@ -54,6 +59,38 @@ def screen(
         what = f"values below {low:g}" if least < low else f"values above {high:g}"
         findings.append((what, False, ((values < low) | (values > high)).sum(axis=(1, 2))))
     return findings
+
+
+def _outside_valid(
+    values: np.ndarray, packing: Packing, least: float, most: float
+) -> list[Finding]:
+    """CF gives the limits as stored, but files also give them unpacked, or keep them when the
+    values change. Limits that shut out most of a varied field are not about it."""
+    if packing.valid == (-np.inf, np.inf):
+        return []
+    packed = (packing.scale, packing.offset) != (1, 0)
+    readings = [sorted(limit * packing.scale + packing.offset for limit in packing.valid)]
+    readings += [list(packing.valid)] * packed
+    masks = []
+    for low, high in readings:
+        slack = [1e-7 * abs(limit) + 1e-3 * abs(packing.scale) * packed for limit in (low, high)]
+        low, high = low - slack[0], high + slack[1]
+        if low <= least and most <= high:
+            return []
+        masks.append((values < low) | (values > high))
+        if packing.valid_typed and not _most_and_varied(values, masks[0]):
+            break
+    outside = min(masks, key=np.count_nonzero)
+    if _most_and_varied(values, outside):
+        return [(IGNORED, False, outside.sum(axis=(1, 2)))]
+    return [_mask(values, outside, OUTSIDE)]
+
+
+def _most_and_varied(values: np.ndarray, outside: np.ndarray) -> bool:
+    if 2 * np.count_nonzero(outside) <= np.count_nonzero(~np.isnan(values)):
+        return False
+    found = values[outside]
+    return np.unique(found[:: found.size // 4096 + 1]).size > _FEW_CODES
 
 
 def _codes(packing: Packing) -> Iterator[tuple[float, float, bool]]:

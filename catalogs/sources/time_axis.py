@@ -1,14 +1,17 @@
 """Find a variable's time axis and decode it."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from typing import Any
 
 import cftime
 import numpy as np
 
 from catalogs.common import calendars
 from catalogs.common.calendars import DAY, HOUR, MINUTE, STANDARD, Step
-from catalogs.common.dates import date_in_name, parse_date, parse_offset
+from catalogs.common.dates import date_in_name, is_no_day, parse_date, parse_offset
 from catalogs.formats.raw import Array, Raw
 from catalogs.sources.fields import Times
 from sid_core.errors import InputError
@@ -25,13 +28,17 @@ _SINCE = re.compile(
     re.IGNORECASE,
 )
 _COUNTS_FROM = re.compile(r" (since|after|from) +\S", re.IGNORECASE)
+_ISSUED = re.compile(r"reference|^ref_?time|^init|^issue|^base_?time|^run$")
+_LEADS = re.compile(r"step|forecast_?(period|hour)|lead_?(time)?|prediction_timedelta")
+_BOUNDS = ("time_bnds", "time_bounds")
+NO_DAY = "has a day 366 in a year of 365 days, which is left out."
 _GRAINS = tuple(minutes * MINUTE for minutes in (1, 5, 15, 30, 60))
 
 
 def find_time(raw: Raw, array: Array, horizontal: set[str]) -> Array | None:
     def rank(other: Array) -> tuple[int, ...]:
         name, standard = other.name.lower(), other.text("standard_name")
-        issued = "reference" in name + standard or name == "reftime"
+        issued = _is_issue(other)
         dated = other.dtype.kind not in "iuf" or _COUNTS_FROM.search(other.text("units"))
         order = _NAMES.index(name) if name in _NAMES else len(_NAMES)
         return name != "valid_time", not other.dims, issued, not dated, standard != "time", order
@@ -47,18 +54,86 @@ def find_time(raw: Raw, array: Array, horizontal: set[str]) -> Array | None:
 
 def _is_time(array: Array) -> bool:
     marked = array.name.lower() in _NAMES or array.text("axis") == "T"
-    return marked or array.dtype.kind == "M" or bool(_COUNTS_FROM.search(array.text("units")))
+    return is_dated(array) or (marked and not _is_lead(array))
+
+
+def is_dated(array: Array) -> bool:
+    return array.dtype.kind == "M" or bool(_COUNTS_FROM.search(array.text("units")))
+
+
+def _is_issue(array: Array) -> bool:
+    return bool(_ISSUED.search(array.name.lower()) or "reference" in array.text("standard_name"))
+
+
+def _is_lead(array: Array) -> bool:
+    named = _LEADS.fullmatch(array.name.lower()) or array.text("standard_name") == "forecast_period"
+    timed = array.dtype.kind == "m" or _seconds_in(array.text("units"))
+    return bool(named and timed and not is_dated(array))
+
+
+def _seconds_in(unit: str) -> float | None:
+    return next((size for start, size in _UNITS.items() if unit.lower().startswith(start)), None)
+
+
+def _beside(raw: Raw, array: Array, test: Callable[[Array], bool]) -> Array | None:
+    along = set(array.dims)
+    return next((a for a in raw.arrays.values() if set(a.dims) <= along and test(a)), None)
+
+
+def find_lead(raw: Raw, array: Array, axis: Array) -> Array | None:
+    """The lead times to add to an axis that gives only the start of each forecast."""
+    lead = _beside(raw, array, _is_lead)
+    apart = lead and lead.dims and axis.name != "valid_time" and not {*lead.dims} & {*axis.dims}
+    return lead if _is_issue(axis) or (apart and axis.text("standard_name") != "time") else None
+
+
+def read_steps(
+    raw: Raw, array: Array, axis: Array, fixed: dict[str, int], along: dict[str, int]
+) -> Times | None:
+    """When each value holds, over no dimension, one, or a forecast's two, the last the fastest."""
+
+    def spread(values: np.ndarray, owner: Array) -> np.ndarray:
+        dims = [dim for dim in owner.dims if dim in along]
+        values = values.reshape([along[dim] for dim in dims])
+        values = values.transpose([dims.index(dim) for dim in along if dim in dims])
+        shape = [size if dim in dims else 1 for dim, size in along.items()]
+        return np.broadcast_to(values.reshape(shape), list(along.values())).ravel()
+
+    def seconds(lead: Array) -> np.ndarray:
+        values = lead.values(fixed)
+        if values.dtype.kind == "m":
+            return spread(values.astype("m8[s]").astype(np.int64), lead)
+        minutes = values.astype(np.float64) * (_seconds_in(lead.text("units")) or 0) / MINUTE
+        return spread(np.rint(minutes).astype(np.int64) * MINUTE, lead)
+
+    def is_usable(other: Array) -> bool:
+        return other is not axis and set(other.dims) <= {*along, *fixed}
+
+    times = read_times(raw, axis, fixed)
+    if times is None or times.notes == (NO_DAY,):
+        return times
+    instants, issued = spread(times.instants, axis), None
+    if lead := find_lead(raw, array, axis):
+        instants, issued = instants + seconds(lead), instants
+    elif start := _beside(raw, array, lambda a: is_usable(a) and is_dated(a) and _is_issue(a)):
+        with suppress(InputError):  # the values keep their own dates without it
+            issued = spread((read_times(raw, start, fixed) or times).instants, start)
+    elif period := _beside(raw, array, lambda a: is_usable(a) and _is_lead(a)):
+        issued = instants - seconds(period)
+    bounds = times.bounds if lead is None and len(along) < 2 else None
+    steps = np.arange(instants.size)
+    return replace(times, instants=instants, positions=steps, bounds=bounds, issued=issued)
 
 
 def read_times(raw: Raw, axis: Array, fixed: dict[str, int]) -> Times | None:
-    """None where the axis only counts steps."""
-    values = np.atleast_1d(axis.values(fixed))
+    """In the axis's own order. None where it only counts steps."""
+    values = axis.values(fixed).ravel()
     if values.dtype.kind == "M":
         seconds = values.astype("datetime64[s]")
         return _dated(np.where(np.isnat(seconds), np.nan, seconds.astype(np.int64)), axis)
     if values.dtype.kind not in "iuf":
         written = [v.decode() if isinstance(v, bytes) else str(v) for v in values.tolist()]
-        return Times.of([calendars.instant(_written_date(text)) for text in written])
+        return _of_dates([_written_date(text) for text in written], axis)
     units = axis.text("units")
     # CAMS's regional files count hours from a day that only the long name gives.
     if (
@@ -67,28 +142,47 @@ def read_times(raw: Raw, axis: Array, fixed: dict[str, int]) -> Times | None:
         units += " since {}-{}-{}".format(*origin.groups())
     if not _COUNTS_FROM.search(units):
         return _digits(values, axis)
-    bounds = raw.arrays.get(axis.text("bounds"))
-    numbers = values * float(axis.text("scale_factor") or 1) + float(axis.text("add_offset") or 0)
-    numbers = np.where(values == axis.attrs.get("_FillValue"), np.nan, numbers)
-    times = decode_times(numbers, units, axis)
-    if bounds is None or bounds.shape != (values.size, 2):
+    return _with_bounds(decode_times(_unpacked(values, axis), units, axis), raw, axis, units, fixed)
+
+
+def _unpacked(values: np.ndarray, array: Array) -> np.ndarray:
+    scale, offset = float(array.text("scale_factor") or 1), float(array.text("add_offset") or 0)
+    return np.where(values == array.attrs.get("_FillValue"), np.nan, values * scale + offset)
+
+
+def _with_bounds(times: Times, raw: Raw, axis: Array, units: str, fixed: dict[str, int]) -> Times:
+    named, count = axis.text("bounds"), times.instants.size
+    names = [named, *_BOUNDS] if axis.name.lower() == "time" else [named]
+    array = next((raw.arrays[name] for name in names if name in raw.arrays), None)
+    if array is None:
+        if named and not (times.instants % DAY).any():
+            note = (
+                f"lacks the time bounds that it names, {named}; each stamp is taken to start its "
+                "step. If they end them, as CESM's do, raise that input's lag by 1."
+            )
+            return replace(times, notes=(note,))
         return times
-    ends = bounds.values().astype(np.float64)
-    if not ((ends.min(axis=1) <= numbers) & (numbers <= ends.max(axis=1))).all():
-        return times
-    start, stop = (decode_times(end, units, axis).instants for end in np.sort(ends, axis=1).T)
-    if (start == stop).any():
-        return times
-    step = None
-    if values.size == 1:
-        step = calendars.infer_step(np.append(start, stop), times.calendar)
-    return replace(times, instants=(start + stop) // 2, stamp="middle", step=step)
+    ends = _unpacked(array.values(fixed), array)
+    ends = ends.T if array.dims[-1:] == axis.dims and ends.ndim == 2 else ends
+    if ends.size != 2 * count:
+        note = f"has time bounds, {array.name}, that are not a pair a step; its stamps are used."
+        return replace(times, notes=(note,))
+    known = np.abs(ends.reshape(count, 2)) < 1e30
+    bounds = np.full((count, 2), np.nan)
+    own = array.text("units") if is_dated(array) else units
+    if known.any():
+        try:
+            bounds[known] = decode_times(ends.reshape(count, 2)[known], own, axis).instants
+        except InputError:
+            note = f"has time bounds, {array.name}, that are not dates; its stamps are used."
+            return replace(times, notes=(note,))
+    return replace(times, bounds=np.sort(bounds, axis=1))
 
 
 def decode_times(numbers: np.ndarray, units: str, axis: Array | None = None) -> Times:
     match = _SINCE.fullmatch(units.strip())
     unit = match[1].lower() if match else ""
-    seconds = next((size for start, size in _UNITS.items() if unit.startswith(start)), None)
+    seconds = _seconds_in(unit)
     if match is None or not (seconds or unit.startswith(("month", "year"))):
         raise InputError(
             f"its time is in '{units}', which is not like 'days since 2018-01-01'. Correct it."
@@ -106,7 +200,8 @@ def decode_times(numbers: np.ndarray, units: str, axis: Array | None = None) -> 
         _dated(numbers * DAY, axis)
         months = np.floor(numbers * (12 if unit.startswith("year") else 1) + 1e-6).astype(np.int64)
         starts = calendars.month_starts(months + (year - 1970) * 12 + month - 1, calendar)
-        step = Step(months=12 if unit.startswith("year") else 1)
+        yearly = unit.startswith("year") and not (np.diff(months) % 12).any()
+        step = Step(months=12 if yearly else 1)
         return replace(Times.of(starts, step), calendar=calendar)
     try:
         # The standard calendar is Julian before 1582, which matters for an origin in year 1.
@@ -127,17 +222,20 @@ def _origin(written: str) -> tuple[int, ...]:
     return parse_date(written)
 
 
-def read_counts(axis: Array | None, fixed: dict[str, int]) -> np.ndarray | None:
-    """Of an axis with no dates, the number of each step from 0, so that gaps stay gaps."""
-    if axis is None or axis.dtype.kind not in "iuf":
+def read_counts(numbers: np.ndarray, name: str, notes: list[str]) -> np.ndarray | None:
+    """Of steps with numbers for dates, each one's from 0, so that gaps stay gaps."""
+    if numbers.dtype.kind not in "iuf" or numbers.size < 2:
         return None
-    values = np.atleast_1d(axis.values(fixed)).astype(np.float64)
+    values = numbers.astype(np.float64).ravel()
     unique, order = np.unique(values, return_inverse=True)
-    if unique.size < max(values.size, 2) or not np.isfinite(values).all():
+    if unique.size < values.size or not np.isfinite(values).all():
+        notes.append(f"repeats or lacks numbers in its {name}; its steps are taken in its order.")
         return None
     counts = (values - unique[0]) / np.diff(unique).min()
-    even = np.abs(counts - np.rint(counts)).max() < 0.01 and counts.max() < 10 * counts.size
-    return np.rint(counts).astype(np.int64) if even else order
+    if np.abs(counts - np.rint(counts)).max() < 0.01 and counts.max() < 10 * counts.size:
+        return np.rint(counts).astype(np.int64)
+    notes.append(f"has uneven numbers in its {name}; they are taken as steps with no gap between.")
+    return order
 
 
 def _dated(seconds: np.ndarray, axis: Array | None, grain: int = MINUTE) -> Times:
@@ -167,7 +265,20 @@ def _digits(values: np.ndarray, axis: Array) -> Times | None:
         return None
     if whole.max() < 10**6 and (values != whole).any():  # the fraction is not of a day
         return None
-    written = axis.text("calendar") or STANDARD
-    calendar = calendars.calendar_named(written)
-    starts = np.array([calendars.instant(date[0], calendar) for date in found if date])
-    return replace(_dated(starts + (values - whole) * DAY, axis), calendar=calendar)
+    return _of_dates([date[0] for date in found if date], axis, (values - whole) * DAY)
+
+
+def _of_dates(dates: list[tuple[int, ...]], axis: Array, seconds: Any = 0) -> Times:
+    times = times_of_dates(dates, calendars.calendar_named(axis.text("calendar") or STANDARD))
+    later = np.broadcast_to(seconds, len(dates))[times.positions]
+    return replace(times, instants=_dated(times.instants + later, axis).instants, step=None)
+
+
+def times_of_dates(
+    dates: list[tuple[int, ...]], calendar: str = STANDARD, months: int = 0
+) -> Times:
+    kept = [n for n, date in enumerate(dates) if not is_no_day(date)]
+    instants = np.array([calendars.instant(dates[n], calendar) for n in kept], dtype=np.int64)
+    months = months or {1: 12, 2: 1}.get(len(dates[0]), 0)
+    step, notes = Step(months=months) if months else None, (NO_DAY,) * (len(kept) < len(dates))
+    return Times(instants, np.array(kept, dtype=np.int64), calendar, step, notes=notes)

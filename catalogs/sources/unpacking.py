@@ -1,5 +1,7 @@
 """Read a window of a field as floats, with NaN wherever the file declares a gap."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from catalogs.formats.raw import Array, Raw
@@ -11,6 +13,13 @@ def read_window(
 ) -> np.ndarray:
     """(steps, rows, columns), each given as sorted positions in the file."""
     layout, array = field.layout, raw.arrays[field.layout.array]
+    if layout.leads and layout.time:
+        (dim, size), parts = layout.leads, []
+        for run in np.unique(steps // size).tolist():
+            one = replace(layout, time=dim, leads=None, fixed=layout.fixed | {layout.time: run})
+            leads = steps[steps // size == run] % size
+            parts.append(read_window(raw, replace(field, layout=one), leads, rows, columns))
+        return np.concatenate(parts)
     wanted = {layout.y: rows, layout.x: columns}
     if layout.time:
         wanted = {layout.time: steps} | wanted
@@ -47,9 +56,8 @@ def _unpack(stored: np.ndarray, packing: Packing) -> np.ndarray:
         for code in {*packing.gaps, *packing.codes}:
             # An attribute of another precision than the values still means them.
             gaps |= stored == (stored.dtype.type(code) if stored.dtype.kind == "f" else code)
-        low, high = packing.valid
-        if low > -np.inf or high < np.inf:
-            gaps |= (stored < low) | (stored > high)
+        if packing.ceiling < np.inf:
+            gaps |= stored > packing.ceiling
         values = stored.astype(np.float64, order="C")
     if (packing.scale, packing.offset) != (1, 0):
         if (zero := _stored_zero(packing, stored.dtype)) is not None:

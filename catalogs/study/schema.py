@@ -37,7 +37,7 @@ FORMAT_VERSION = 1
 Several = BeforeValidator(as_list)
 Method = Annotated[str, choice(*REGISTRY)]
 Positive = Annotated[float, Field(gt=0)]
-_TABLE_KEYS = ("place", "time", "date_order", "decimal", "encoding", "sheet", "stations", "events",
+_TABLE_KEYS = ("place", "time", "decimal", "encoding", "sheet", "stations", "events",
                "time_zone")  # fmt: skip
 
 

@@ -131,7 +131,7 @@ def test_check_refuses_a_distance_that_reaches_no_other_cell(tmp_path: Path) -> 
 def test_unlike_variables_in_one_input_are_not_blamed_on_the_file(tmp_path: Path) -> None:
     cube().to_netcdf(tmp_path / "data.nc")
     covariates = [{"path": "data.nc", "variable": ["wind", "PM10"]}]
-    with pytest.raises(InputError, match=r"a vector's speed.*an input of its own"):
+    with pytest.raises(InputError, match=r"a vector's components.*an input of its own"):
         describe_study(write_study(tmp_path, covariates=covariates))
 
 

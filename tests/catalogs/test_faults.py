@@ -12,7 +12,7 @@ import xarray as xr
 
 from catalogs import formats, load_study
 from catalogs.examples.product_files import write_chap, write_cmfd
-from catalogs.formats import files
+from catalogs.formats import archives
 from catalogs.formats.completeness import check_complete
 from catalogs.plan import reads
 from catalogs.plan.planning import plan_ingest
@@ -112,7 +112,7 @@ def test_a_passing_fault_of_the_system_is_not_blamed_on_the_file(tmp_path, monke
     ("name", "head", "remedy"),
     [
         ("CHAP_PM10_D1K_2018_V4.rar", b"Rar!\x1a\x07\x01\0", "unrar x"),
-        ("era5.grib", b"GRIB....", "Download it as NetCDF"),
+        ("era5.grib", b"GRIB\0\1\0\1", "partly downloaded"),
         ("login.nc", b"<html>", "Download it again"),
     ],
 )
@@ -192,8 +192,7 @@ def test_entries_never_land_where_their_names_point(tmp_path, monkeypatch):
 
 
 def test_archives_past_the_limit_are_refused(tmp_path, monkeypatch):
-    for module in (files, formats):
-        monkeypatch.setattr(module, "MAX_UNPACKED_BYTES", 1000)
+    monkeypatch.setattr(archives, "MAX_UNPACKED_BYTES", 1000)
     monkeypatch.setattr(formats, "_IN_MEMORY", -1)
     cube().to_netcdf(tmp_path / "data.nc")
     (tmp_path / "data.nc.gz").write_bytes(gzip.compress((tmp_path / "data.nc").read_bytes()))

@@ -33,7 +33,7 @@ def test_lags_go_by_date_across_a_missing_day(tmp_path):
         close(panel[f"dose_{lag}"], data.wind[1 + lag : 10 + lag])
     close(panel["covariate_wind_lag-1"], data.wind[:9])
     assert "PM10 is missing for 1 step: 2018-01-06." in warnings_of(panel)
-    shapes = {name: array.shape for name, array in panel_arrays(panel).items()}
+    shapes = {name: array.shape for name, array in panel_arrays(panel).items() if name != "centres"}
     assert (shapes["dose"], shapes["covariates"]) == ((9, 4, 5, 3), (9, 4, 5, 2))
 
 

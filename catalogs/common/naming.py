@@ -1,0 +1,223 @@
+"""Read the names of files or bands together: one name seldom settles what its numbers mean."""
+
+import calendar
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+from itertools import pairwise
+
+from catalogs.common.dates import Stamp, find_stamp, without
+from sid_core.errors import InputError
+
+_YEAR = r"(?P<y>(?:19|20)\d\d)"
+# Forms that one name cannot vouch for. The first two are each other's rival.
+_ORDERS = {
+    "dmy": rf"(?P<d>\d\d?)([-_.])(?P<m>\d\d?)\2{_YEAR}",
+    "mdy": rf"(?P<m>\d\d?)([-_.])(?P<d>\d\d?)\2{_YEAR}",
+    "dmy, joined": rf"(?P<d>\d\d)(?P<m>\d\d){_YEAR}",
+    "mdy, joined": rf"(?P<m>\d\d)(?P<d>\d\d){_YEAR}",
+    "ydm": rf"{_YEAR}([-_.]?)(?P<d>\d\d)\2(?P<m>\d\d)",
+    "my": rf"(?P<m>\d\d?)[-_.]{_YEAR}",
+    "my, joined": rf"(?P<m>\d\d){_YEAR}",
+}
+_HOUR = r"(?:[-_.T ](?P<h>[01]\d|2[0-3])(?:[-_:]?(?P<n>[0-5]\d))?)?"
+_FORMS = {
+    order: re.compile(rf"(?<!\d){form}{_HOUR * ('d' in order[:3])}(?!\d)")
+    for order, form in _ORDERS.items()
+}
+_LONG_STAMP = re.compile(r"[-_.]?(?<!\d)(\d{7,}(T\d+Z?)?|\d{4}-\d\d-\d\d)")
+_NUMBERED = [
+    re.compile(r"(?P<number>\d+)[-_. ]+(?P<stem>.+)"),
+    re.compile(r"(?P<stem>.+?)[-_. ]+(?P<number>\d+)"),
+    re.compile(r"(?P<stem>.*?)(?P<number>\d+)"),
+]
+
+
+@dataclass(frozen=True)
+class Dated:
+    """What a name says of time. `date` is empty where it says nothing, or has a `fault`."""
+
+    date: tuple[int, ...]
+    rest: str  # which names the variable
+    months: int = 0  # that a range such as 201801-201812 spans
+    fault: str = ""
+
+
+def read_names(names: Sequence[str], order: str | None = None) -> list[Dated]:
+    """`order` is dmy or mdy, where the names leave it open."""
+    alike = defaultdict(list)
+    for name in dict.fromkeys(names):
+        alike[re.sub(r"\d+", lambda run: "#" * max(len(run[0]), 3), name)].append(name)
+    read: dict[str, Dated] = {}
+    for group in alike.values():
+        read |= zip(group, _read_alike(group, order), strict=True)
+    return [read[name] for name in names]
+
+
+def _read_alike(names: list[str], order: str | None) -> list[Dated]:
+    readings = dict(_readings(names))
+    if not readings:
+        return [_read_alone(name) for name in names]
+    for one, other in (("dmy", "mdy"), ("dmy, joined", "mdy, joined")):
+        if one in readings and other in readings:
+            kept = _settle_order(readings[one], readings[other], order)
+            if kept is None and set(readings) <= {one, other, "my", "year"}:
+                return [_ambiguous(name, readings[one], readings[other]) for name in names]
+            del readings[other if kept is readings[one] else one]
+    best, *rivals = readings.values()
+    for rival in rivals:
+        best = rival if _is_better(rival, best) else best
+    dates = _parts_of_months(best, names)
+    rests = [without(name, stamp) for name, stamp in zip(names, best, strict=True)]
+    # A second stamp is the end of the step, or when the file was made.
+    rests = [_LONG_STAMP.sub("", rest).strip("-_. ") for rest in rests]
+    rests = _without_counters(rests, dates)
+    spans = _ranges(best)
+    return [Dated(*parts) for parts in zip(dates, rests, spans, strict=True)]
+
+
+def _read_alone(name: str) -> Dated:
+    try:
+        stamp = find_stamp(name)
+    except InputError as error:
+        return Dated((), name, fault=str(error))
+    if stamp is None:
+        return Dated((), name)
+    return Dated(stamp.date, _LONG_STAMP.sub("", without(name, stamp)).strip("-_. "))
+
+
+def _readings(names: list[str]) -> Iterator[tuple[str, list[Stamp]]]:
+    """Each way to date all of the names, the usual ones first."""
+    masked = names
+    for place in ("first", "second", "third"):
+        try:
+            stamps = [stamp for name in masked if (stamp := find_stamp(name, year_last=False))]
+        except InputError:
+            break
+        if len(stamps) < len(names) or len({(len(s.date), s.form) for s in stamps}) > 1:
+            break
+        if place == "first" or stamps[0].form != "processing":
+            yield "year" if place == "first" and len(stamps[0].date) == 1 else place, stamps
+        pairs = zip(masked, stamps, strict=True)
+        masked = [name[: s.start] + "~" * (s.end - s.start) + name[s.end :] for name, s in pairs]
+    for order, pattern in _FORMS.items():
+        matches = [match for name in names if (match := pattern.search(name))]
+        stamps = [stamp for match in matches if (stamp := _stamp(match, order))]
+        padded = all(len(match["m"]) == 2 for match in matches)
+        # Two numbers before a year may be anything: PM_10_2018, or band_1_2018 and band_2_2018.
+        months = len({stamp.date[1] for stamp in stamps}) >= (2 if padded else 6)
+        telling = months if order.startswith("my") else order in ("dmy", "mdy") or names[2:]
+        if len(stamps) == len(names) and telling:
+            yield order, stamps
+
+
+def _stamp(match: re.Match[str], form: str) -> Stamp | None:
+    parts = match.groupdict()
+    fields = tuple(int(parts[key]) for key in "ymdhn" if parts.get(key))
+    try:
+        date(*(*fields, 1)[:3])
+    except ValueError:
+        return None
+    return Stamp(fields, match.start(), match.end(), form)
+
+
+def _evenness(stamps: list[Stamp]) -> float:
+    """The share of the gaps between the dates that are of the commonest length."""
+    dates = sorted({(*stamp.date, *(1, 1, 1, 0, 0)[len(stamp.date) :]) for stamp in stamps})
+    if len({when[2:] for when in dates}) == 1:
+        moments = [when[0] * 12 + when[1] for when in dates]
+    else:
+        moments = [calendar.timegm((*when, 0)) for when in dates]
+    gaps = Counter(b - a for a, b in pairwise(moments))
+    return max(gaps.values()) / gaps.total() if gaps else 0
+
+
+def _is_better(rival: list[Stamp], best: list[Stamp]) -> bool:
+    theirs, ours = (len({stamp.date for stamp in stamps}) for stamps in (rival, best))
+    within = rival[0].start <= best[0].start and best[0].end <= rival[0].end
+    if within:
+        return len(rival[0].date) > len(best[0].date) == 1
+    if theirs > ours:
+        return ours == 1 or _evenness(rival) >= 0.75
+    return theirs >= 4 and _evenness(best) < 0.5 and _evenness(rival) >= 0.9
+
+
+def _settle_order(dmy: list[Stamp], mdy: list[Stamp], order: str | None) -> list[Stamp] | None:
+    if order in ("dmy", "mdy") or [s.date for s in dmy] == [s.date for s in mdy]:
+        return mdy if order == "mdy" else dmy
+    # The first of each month over years is even one way only; twelve days are so both ways.
+    even = [stamps for stamps in (dmy, mdy) if _evenness(stamps) == 1]
+    return even[0] if len(even) == 1 and len({stamp.date for stamp in dmy}) > 12 else None
+
+
+def _ambiguous(name: str, dmy: list[Stamp], mdy: list[Stamp]) -> Dated:
+    one, other = next(pair for pair in zip(dmy, mdy, strict=True) if pair[0].date != pair[1].date)
+    first, second = ("{}-{:02}-{:02}".format(*stamp.date) for stamp in (one, other))
+    fault = (
+        f"its date is ambiguous, and no name beside it settles the order: one could be {first} or "
+        f"{second}. Set `date_order: dmy` or `date_order: mdy` on this input."
+    )
+    return Dated((), without(name, one), fault=fault)
+
+
+def _parts_of_months(stamps: list[Stamp], names: list[str]) -> list[tuple[int, ...]]:
+    """2018.01.1 to 2018.01.3, month after month, are dekads; and to 2018.01.6, pentads."""
+    dates = [stamp.date for stamp in stamps]
+    padded = (name[stamp.end - 2].isdigit() for name, stamp in zip(names, stamps, strict=True))
+    if len(dates[0]) != 3 or any(padded):
+        return dates
+    last = max(day for *_, day in dates)
+    months = {when[:2] for when in dates}
+    if last not in (3, 6) or len(months) < 2 or len(set(dates)) < (len(months) - 1) * last:
+        return dates
+    return [(year, month, (part - 1) * 30 // last + 1) for year, month, part in dates]
+
+
+def _without_counters(rests: list[str], dates: list[tuple[int, ...]]) -> list[str]:
+    """Drop a number that changes with the date, such as an orbit's; a tile's or level's stays."""
+    parts = [re.split(r"(\d+)", rest) for rest in rests]
+    if len({len(pieces) for pieces in parts}) > 1:
+        return rests
+    for place in range(1, len(parts[0]), 2):
+        column = [pieces[place] for pieces in parts]
+        if len(set(column)) > 2 and len(set(zip(dates, column, strict=True))) == len(set(dates)):
+            for pieces in parts:
+                pieces[place - 1 : place + 1] = pieces[place - 1].rstrip("-_. "), ""
+    return ["".join(pieces).strip("-_. ") for pieces in parts]
+
+
+def _ranges(stamps: list[Stamp]) -> list[int]:
+    """The months that each spans, unless they overlap, as running means do."""
+    starts = sorted({(s.date[0] * 12 + (*s.date, 1)[1], s.months) for s in stamps})
+    apart = all(a + months <= b for (a, months), (b, _) in pairwise(starts) if a < b)
+    return [stamp.months * apart for stamp in stamps]
+
+
+def running_numbers(names: Sequence[str]) -> list[tuple[str, int | None]]:
+    """Of bands named like day_1 or 0_u, each one's variable and number."""
+    best: list[tuple[str, int | None]] = [(name, None) for name in names]
+    for pattern in _NUMBERED:
+        matches = [pattern.fullmatch(name) for name in names]
+        numbers = defaultdict(list)
+        for match in filter(None, matches):
+            numbers[match["stem"]].append(int(match["number"]))
+        counts = {stem for stem, held in numbers.items() if _is_count(held)}
+        split = [
+            (match["stem"].strip("-_. "), int(match["number"]))
+            if match and match["stem"] in counts
+            else (name, 0 if name in counts and min(numbers[name]) == 1 else None)
+            for name, match in zip(names, matches, strict=True)
+        ]
+        # swvl1 to swvl4 beside stl1 to stl4 are layers of soil.
+        layers = pattern is _NUMBERED[-1] and len(counts) > 1 and len(names) <= 4 * len(counts)
+        if not layers and all(number is not None for _, number in split):
+            best = min(best, split, key=lambda pairs: len({stem for stem, _ in pairs}))
+    return best
+
+
+def _is_count(numbers: list[int]) -> bool:
+    """Those of pm1, pm10 and pm25 are none, nor are pressure levels."""
+    low, high, count = min(numbers), max(numbers), len(set(numbers))
+    return count > 2 and (high - low < 2 * count or (count > 6 and low < 2))

@@ -1,0 +1,77 @@
+"""Warnings about values that may not be what they seem, known only once they are read."""
+
+from collections import Counter
+from collections.abc import Iterator
+
+import numpy as np
+
+from catalogs.common.problems import counted, listed
+from catalogs.plan.variables import Variable
+from catalogs.sources.screening import FELL, IGNORED, OUTSIDE, RESTARTED
+
+_FEWEST_STEPS = 8
+_SAMPLED_UNITS = 256
+
+
+def finding_note(label: str, what: str, masked: bool, files: Counter[str]) -> str:
+    count = counted(files.total(), "step" if what == RESTARTED else "value")
+    where = f"({count} in {listed(list(files), 3)})"
+    fates = {
+        OUTSIDE: "which are read as gaps. If they are real, remove that attribute.",
+        IGNORED: "which is ignored: it would shut out most values. List codes under `missing`.",
+        RESTARTED: "each taken as a new run. Where it starts from nothing, that step is a gap.",
+        FELL: "which are gaps. If they are no running totals, set `accumulated: none`.",
+    }
+    if what in fates:
+        return f"{label} holds {what} {where}, {fates[what]}"
+    if masked:
+        return (
+            f"{label} holds {what} {where}, an undeclared code for missing data; it is read as "
+            "missing."
+        )
+    return (
+        f"{label} holds implausible {what} {where}, which are kept. Check its units, or list the "
+        "codes for missing data under `missing`."
+    )
+
+
+def zero_notes(
+    variable: Variable, means: np.ndarray, shares: np.ndarray | float, noun: str
+) -> Iterator[str]:
+    """Earth Engine, among others, writes what it masked as 0. Fires, though, are mostly 0."""
+    shares = np.broadcast_to(shares, means.shape[1:]).ravel()
+    touched = np.isfinite(shares) & (shares > 0.01)
+    if not touched.any() or np.unique(variable.instants).size < _FEWEST_STEPS:
+        return
+    clean = np.flatnonzero(shares <= max(shares.min(), 0.01))
+    others = _sample(means, clean)
+    others = others[~np.isnan(others)]
+    if 2 * np.count_nonzero(others) > others.size or (variable.sample.gathering and others.any()):
+        remedy = (
+            "export the files with a nodata value" if not others.all() else "set `missing: [0]`"
+        )
+        yield (
+            f"{variable.label} has pixels that are 0 at every step, under {touched.sum():,} of "
+            f"{counted(shares.size, noun)}, whose means they lower. If they are masked and not "
+            f"measured, {remedy}"
+            + ("; `missing: [0]` would drop its true zeros too." if not others.all() else ".")
+        )
+
+
+def rising_notes(variable: Variable, means: np.ndarray) -> Iterator[str]:
+    """The last net, for running totals that neither their names nor their units give away."""
+    amount = variable.series.amount
+    if variable.spec.accumulated or (amount and amount.differenced):
+        return
+    values = _sample(means, np.arange(means[0].size))
+    change = np.diff(np.abs(values[~np.isnan(values).all(axis=1)]), axis=0)
+    rises = (change > 0).any(axis=1).sum()
+    if rises >= max(_FEWEST_STEPS, len(change) / 4) and not (change < 0).any():
+        yield (
+            f"{variable.label} never falls, as if it were a running total. If it is, set "
+            "`accumulated: run`; if not, `accumulated: none`."
+        )
+
+
+def _sample(means: np.ndarray, units: np.ndarray) -> np.ndarray:
+    return means.reshape(len(means), -1)[:, units[:: units.size // _SAMPLED_UNITS + 1]]
