@@ -12,6 +12,7 @@ import xarray as xr
 from reports.antimeridian import unbroken
 from sid_core.credibility.results import Checks, Verdict
 from sid_core.credibility.verdict import judge
+from sid_core.methods import REGISTRY
 from sid_core.results import Caveat, Detection, Model, Placebo
 from sid_core.space import Places
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
     from sid_core.spread.result import Reach
 
 FORMAT_VERSION = 1
+_NOISE = ("residual_autocorrelation", "residual_skew")
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +78,11 @@ class Findings:
         return bool(self.detection.testable and self.detection.p_value > self.detection.alpha)
 
     @property
+    def trusts_edges(self) -> bool:
+        """Whether the edges are the answer, and so worth a closer look one by one."""
+        return self.verdict.kind == "found" and self.verdict.leads == "edges"
+
+    @property
     def has_limit(self) -> bool:
         """Whether some size of effect is ruled out in a typical cell, and not just in a few."""
         return self.rules_out and math.isfinite(self.detection.detectable_effect)
@@ -89,18 +96,32 @@ class Findings:
 
     @property
     def caveats(self) -> tuple[Caveat, ...]:
-        """The panel's, the main method's, the reach's and the placebo's, each message once."""
+        """What bears on the answer: the panel's, the main method's, the reach's and the placebo's.
+
+        Each message comes once, and what only troubles a compared method is in its `caveats_of`.
+        """
         sentences = json.loads(self.panel.attrs.get("warnings") or "[]")
         by_message: dict[str, Caveat] = {}
         for caveat in (
             *(Caveat("inputs", sentence) for sentence in sentences),
-            *self.detection.caveats,
+            *self.caveats_of(self.method),
             *(self.reach.caveats if self.reach else ()),
-            *(self.placebo.caveats if self.placebo else ()),
+            *self._placebo_caveats(None),
         ):
             if caveat.serious or caveat.message not in by_message:
                 by_message[caveat.message] = caveat
         return tuple(by_message.values())
+
+    def caveats_of(self, method: str) -> tuple[Caveat, ...]:
+        is_troubled = REGISTRY[method].assumes_independent_noise
+        own = (c for c in self.detections[method].caveats if is_troubled or c.code not in _NOISE)
+        return (*own, *self._placebo_caveats(method))
+
+    def _placebo_caveats(self, method: str | None) -> list[Caveat]:
+        """Of one method's alarms, or of the check as a whole."""
+        whose = {f"placebo_{name}": name for name in self.detections}
+        every = self.placebo.caveats if self.placebo else ()
+        return [caveat for caveat in every if whose.get(caveat.code) == method]
 
     @property
     def warnings(self) -> list[str]:

@@ -17,7 +17,7 @@ _KM_A_DEGREE = 111.0
 _LEAST_KM = 25  # The finest lines are true to about 1 km, which on a smaller map would mislead.
 _LARGEST_FINE_KM = 3000
 _LARGEST_WITH_RIVERS_KM = 1500
-_SMALLEST_SHAPE = 1 / 250  # of the map's side
+_SMALLEST_SHAPE = 1 / 120  # of the map's side
 _LAND, _LAKE, _ANTARCTICA = 1, 2, 5
 
 
@@ -26,6 +26,7 @@ class Coasts:
     """Each array is (m, 2), in the places' coordinates."""
 
     shores: list[np.ndarray] = field(default_factory=list)
+    lakes: list[np.ndarray] = field(default_factory=list)
     rivers: list[np.ndarray] = field(default_factory=list)  # only where no sea places the map
     # Rings to fill in turn over a sea, and whether they are land. Cells would hide them.
     grounds: list[tuple[list[np.ndarray], bool]] = field(default_factory=list)
@@ -43,7 +44,7 @@ def load_coasts(places: Places) -> Coasts:
         return Coasts()
     rings = _read("gshhs", "i" if km < _LARGEST_FINE_KM else "l", boxes, km * _SMALLEST_SHAPE)
     sea = on_map(places, _uncut(rings.get(_LAND, []) + rings.get(_ANTARCTICA, [])), lonlat)
-    shores = sea + on_map(places, _uncut(rings.get(_LAKE, [])), lonlat)
+    lakes = on_map(places, _uncut(rings.get(_LAKE, [])), lonlat)
     rivers = []
     if not sea and km < _LARGEST_WITH_RIVERS_KM:
         courses = [line for lines in _read("rivers", "i", boxes).values() for line in lines]
@@ -55,7 +56,7 @@ def load_coasts(places: Places) -> Coasts:
         for level in sorted(rings)
         if can_fill
     ]
-    return Coasts(shores, rivers, grounds)
+    return Coasts(sea, lakes, rivers, grounds)
 
 
 def _read(

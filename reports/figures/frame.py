@@ -148,7 +148,8 @@ class MapFrame:
         thin = 1 if self.box.width > 200 else 0.7
         for lines, colour, width, zorder in (
             (underlays.coasts.rivers, palette.RIVER, 0.35, level),
-            (underlays.coasts.shores, palette.SHORE, 0.5, level),
+            (underlays.coasts.lakes, palette.RIVER, 0.4, level),
+            (underlays.coasts.shores, palette.SHORE, 0.6, level),
             (underlays.lines, "#59626d", 0.45, 2),
         ):
             seen = within(shapely.MultiLineString(lines), self.bounds, self._detail)

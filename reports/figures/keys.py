@@ -1,6 +1,6 @@
 """The parts of a map's legend. All have one width, so they stack beside a map or line up below."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from textwrap import wrap
@@ -31,9 +31,8 @@ class Key:
     draw: Callable[[MapFrame, float, float], None]  # given the map, and the key's left and top
 
 
-def colour_key(
-    title: str, classes: Classes, *, has_gaps: bool = False, gaps: str = "no estimate"
-) -> Key:
+def colour_key(title: str, classes: Classes, gap: str = "", gap_kinds: Sequence[str] = ()) -> Key:
+    """`gap` says why some units have no value, and `gap_kinds` whether they are point or area."""
     heading = wrap(title, _TITLE_LETTERS)
     is_centred = classes.breaks[0] < 0
     shares = np.ones(len(classes.colours))
@@ -65,15 +64,16 @@ def colour_key(
         sheet.lines([[(x, top + 7), (x, top + 9)] for x, _ in placed], palette.MUTED, 0.35)
         for x, label in placed:
             sheet.text(x, top + 16.5, label, 7, palette.MUTED, align="centre")
-        if has_gaps:
-            square = Box(sides[0] + 2, top + 22.5, 6, 6)
-            if frame.places.kind == "points":
+        for x, kind in zip(sides[0] + np.array([0, 12]), gap_kinds, strict=False):
+            square = Box(x + 2, top + 22.5, 6, 6)
+            if kind == "point":
                 sheet.fill(square, palette.LEFT_OUT, edgecolor=palette.MUTED, linewidth=0.4)
             else:
-                sheet.fill(Box(sides[0], top + 22, 10, 7), palette.LEFT_OUT, **HATCHED)
-            sheet.text(sides[0] + 14, top + 28, gaps, 7, palette.MUTED)
+                sheet.fill(Box(x, top + 22, 10, 7), palette.LEFT_OUT, **HATCHED)
+        if gap_kinds:
+            sheet.text(sides[0] + 2 + 12 * len(gap_kinds), top + 28, gap, 7, palette.MUTED)
 
-    return Key(_LINE * len(heading) + 22 + _ROW * has_gaps, draw)
+    return Key(_LINE * len(heading) + 22 + _ROW * bool(gap_kinds), draw)
 
 
 def arrow_key(title: str, effects: np.ndarray, weights: Weights) -> Key:

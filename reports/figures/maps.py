@@ -11,6 +11,7 @@ from reports.figures.badges import name_places, number_arrows, number_cells
 from reports.figures.layout import single_map, small_maps, window_on, windows
 from reports.figures.material import Material
 from reports.figures.sheet import Sheet
+from reports.gis import shapes
 from reports.text import labels
 
 LARGEST_MARKED_SET = 5
@@ -175,7 +176,10 @@ def treatment_field(material: Material) -> tuple[np.ndarray, str, float]:
     amounts = material.findings.panel["treatment"].to_numpy()
     spread = np.ma.masked_invalid(amounts.reshape(len(amounts), -1), copy=False).std(axis=0)
     units = labels.shortened(labels.amount_units(material.findings), 24)
-    return spread.filled(np.nan), "Standard deviation" + (units and f" ({units})"), np.inf
+    title = (
+        f"Standard deviation of {labels.shortened(labels.treatment_name(material.findings), 24)}"
+    )
+    return spread.filled(np.nan), title + (units and f" ({units})"), np.inf
 
 
 def _notable(values: np.ndarray) -> list[int]:
@@ -187,7 +191,9 @@ def _colour_key(
     material: Material, title: str, values: np.ndarray, classes: palette.Classes
 ) -> keys.Key:
     gaps, is_source, is_target = ~np.isfinite(values), *map(material.cells, _ROLES)
-    label = "no estimate"
-    if (is_source != is_target)[gaps].all() and len(set(is_source[gaps])) == 1:
-        label = "source only" if is_source[gaps][0] else "target only"
-    return keys.colour_key(title, classes, has_gaps=bool(gaps.any()), gaps=label)
+    label, places = "no estimate", material.findings.places
+    if places.ids is not None and is_source[gaps].any() != is_target[gaps].any():
+        label = "not a target" if is_source[gaps].any() else "not a source"
+    is_point = shapes.is_point(places)[gaps]
+    kinds = {"point": is_point.any(), "area": not is_point.all()}
+    return keys.colour_key(title, classes, label, [kind for kind in kinds if kinds[kind]])

@@ -10,6 +10,7 @@ from reports.text import labels
 from reports.typeset import blocks
 from reports.typeset.blocks import Block
 from sid_core.edges.diagnostics import LABELS
+from sid_core.methods import REGISTRY
 
 
 def page(material: Material) -> list[Block]:
@@ -19,42 +20,39 @@ def page(material: Material) -> list[Block]:
     return [
         *blocks.heading("Diagnostics"),
         *_warnings(material),
-        *_checks(material.findings),
         *blocks.figure("coverage", data_maps(material), "Data coverage", noise),
         *blocks.figure("timeline", timeline_figure(material), "", shares),
+        *_measures(material.findings),
     ]
 
 
 def _warnings(material: Material) -> list[Block]:
     findings = material.findings
     serious = [caveat.message for caveat in findings.caveats if caveat.serious]
-    lesser = [caveat.message for caveat in findings.caveats if not caveat.serious] + material.notes
-    compared: dict[str, list[str]] = {}
-    for method in findings.methods[1:]:
-        for message in findings.detections[method].warnings:
-            if message not in serious + lesser:
-                compared.setdefault(message, []).append(labels.method_name(method))
-    lesser += [f"{' and '.join(names)} only: {message}" for message, names in compared.items()]
+    lesser = [caveat for caveat in findings.caveats if not caveat.serious]
+    groups = {
+        "On the answer": [caveat.message for caveat in lesser if caveat.code != "inputs"],
+        "On the inputs": [caveat.message for caveat in lesser if caveat.code == "inputs"],
+        "On this report": material.notes,
+    }
     parts = blocks.callout("Serious warnings", serious) if serious else []
-    if lesser:
-        parts += blocks.subheading("Other warnings" if serious else "Warnings")
-    for message in lesser:
-        parts += blocks.paragraph(message, 9, indent=10, label="•", after=2.5)
+    for title, messages in groups.items():
+        parts += blocks.subheading(title) + blocks.bullets(messages) if messages else []
     return parts or blocks.paragraph("The run raised no warnings.")
 
 
-def _checks(findings: Findings) -> list[Block]:
+def _measures(findings: Findings) -> list[Block]:
     rows = [
         [_renamed(LABELS.get(key, key), findings.places.noun), _value(value)]
         for key, value in findings.detection.diagnostics.items()
     ]
-    if model := findings.model:
+    if (model := findings.model) and REGISTRY[findings.method].needs_fit:
         outcome = "converged" if model.converged else "did not converge"
         rounds = labels.count(model.iterations, "round")
         rows.append(["The paper's fit", f"{outcome} in {rounds}"])
         if findings.places.kind == "lattice":
             rows.append(["Its nuclear penalty, λ", labels.number(model.nuclear_penalty)])
-    table = blocks.table(["Measure", "Value"], rows, "lr")
+    table = blocks.table(["", ""], rows, "lr")
     return blocks.subheading("Measures of the data") + table if rows else []
 
 
@@ -67,8 +65,13 @@ def _value(value: float) -> str:
 
 
 def _left_out(findings: Findings) -> str:
-    reasons = Counter(reason for reason in findings.detection.units["left_out"] if reason)
-    if not reasons:
-        return f"Every {findings.places.noun} serves as both a source and a target."
-    listed = ", ".join(f"{count:,} ({reason})" for reason, count in reasons.most_common())
-    return f"{findings.places.noun.title()}s left out as a source or as a target: {listed}."
+    units, noun = findings.detection.units, findings.places.noun
+    sources, targets = (int(units[role].sum()) for role in ("is_source", "is_target"))
+    if sources == targets == len(units):
+        return f"Every {noun} serves as both a source and a target."
+    reasons = Counter(part for reason in units["left_out"] if reason for part in reason.split("; "))
+    listed = ", ".join(f"{reason} ({count:,})" for reason, count in reasons.most_common())
+    return (
+        f"Of {labels.count(len(units), noun)}, {sources:,} can be a source and {targets:,} a "
+        f"target. Why the others cannot: {listed}."
+    )

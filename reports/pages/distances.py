@@ -8,6 +8,7 @@ from reports.text import labels
 from reports.typeset import blocks
 from reports.typeset.blocks import Block
 
+_FEWEST_FOR_A_CHART = 3
 _COMPASS = ["north", "north-east", "east", "south-east"]
 _COMPASS += ["south", "south-west", "west", "north-west"]
 
@@ -16,15 +17,15 @@ def page(material: Material) -> list[Block]:
     edges = material.edges
     if edges.empty:
         return _ruled_out(material)
+    drawing = charts.reach_figure(material)
+    if not material.findings.trusts_edges or len(edges) < _FEWEST_FOR_A_CHART:
+        return blocks.aside("distance_direction", drawing)
     distances = edges["distance_km"]
     octants = np.bincount(np.floor(edges["bearing"] / 45 + 0.5).astype(int) % 8, minlength=8)
-    text = f"The edge spans {labels.number(distances.max())} km."
-    if len(edges) > 1:
-        text = (
-            f"The median edge spans {labels.number(distances.median())} km, the shortest "
-            f"{labels.number(distances.min())} km and the longest "
-            f"{labels.number(distances.max())} km."
-        )
+    text = (
+        f"The median edge spans {labels.number(distances.median())} km, the shortest "
+        f"{labels.number(distances.min())} km and the longest {labels.number(distances.max())} km."
+    )
     if octants.max() > 1 and (octants == octants.max()).sum() == 1:
         text += (
             f" The commonest direction is towards the {_COMPASS[octants.argmax()]} "
@@ -46,7 +47,7 @@ def page(material: Material) -> list[Block]:
     return [
         *blocks.heading("The edges' distance and direction"),
         *blocks.kept(blocks.paragraph(text)),
-        *blocks.figure("distance_direction", charts.reach_figure(material), "", caption),
+        *blocks.figure("distance_direction", drawing, "", caption),
     ]
 
 

@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from reports import palette
 from reports.figures import evidence, maps
 from reports.figures.material import Material
 from reports.findings import Findings
-from reports.text import error_rates, labels, wording
+from reports.text import error_rates, labels, pairs, wording
 from reports.typeset import blocks
 from reports.typeset.blocks import Block
 from sid_core.methods import REGISTRY
@@ -13,26 +14,15 @@ from sid_core.methods import REGISTRY
 
 def page(material: Material) -> list[Block]:
     findings = material.findings
-    parts = blocks.heading("The evidence")
+    parts: list[Block] = []
     if evidence.distinct_tests(findings):
         parts += blocks.figure(
             "global_test",
             evidence.tests_figure(material),
             "",
-            "The test of single pairs. Grey is the strongest signal among all "
+            "Grey is the strongest signal among all "
             f"{findings.detection.n_pairs:,} pairs in each random draw with no interference, and "
             f"{labels.percent(findings.detection.alpha)} of those pass the dashed limit by chance.",
-        )
-    parts += _comparison(findings)
-    if len(findings.methods) > 1 and any(
-        len(found.edges) for found in findings.detections.values()
-    ):
-        parts += blocks.figure(
-            "methods",
-            maps.method_maps(material),
-            "",
-            "An edge that only the paper's methods find may come from seasons, persistence or the "
-            "target's own weather.",
         )
     if findings.placebo is not None and len(findings.placebo.runs):
         parts += blocks.figure(
@@ -44,23 +34,52 @@ def page(material: Material) -> list[Block]:
             "shaded band by chance; many more mean that the method cannot be trusted on these "
             "data. The runs overlap in time, so the rate is rough.",
         )
-    level = labels.percent(1 - findings.detection.alpha)
-    noun = findings.places.noun
+    parts += _average_effect(material) + _comparison(material)
+    return blocks.heading("The test of single pairs") + parts if parts else []
+
+
+def _average_effect(material: Material) -> list[Block]:
+    findings = material.findings
+    drawing = evidence.average_effect_figure(material)
+    if not pairs.average_effect(findings):
+        return blocks.aside("average_effect", drawing)
+    level, noun = labels.percent(1 - findings.detection.alpha), findings.places.noun
     everywhere = f"Every {noun} treated, minus none"
     if findings.is_amount:
         everywhere = f"For {labels.cause(findings)} in every {noun}"
-    return parts + blocks.figure(
+    return blocks.figure(
         "average_effect",
-        evidence.average_effect_figure(material),
+        drawing,
         "Average treatment effect (ATE)",
-        f"{everywhere}. A {level} interval allows for sources too weak to detect, so it need not "
-        f"be centred. Mean field assumes that a {noun} responds only to its own treatment and its "
-        "eight neighbours' mean; no interference, only to its own.",
+        f"{everywhere}: the direct effect plus the edges. Its {level} interval also allows for "
+        f"sources too weak to detect, so it need not be centred. Mean field assumes that a {noun} "
+        "responds only to its own treatment and its eight neighbours' mean; no interference, only "
+        "to its own.",
     )
 
 
-def _comparison(findings: Findings) -> list[Block]:
-    def pairs(method: str) -> np.ndarray:
+def _comparison(material: Material) -> list[Block]:
+    findings = material.findings
+    if len(findings.methods) == 1:
+        return []
+    parts = blocks.subheading("The methods side by side") + _table(findings)
+    if any(len(found.edges) for found in findings.detections.values()):
+        caption = (
+            "An edge that only the paper's methods find may come from seasons, persistence or the "
+            "target's own weather."
+        )
+        parts += blocks.figure("methods", maps.method_maps(material), "", caption)
+    troubled: dict[str, list[str]] = {}
+    for method in findings.methods[1:]:
+        for caveat in findings.caveats_of(method):
+            if caveat.message not in findings.warnings:
+                troubled.setdefault(caveat.message, []).append(labels.method_name(method))
+    notes = [f"{' and '.join(names)} only: {message}" for message, names in troubled.items()]
+    return parts + blocks.bullets(notes, 8.2, palette.MUTED)
+
+
+def _table(findings: Findings) -> list[Block]:
+    def linked(method: str) -> np.ndarray:
         edges = findings.detections[method].edges
         return (edges["source"] * findings.places.size + edges["target"]).to_numpy()
 
@@ -74,7 +93,7 @@ def _comparison(findings: Findings) -> list[Block]:
                 error_rates.claim(detection).aim,
                 wording.p_value(findings, method),
                 f"{len(detection.edges):,}",
-                f"{np.isin(pairs(method), pairs(findings.method)).sum():,}",
+                f"{np.isin(linked(method), linked(findings.method)).sum():,}",
                 labels.number(detection.detectable_effect),
                 f"{alarms} of {runs} ({alarms / runs:.0%})" if runs else "not run",
             ]
@@ -85,8 +104,7 @@ def _comparison(findings: Findings) -> list[Block]:
         f"Detectable\neffect ({labels.effect_units(findings)})",
         "Placebo\nalarms",
     ]
-    title = "The methods side by side" if len(rows) > 1 else "The method"
-    return blocks.subheading(title) + blocks.table(header, rows, "llrrrrr", _limits(findings))
+    return blocks.table(header, rows, "llrrrrr", _limits(findings))
 
 
 def _limits(findings: Findings) -> str:

@@ -10,32 +10,36 @@ from reports.typeset import blocks
 from reports.typeset.blocks import Block
 
 _RANKED = 5
-_HEIGHT = 255
+_HEIGHT = 235
 
 
 def page(material: Material) -> list[Block]:
-    noun, has_edges = material.findings.places.noun, len(material.edges) > 0
-    parts = _sources(material) if has_edges else []
-    shown = []
+    findings, noun = material.findings, material.findings.places.noun
+    parts, aside, shown = [], [], []
     if np.isfinite(material.cells("direct_effect")).any():
         caption = (
             f"The change in a {noun}'s outcome that goes with its own treatment. These are "
             "estimates, and noise is part of them."
         )
         shown.append(("direct_effect", "Direct effect", caption))
-    if has_edges:
+    if findings.trusts_edges:
+        parts = _sources(material)
         caption = f"A {noun}'s direct effect, if it has one, plus the edges that leave it."
-        if material.findings.verdict.leads == "footprints":
-            caption += " It leaves out the broad pattern, which here predicts better."
         shown.append(("influence", "Total influence", caption))
+    elif len(material.edges):
+        influence = maps.cell_map(material, "influence", "Total influence", _HEIGHT)
+        aside = blocks.aside("sources", source_panels(material))
+        aside += blocks.aside("influence", influence)
     ranked, budget = _budget(material)
     for name, title, caption in shown:
         is_last = name == shown[-1][0]
         drawing = maps.cell_map(material, name, title, _HEIGHT, ranked * is_last)
-        parts += blocks.figure(name, drawing, title, f"{caption} {budget * is_last}")
+        subtitle = title * findings.trusts_edges
+        parts += blocks.figure(name, drawing, subtitle, f"{caption} {budget * is_last}")
     if not parts:
-        return []
-    return blocks.heading("Maps") + parts + (_ranking(material, ranked) if ranked else [])
+        return aside
+    title = "Sources and their influence" if findings.trusts_edges else "The direct effect"
+    return aside + blocks.heading(title) + parts + (_ranking(material, ranked) if ranked else [])
 
 
 def _sources(material: Material) -> list[Block]:
@@ -52,10 +56,14 @@ def _budget(material: Material) -> tuple[list[int], str]:
     """The units to treat first, and why those or none."""
     findings = material.findings
     noun, clear = findings.places.noun, np.flatnonzero(material.cells("stands_out"))
-    if not findings.detection.testable:
-        return [], f"No {noun} is ranked for a budget, since interference could not be tested."
-    if findings.verdict.kind == "in_doubt":
-        return [], f"No {noun} is ranked for a budget, since the result is in doubt."
+    obstacles = {
+        "interference could not be tested": not findings.detection.testable,
+        "the result is in doubt": findings.verdict.kind == "in_doubt",
+        "a broad pattern singles out no source": findings.verdict.leads == "footprints",
+        "the edges may be chance": len(material.edges) > 0 and not findings.trusts_edges,
+    }
+    if obstacle := next(filter(obstacles.get, obstacles), None):
+        return [], f"No {noun} is ranked for a budget, since {obstacle}."
     if not clear.size:
         return [], f"No {noun}'s influence stands out from noise, so none is ranked for a budget."
     ranked = clear[np.argsort(material.cells("influence_rank")[clear], kind="stable")][:_RANKED]

@@ -34,7 +34,7 @@ def _size(findings: Findings) -> Tile:
         label, effects = "Detectable effect", np.array([findings.detection.detectable_effect])
     effects = effects[np.isfinite(effects)]
     if not len(effects):
-        return label, labels.MISSING, ""
+        return label, labels.MISSING, "no size is ruled out"
     units = labels.effect_units(findings)
     if findings.is_log:  # A fall and a rise of one size in logarithms differ in per cent.
         units += f" ({labels.number(100 * np.median(np.abs(np.expm1(effects))))}%)"

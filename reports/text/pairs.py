@@ -91,12 +91,15 @@ def ruled_out(findings: Findings) -> str:
 
 def average_effect(findings: Findings) -> str:
     detection, noun = findings.detection, findings.places.noun
+    has_direct = detection.units["direct_effect"].notna().any()
     if not (detection.testable and np.isfinite(detection.ate)):
+        return ""
+    if detection.edges.empty and not has_direct:  # It is then 0 by construction.
         return ""
     everywhere = f"Treating every {noun} rather than none"
     if findings.is_amount:
         everywhere = f"In every {noun} at once, {labels.cause(findings)}"
-    own = ", its own treatment included" if detection.units["direct_effect"].notna().any() else ""
+    own = ", its own treatment included" if has_direct else ""
     return (
         f"{everywhere} goes with a change of {labels.change(findings, detection.ate)} at an "
         f"average target{own}{labels.with_interval(findings, detection.ate_interval)}."

@@ -36,6 +36,8 @@ def verdict(findings: Findings) -> str:
         what = f": {pairs.counted(findings) if leads == 'edges' else pattern.named(findings)}"
     if kind == "untestable" and findings.has_caveat("too_few_steps"):
         return "The data are too few to test for interference"
+    if kind == "none" and findings.has_caveat("no_power"):
+        return "No interference found, but these data could hardly have shown any"
     return {
         "found": f"Interference found{what}",
         "in_doubt": f"An association, but interference is in doubt{what}",

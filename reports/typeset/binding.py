@@ -46,9 +46,10 @@ def bind(
         if pictures is None or block["name"] in pictures:
             compiler.compile(output=path.with_suffix(".png"), format="png", ppi=_PNG_DPI)
 
+    shown = [block for block in blocks if not block.get("aside")]
     # Typst works without Python's lock, so the whole and its parts are set side by side.
     with ThreadPoolExecutor(2) as pool:
-        whole = pool.submit(_save, _compiler("report", blocks, title, footer), pdf_path)
+        whole = pool.submit(_save, _compiler("report", shown, title, footer), pdf_path)
         list(pool.map(single, [block for block in blocks if block["kind"] == "figure"]))
         whole.result()
 

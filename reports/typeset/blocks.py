@@ -35,6 +35,15 @@ def note(text: str) -> list[Block]:
     return paragraph(text, 8.2, palette.MUTED, after=9) if text else []
 
 
+def bullets(items: Sequence[str], size: float = 9, colour: str = palette.INK) -> list[Block]:
+    return [paragraph(item, size, colour, indent=10, label="•", after=2.5)[0] for item in items]
+
+
+def aside(name: str, drawing: Sheet) -> list[Block]:
+    """A figure that is saved singly, but would not earn its room in this report."""
+    return [figure(name, drawing, "", "")[0] | {"aside": True}]
+
+
 def figure(name: str, drawing: Sheet, title: str, caption: str) -> list[Block]:
     """A titled figure, which is also saved singly as `name`."""
     body = {"kind": "figure", "name": name, "height": drawing.height, "svg": drawing.svg()}

@@ -83,16 +83,15 @@ def diagnostic_caveats(
         yield Caveat("near_duplicate_treatments", message)
     if values["covariate_overlap"] >= 0.5:
         message = (
-            f"Covariates explain up to {values['covariate_overlap']:.0%} of a treatment; the "
-            "paper's assumption 5 asks for under half. Effects are then hard to tell from the "
-            "covariates'. Drop a covariate that restates the treatment."
+            f"Covariates explain up to {values['covariate_overlap']:.0%} of a treatment, so "
+            "its effects are hard to tell from theirs. Drop a covariate that restates the "
+            "treatment."
         )
         yield Caveat("covariate_overlap", message)
     if values["treatment_correlation"] > max(0.6, 4 * observations.n_steps**-0.5):
         message = (
             f"A typical treatment has correlation {values['treatment_correlation']:.2f} with a "
-            "nearby one; the paper's assumption 11 asks for little. An edge's source may stand "
-            "in for a neighbour."
+            "nearby one, so an edge's source may stand in for a neighbour."
         )
         yield Caveat("treatment_correlation", message)
 

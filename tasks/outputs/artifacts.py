@@ -39,8 +39,9 @@ def show_run(folder: Path, summary: dict[str, Any], *, is_new: bool, is_trial: b
         {name: _short(value) for name, value in row.items()} for row in strongest.to_dict("records")
     ]
     description = f"Edges, strongest first: {len(rows):,} of {len(edges):,}"
+    description += ". The result is in doubt" * (summary["verdict"] == "in_doubt")
     create_table_artifact(strict(rows), key=f"{key}-edges", description=description)
-    create_image_artifact(_inline(folder / "figures" / "map.png"), f"{key}-map", "Map of the edges")
+    create_image_artifact(_inline(folder / "figures" / "map.png"), f"{key}-map", "The answer's map")
 
 
 def _answer(summary: dict[str, Any], is_trial: bool) -> list[str]:
@@ -49,8 +50,8 @@ def _answer(summary: dict[str, Any], is_trial: bool) -> list[str]:
         f"## {_text(summary['name'])}{' (a trial)' * is_trial}",
         f"**Question.** {_text(summary['question'])}",
         f"**Period.** {period['start']} to {period['end']}, in steps of {period['step']}.",
-        f"**Verdict: {verdict}.** {_text(summary.get('verdict_reason', ''))}",
-        *map(_text, summary["headline"]),
+        f"**Verdict: {verdict}.** {_text(summary['headline'][0])}",
+        *map(_text, summary["headline"][1:]),
     ]
 
 

@@ -59,7 +59,7 @@ def write_summary(
         "warnings": findings.warnings,
         "serious_warnings": [caveat.message for caveat in findings.caveats if caveat.serious],
         "methods": {
-            name: {**_answer(detection), "warnings": detection.warnings}
+            name: _answer(detection) | {"warnings": [c.message for c in findings.caveats_of(name)]}
             for name, detection in findings.detections.items()
         },
         "reach": findings.reach and _reach(findings.reach),

@@ -42,7 +42,7 @@ def test_the_antimeridian_is_no_shore():
 def test_inland_places_get_lakes_and_rivers():
     coasts = load_coasts(places([(6, 46), (10, 47.8)]))
     lausanne, basel = shapely.points([(6.63, 46.5), (7.59, 47.56)])
-    assert shapely.MultiLineString(coasts.shores).distance(lausanne) < 0.03
+    assert shapely.MultiLineString(coasts.lakes).distance(lausanne) < 0.03
     assert shapely.MultiLineString(coasts.rivers).distance(basel) < 0.05
 
 
