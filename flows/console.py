@@ -42,7 +42,14 @@ def print_findings(summary: dict[str, Any], latest: Path, *, is_new: bool) -> No
     for line in lines:
         print(textwrap.fill(line, min(_width(), 100)) if sys.stdout.isatty() else line)
     print(f"Results: {latest}")
-    print("  report.pdf  interference.gpkg  edges.csv  summary.json  figures/  maps/  *.zarr")
+    print(f"  {'  '.join(_contents(latest))}")
+
+
+def _contents(folder: Path) -> list[str]:
+    """The report first, then the other files, then the folders."""
+    entries = [entry for entry in folder.iterdir() if not entry.name.startswith(".")]
+    entries.sort(key=lambda entry: (entry.suffix != ".pdf", entry.is_dir(), entry.name))
+    return [entry.name + "/" * entry.is_dir() for entry in entries]
 
 
 def _width() -> int:

@@ -17,13 +17,16 @@ def timeline_figure(material: Material) -> Sheet:
     outcome, treatment = (
         findings.panel[name].to_numpy().reshape(steps, -1) for name in ("outcome", "treatment")
     )
-    treated, label = _share(treatment > 0, treatment), "treated"
+    treated, label, scale = _share(treatment > 0, treatment), "treated", {}
     if findings.is_amount:
         means = np.ma.masked_invalid(treatment, copy=False).mean(axis=1)
         low, high = min(means.min(), 0), means.max()
         treated = ((means - low) / (high - low or 1)).filled(0)
-        label = f"mean treatment, on a scale from {labels.number(low)} to {labels.number(high)} "
-        label += labels.shortened(labels.amount_units(findings))
+        units = labels.shortened(labels.amount_units(findings))
+        label, scale = (
+            f"mean treatment ({units + ', ' * bool(units)}right axis)",
+            {0: low, 100: high},
+        )
     series = [
         ("with an outcome", _share(~np.isnan(outcome), outcome), palette.INK),
         (label, treated, palette.SEQUENTIAL[3]),
@@ -40,6 +43,11 @@ def timeline_figure(material: Material) -> Sheet:
         left = box.left + 85 * index
         sheet.fill(Box(left, 6 - 2.5 * index, 12, 0.8 + 5 * index), colour)
         sheet.text(left + 16, 9, label, 7, palette.MUTED)
+    for share, amount in scale.items():
+        level = box.bottom - box.height * share / 104
+        sheet.text(
+            box.right + 4, level + 1, labels.number(amount), 7.5, palette.SEQUENTIAL[4], room=33
+        )
     ticks = np.unique(np.linspace(0, steps - 1, 5).round().astype(int)).tolist()
     axes.set_xticks(ticks, labels.dates(findings, ticks))
     axes.set(xlim=(sides[0], sides[-1]), ylim=(0, 104), yticks=[0, 50, 100])

@@ -228,8 +228,9 @@ class MapFrame:
         for kind in kinds[np.argsort(strength, kind="stable")]:
             at = self.at(units[index[units] == kind])
             radius = self.marker * (0.7 if kind in (neutral, -1) else 1)
-            square = np.hstack([at - 0.85 * radius, at + 0.85 * radius]).round(2)
-            side = {"edgecolor": palette.MUTED, "linewidth": min(0.4, radius / 7)}
+            square = np.hstack([at - 0.7 * radius, at + 0.7 * radius]).round(2)
+            colour = palette.SIDE if kind in (neutral, -1) else palette.MUTED
+            side = {"edgecolor": colour, "linewidth": min(0.4, radius / 9)}
             path = rectangles(square) if kind < 0 else circles(at, radius)
             self.path(path, facecolor=tuple(colours[kind]), zorder=2.5, **side)
 

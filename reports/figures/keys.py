@@ -65,9 +65,9 @@ def colour_key(title: str, classes: Classes, gap: str = "", gap_kinds: Sequence[
         for x, label in placed:
             sheet.text(x, top + 16.5, label, 7, palette.MUTED, align="centre")
         for x, kind in zip(sides[0] + np.array([0, 12]), gap_kinds, strict=False):
-            square = Box(x + 2, top + 22.5, 6, 6)
+            square = Box(x + 3, top + 23.5, 4, 4)
             if kind == "point":
-                sheet.fill(square, palette.LEFT_OUT, edgecolor=palette.MUTED, linewidth=0.4)
+                sheet.fill(square, palette.LEFT_OUT, edgecolor=palette.SIDE, linewidth=0.4)
             else:
                 sheet.fill(Box(x, top + 22, 10, 7), palette.LEFT_OUT, **HATCHED)
         if gap_kinds:

@@ -35,9 +35,11 @@ class Material:
         return self.findings.detection.units[column].to_numpy(dtype=float, na_value=np.nan)
 
     def sheet(self, height: float) -> Sheet:
-        """For a figure. One of synthetic data says so, as it may travel without the report."""
+        """For a figure. It may travel without the report, so it bears the gravest cautions."""
         sheet = Sheet(height + _STAMP_HEIGHT)
-        if self.findings.is_synthetic:
+        stamps = ["Synthetic data"] * self.findings.is_synthetic
+        stamps += ["Result in doubt"] * (self.findings.verdict.kind == "in_doubt")
+        if stamps:
             corner = sheet.width - 2, sheet.height - 4
-            sheet.text(*corner, "Synthetic data", 7, palette.ALERT, align="right")
+            sheet.text(*corner, " · ".join(stamps), 7, palette.ALERT, align="right")
         return sheet

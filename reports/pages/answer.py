@@ -97,7 +97,7 @@ def _explanation(findings: Findings) -> list[Block]:
             ("Ruled out", pairs.ruled_out(findings) * findings.rules_out),
             ("How sure", wording.certainty(findings)),
             ("In all", total),
-            ("Where from", pairs.source_doubt(findings)),
+            ("Where from", pairs.source_doubt(findings) * findings.trusts_edges),
         ]
     caution = "These data are synthetic, and say nothing about any real place. "
     caution = caution * findings.is_synthetic + wording.CONFOUNDING

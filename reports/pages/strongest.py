@@ -57,7 +57,8 @@ def _estimates(findings: Findings, edges: pd.DataFrame) -> Iterator[Column]:
             for edge in edges.itertuples()
             for others in [[lag for lag in edge.lag_set.split() if lag != str(edge.lag)]]
         ]
-        note = f"Lags are in {labels.lag_units(findings)}; those in brackets would fit too."
+        note = f"Lags are in {labels.lag_units(findings)}"
+        note += "; those in brackets would fit too." if "(" in "".join(lags) else "."
         yield "Lag", lags, note
     yield (
         "Effect",
@@ -83,7 +84,8 @@ def _doubts(findings: Findings, edges: pd.DataFrame) -> Iterator[Column]:
     if REGISTRY[findings.method].gives_source_sets:
         note = f"The source set counts the {noun}s that could be the source, itself included."
         yield "Source\nset", [f"{size:,}" for size in edges["source_set_size"]], note
-    if edges["source_probability"].notna().any():
+    # It takes the edge as real and alone, and would lend the others a false precision.
+    if findings.trusts_edges and edges["source_probability"].notna().any():
         chances = ["> 99%" if p > 0.99 else labels.share(p) for p in edges["source_probability"]]
         note = f"Right source is the chance that a real edge starts at the very {noun} named."
         yield "Right\nsource", chances, note

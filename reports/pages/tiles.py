@@ -22,6 +22,10 @@ def key_figures(findings: Findings) -> list[Tile]:
 def _edges(findings: Findings) -> Tile:
     detection = findings.detection
     detail = error_rates.claim(detection).brief
+    if findings.verdict.kind == "in_doubt":
+        detail = "any of them may be false"
+    elif findings.verdict.kind == "none" and len(detection.edges):
+        detail = "no more than a hint"
     if len(detection.edges) and np.isfinite(share := detection.false_share or np.nan):
         detail = f"about {share:.0%} false, by the controls"
     return "Edges", f"{len(detection.edges):,}", detail

@@ -208,8 +208,10 @@ def lag(findings: Findings) -> str:
     if len(lags) == 1:
         return after(findings, lags[0])
     *first, last = (duration(findings, steps).split()[0] for steps in lags)
-    is_run = len(lags) > 2 and lags[-1] - lags[0] == len(lags) - 1
-    listed = f"{first[0]} to {last}" if is_run else f"{', '.join(first)} or {last}"
+    is_run = lags[-1] - lags[0] == len(lags) - 1
+    if is_run and lags[0] == 0:
+        return f"within {duration(findings, lags[-1])}"
+    listed = f"{first[0]} to {last}" if is_run and first[1:] else f"{', '.join(first)} or {last}"
     return f"{listed} {duration(findings, 2).split()[1]} later"
 
 

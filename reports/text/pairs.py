@@ -21,8 +21,9 @@ def strongest(findings: Findings) -> str:
     distance = findings.places.geodesics(np.array([source]), np.array([target]))[0][0]
     doubt = f" The chance that it starts at that {findings.places.noun} is {right:.0%}."
     return (
-        f"The {'strongest ' if len(edges) > 1 else ''}edge runs {labels.number(distance)} km from "
-        f"{labels.place_of(findings, source)} to {labels.place_of(findings, target)}: "
+        f"The {'strongest ' if len(edges) > 1 else ''}edge runs from "
+        f"{labels.place_of(findings, source)} to {labels.place_of(findings, target)}, "
+        f"{labels.number(distance)} km away: "
         f"{labels.cause(findings)} at the source {labels.link(findings, int(edge['lag']))} a "
         f"change of {labels.change(findings, edge['effect'])} in "
         f"{labels.shortened(labels.outcome_name(findings))} at the target."

@@ -56,7 +56,7 @@ def samples(findings: Findings) -> str:
     count = len(findings.detection.edges)
     if not count:
         return "No single pair is clear enough for an arrow."
-    text = f"The {count:,} arrows are samples of this broad pattern, not separate links."
+    text = f"The arrows ({count:,} edges) are samples of this broad pattern, not separate links."
     text = "The one arrow is a sample of this broad pattern." if count == 1 else text
     return f"{text} {prediction(findings)}".rstrip()
 

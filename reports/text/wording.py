@@ -40,7 +40,7 @@ def verdict(findings: Findings) -> str:
         return "No interference found, but these data could hardly have shown any"
     return {
         "found": f"Interference found{what}",
-        "in_doubt": f"An association, but interference is in doubt{what}",
+        "in_doubt": f"Interference in doubt{what}",
         "no_clear_edge": "Signs of interference, but no single edge is clear",
         "none": "No interference found",
         "untestable": "Interference could not be tested",

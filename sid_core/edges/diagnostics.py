@@ -19,8 +19,8 @@ LABELS = {
     "rare_treatments": "Cells rarely treated, or rarely untreated",
     "constant_treatments": "Cells whose treatment never varies",
     "near_duplicate_treatments": "Cells with a near-duplicate treatment nearby",
-    "covariate_overlap": "Share of a treatment that covariates explain (largest; assumption 5)",
-    "treatment_correlation": "Correlation with the most alike treatment (median; assumption 11)",
+    "covariate_overlap": "Share of a treatment that covariates explain (largest)",
+    "treatment_correlation": "Correlation with the most alike treatment (median cell)",
 }
 
 _SAMPLED_TARGETS = 128

@@ -180,7 +180,7 @@ def test_places_are_named_by_their_ids_and_amounts_by_their_units(report):
 
 def test_several_lags_get_a_figure_and_a_column(report):
     made = report(cases.stations)
-    assert "0 to 2 days later?" in made.text(0)
+    assert "within 2 days?" in made.text(0)
     assert "Edges at each lag: 4 at 0 days, 4 at 1 day, 4 at 2 days." in made.text()
     assert (made.folder / "figures" / "lags.pdf").exists()
 
