@@ -6,6 +6,7 @@ import numpy as np
 
 from reports.findings import Findings
 from reports.text import error_rates, labels, wording
+from sid_core.methods import REGISTRY
 
 Tile = tuple[str, str, str]
 
@@ -22,7 +23,7 @@ def key_figures(findings: Findings) -> list[Tile]:
 def _edges(findings: Findings) -> Tile:
     detection = findings.detection
     detail = error_rates.claim(detection).brief
-    if findings.verdict.kind == "in_doubt":
+    if findings.verdict.kind == "in_doubt" and REGISTRY[findings.method].keeps_rate:
         detail = "any of them may be false"
     elif findings.verdict.kind == "none" and len(detection.edges):
         detail = "no more than a hint"

@@ -214,7 +214,7 @@ def test_a_viewer_draws_it_without_complaint_and_inside_the_margins(report):
     command = ["pdftoppm", "-r", "36", "-gray", folder / "report.pdf", folder / "page"]
     assert subprocess.run(command, capture_output=True, check=True).stderr == b""
     pages = sorted(folder.glob("page-*.pgm"))
-    assert len(pages) > 7
+    assert len(pages) == len(report(cases.awkward_text).pdf.pages)
     for page in pages:
         rows, columns = (2 * at for at in np.nonzero(np.asarray(Image.open(page)) < 250))
         assert columns.min() >= MARGIN - 4 and columns.max() <= PAGE_WIDTH - MARGIN + 4
