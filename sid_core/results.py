@@ -88,7 +88,8 @@ class Detection(Warned):
     - `source_set`: a tuple of the unit ids that the data cannot tell from the source, the source
       first. For the paper's methods it holds only the cells with an identical treatment.
     - `lag_set`: likewise, the lags that the data cannot tell from `lag`
-    - `strength` of the evidence, and `strength_rank`: 1 for the strongest, with no ties
+    - `strength`, which weighs the z score by the effect's size beside the target's noise and
+      direct effect, and `strength_rank`: 1 for the strongest, with no ties
 
     `units` has a row a unit, in id order, with NaN where there is no estimate:
 

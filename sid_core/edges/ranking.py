@@ -3,16 +3,23 @@
 import numpy as np
 import pandas as pd
 
+from sid_core.numerics.regression import ratio
 from sid_core.space import Places
 
 
-def strength(edges: pd.DataFrame, evidence: np.ndarray, units: pd.DataFrame) -> np.ndarray:
-    """Larger for an edge that is more likely to be real, in standard errors.
+def strength(
+    edges: pd.DataFrame, evidence: np.ndarray, units: pd.DataFrame, spread: np.ndarray
+) -> np.ndarray:
+    """The z score, times the effect's size beside its target's noise and beside its direct effect.
 
-    `evidence` is the detector's own z for each row, and NaN where it has none.
+    With many steps a faint echo of the target's own treatment gets a large z too, but it stays
+    small. `evidence` is the detector's own z for each row, or NaN; `spread` is its source's sd.
     """
-    refitted = (edges["effect"] / edges["std_error"]).abs().to_numpy()
-    return np.nan_to_num(np.fmin(evidence, refitted))
+    effect, target = edges["effect"].abs().to_numpy(), units.iloc[edges["target"]]
+    z = np.where(np.isnan(evidence), ratio(effect, edges["std_error"].to_numpy()), evidence)
+    size = ratio(edges["coefficient"].abs().to_numpy() * spread, target["noise"].to_numpy())
+    share = ratio(effect, effect + target["direct_effect"].abs().fillna(0).to_numpy())
+    return np.nan_to_num(z * size * share)
 
 
 def ranks(edges: pd.DataFrame, is_control: np.ndarray, places: Places) -> np.ndarray:

@@ -55,8 +55,9 @@ def edge_table(
         lag=lag,
         lag_set=pd.Series(list(given(selection.lag_sets, zip(lag.tolist()))), dtype=object),
     )
-    places = observations.places
-    edges["strength"] = ranking.strength(edges, given(selection.evidence, unknown), units)
+    sources, which = np.unique(source, return_inverse=True)
+    places, spread = observations.places, observations.treatment[sources].std(axis=1)[which]
+    edges["strength"] = ranking.strength(edges, given(selection.evidence, unknown), units, spread)
     edges["strength_rank"] = ranking.ranks(edges, observations.is_control(target, source), places)
     if places.ids is not None:
         edges = edges.assign(source_place=places.ids[source], target_place=places.ids[target])

@@ -93,6 +93,16 @@ def test_equal_edges_get_distinct_ranks(method):
     assert sorted(edges["strength_rank"]) == list(range(1, len(edges) + 1))
 
 
+def test_an_edge_ranks_below_its_equal_when_the_direct_effect_dwarfs_it():
+    outcome, treatment, covariates = noise_panel(steps=600)
+    plant(outcome, treatment, 3, 16, 1.3)
+    plant(outcome, treatment, 16, 16, 12.0)
+    plant(outcome, treatment, 7, 8, 1.0)
+    edges = sid_core.detect(outcome, treatment, covariates).edges.sort_values("strength_rank")
+    assert edges["source"].tolist()[:2] == [7, 3]
+    assert (edges["effect"] / edges["std_error"])[:2].is_monotonic_increasing
+
+
 def test_influence_stands_out_from_noise_only_where_there_is_some():
     runs = 0
     for seed in range(30):
