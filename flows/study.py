@@ -12,6 +12,7 @@ from prefect.runtime import deployment, flow_run
 from catalogs import load_study
 from flows.endings import begin, finish, report_failure
 from sid_core import InputError
+from tasks.checks import checks
 from tasks.detect import detect, placebo
 from tasks.export import export
 from tasks.fit import fit
@@ -75,9 +76,10 @@ def study_flow(
             model = stored(fit(job, matrix))
             detections = stored(detect(job, matrix, model))
             spread = stored(reach(job, matrix)) if job.study.detect.reach else None
-            check = stored(placebo(job, matrix)) if job.study.detect.placebo else None
+            checked = stored(checks(job, matrix, detections)) if job.study.detect.checks else None
+            moved = stored(placebo(job, matrix)) if job.study.detect.placebo else None
         with job.folder.staging() as folder:
-            draft = export(job, folder, panel, matrix, model, detections, check, spread)
+            draft = export(job, folder, panel, matrix, model, detections, moved, spread, checked)
             run = publish(job, render(job, draft))
         return finish(job, run, is_new=True)
 

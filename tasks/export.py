@@ -34,9 +34,10 @@ class Draft:
         detections: Stored,
         placebo: Stored | None,
         reach: Stored | None,
+        checks: Stored | None,
     ) -> None:
         self.folder, self.panel, self.model = folder, panel, model
-        self.detections, self.placebo, self.reach = detections, placebo, reach
+        self.detections, self.placebo, self.reach, self.checks = detections, placebo, reach, checks
 
     def findings(self, job: Job) -> Findings:
         return Findings(
@@ -52,6 +53,7 @@ class Draft:
             boundaries=job.study.boundaries,
             backdrop=job.study.backdrop,
             reach=codec.load(self.reach.path) if self.reach else None,
+            checks=codec.load(self.checks.path) if self.checks else None,
         )
 
 
@@ -65,11 +67,12 @@ def export(
     detections: Stored,
     placebo: Stored | None,
     reach: Stored | None,
+    checks: Stored | None,
 ) -> Draft:
     announce("Exporting the layers")
     for leftover in list(folder.iterdir()):  # of an attempt that is being retried
         remove(leftover)
-    draft = Draft(folder, panel, model, detections, placebo, reach)
+    draft = Draft(folder, panel, model, detections, placebo, reach, checks)
     findings = draft.findings(job)
     copy_folder(panel.path, folder / "panel.zarr")
     results = results_dataset(findings, codec.load(matrix.path, "distance_order"))

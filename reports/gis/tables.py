@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from reports.findings import FORMAT_VERSION, Findings
+from reports.gis.checks import edge_columns, record
 from reports.text import labels
 
 _ESTIMATES = ["std_error", "effect_low", "effect_high", "p_adjusted", "coefficient"]
@@ -51,7 +52,7 @@ def edge_table(findings: Findings, method: str | None = None) -> pd.DataFrame:
         table.insert(2, "source_place", _text(ids[source].tolist()))
         table.insert(3, "target_place", _text(ids[target].tolist()))
         table["source_set_places"] = _text(["; ".join(ids[list(units)]) for units in sets])
-    return table
+    return table.join(edge_columns(findings)) if method == findings.method else table
 
 
 def unit_table(findings: Findings) -> pd.DataFrame:
@@ -106,6 +107,7 @@ def provenance_table(findings: Findings) -> pd.DataFrame:
         "ate_interval": [_finite(end) for end in detection.ate_interval],
         "detectable_effect": _finite(detection.detectable_effect),
         "placebo_rates": findings.placebo.rates if findings.placebo else None,
+        **{key: value for key, value in record(findings).items() if key != "checks"},
         "warnings": findings.warnings,
         "study": findings.study,
         "versions": findings.versions,

@@ -3,11 +3,22 @@
 from collections.abc import Callable
 
 from reports.figures.material import Material
-from reports.pages import answer, diagnostics, distances, evidence, lags, maps, rerun, strongest
+from reports.pages import (
+    answer,
+    checks,
+    diagnostics,
+    distances,
+    evidence,
+    lags,
+    maps,
+    rerun,
+    strongest,
+)
 from reports.typeset.blocks import Block
 
 PAGES: tuple[Callable[[Material], list[Block]], ...] = (
     answer.page,
+    checks.page,
     strongest.page,
     distances.page,
     lags.page,

@@ -25,6 +25,10 @@ _COMPASS = (
 )
 _TURNED_OFF: Outcome = ("not run", "The study turns this check off.")
 _NOTHING_TO_CHECK: Outcome = ("not run", "There is no edge to check.")
+_TOO_SHORT: Outcome = ("not run", "The period is too short to hold a part of it out.")
+# Errors that a measured treatment may well have, as shares of its variance. Edges show where the
+# error is worst, whereas a pattern needs it in a typical place.
+_LIKELY_ERROR = {"edges": 0.25, "footprints": 0.1}
 # Serious warnings that are another check's, or that concern what is missed and not what is found.
 _NO_ASSUMPTIONS = {
     "false_edges",
@@ -45,15 +49,18 @@ def of_all(
 ) -> tuple[Check, ...]:
     """The most telling first. The track and the assumptions are listed only where they apply."""
     alpha = detection.alpha
-    future = wind = held_out = _TURNED_OFF
+    controls = _controls(detection)
+    future = wind = error = held_out = _TURNED_OFF
     if checks is not None:
         future = _future(checks, alpha)
         wind = _wind(checks, reach if leads == "footprints" else None, alpha)
+        error = _error(checks, leads, controls[0] == "passed", wind[0] == "passed")
         held_out = _held_out(checks, leads)
     results = [
-        Check("controls", "The controls", *_controls(detection)),
+        Check("controls", "The controls", *controls),
         Check("future", "The future", *future),
         *_track(checks.track if checks else None, alpha),
+        Check("error", "Measurement error", *error),
         Check("wind", "The wind", *wind),
         Check("held_out", "Held-out time", *held_out),
         Check("placebo", "The placebo", *_placebo(placebo, detection.method)),
@@ -124,6 +131,31 @@ def _track(track: Track | None, alpha: float) -> Iterator[Check]:
     yield Check("track", "The weather's track", *outcome)
 
 
+def _error(
+    checks: Checks, leads: Description | None, is_controlled: bool, is_carried: bool
+) -> Outcome:
+    """It asks what could be, so the controls and the wind, which see what is, overrule it."""
+    share = checks.pattern_error if leads == "footprints" else checks.edges_error
+    if leads is None or share is None:
+        return _NOTHING_TO_CHECK if leads is None else _TOO_SHORT
+    what = "the pattern" if leads == "footprints" else "a typical edge"
+    if share > _LIKELY_ERROR[leads]:
+        return "passed", (
+            f"For neighbours to give {what} by standing in for a place's own treatment, "
+            f"{'over half' if share > 0.5 else _percent(share)} of that treatment's variance would "
+            "have to be error."
+        )
+    message = (
+        "The sources' treatments are so like their target's own that they may only stand in for "
+        f"it: an error of {max(share, 0.01):.0%} of its variance would give {what} with no "
+        "interference."
+    )
+    if is_carried or (is_controlled and leads == "edges"):
+        witness = "wind speaks" if is_carried else "controls speak"
+        return "unclear", f"{message} But the {witness} against that."
+    return "failed", message
+
+
 def _wind(checks: Checks, reach: "Reach | None", alpha: float) -> Outcome:
     """`reach` is given when the footprints lead, and then its test of the wind comes first."""
     wind, contrast = checks.wind, reach.wind if reach is not None else None
@@ -163,7 +195,7 @@ def _wind(checks: Checks, reach: "Reach | None", alpha: float) -> Outcome:
 def _held_out(checks: Checks, leads: Description | None) -> Outcome:
     skill = checks.skill
     if skill is None:
-        return "not run", "The period is too short to hold a part of it out."
+        return _TOO_SHORT
     message = f"In time that they were not fitted on, the edges predict {_percent(skill.edges)}"
     if np.isfinite(skill.footprints):
         message += f" and the footprints {_percent(skill.footprints)}"

@@ -17,7 +17,7 @@ CARRIED = 2 / 3
 class Check:
     """One check's outcome, in words for a reader."""
 
-    name: str  # controls, future, track, wind, held_out, placebo or assumptions
+    name: str  # controls, future, track, error, wind, held_out, placebo or assumptions
     title: str
     status: Status
     message: str
@@ -74,6 +74,8 @@ class Checks:
     `edges` has a row for each row of the detection's edges, with NaN where nothing was measured:
 
     - `found_again`: the share of the refits, each without one fold, that find the pair
+    - `error_to_explain`: the error in the target's own treatment, as a share of its variance, that
+      would give the edge with no interference
     - with a wind: `effect_along_wind`, `effect_against_wind`, and `wind_p_value`, which is small
       when the first is the larger
     """
@@ -83,6 +85,13 @@ class Checks:
     track: Track | None  # also None if the treatment does not travel
     wind: Wind | None
     edges: pd.DataFrame
+    pattern_error: float | None = None  # `error_to_explain` for the footprints as a whole
+
+    @property
+    def edges_error(self) -> float | None:
+        """The median edge's `error_to_explain`."""
+        errors = self.edges.filter(["error_to_explain"]).dropna()
+        return None if errors.empty else float(errors.median().iloc[0])
 
     @property
     def lead_p_value(self) -> float | None:

@@ -13,6 +13,7 @@ from sid_core.detectors.selection import Selection, critical_value, monte_carlo_
 from sid_core.edges import tables
 from sid_core.edges.diagnostics import diagnose, diagnostic_caveats
 from sid_core.edges.effects import DesignBuilder, Effects, estimate_effects
+from sid_core.edges.false_share import with_false_share
 from sid_core.execution import Execution
 from sid_core.methods import REGISTRY, runnable
 from sid_core.results import Caveat, Detection, Model
@@ -38,7 +39,9 @@ def detect_methods(
     able = runnable(methods, observations.continuous, observations.lags)
     analysis = Analysis(observations, settings, execution, model)
     diagnostics = diagnose(observations)
-    found = {name: _detect(analysis, name, diagnostics) for name in able}
+    found = {
+        name: with_false_share(observations, _detect(analysis, name, diagnostics)) for name in able
+    }
     obstacles = (REGISTRY[n].obstacle(observations.continuous, observations.lags) for n in methods)
     if why := " ".join(filter(None, obstacles)):
         first, note = found[able[0]], Caveat("method_skipped", f"Not run for comparison: {why}")

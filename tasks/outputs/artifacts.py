@@ -62,11 +62,20 @@ def _markdown(folder: Path, summary: dict[str, Any], is_trial: bool) -> str:
         rate = f"{rates[name]:.0%}" if name in rates else "not checked"
         table.append(f"| {name} | {answer['p_value']:.3g} | {answer['n_edges']:,} | {rate} |")
     blocks = [*_answer(summary, is_trial), "\n".join(table)]
+    blocks += ["### Checks", _checks(summary["verdict_checks"])]
     if changes := summary["changes"]:
         blocks += ["### Changes", _text(describe_changes(changes)), _changed_edges(changes)]
     if summary["warnings"]:
         blocks += ["### Warnings", "\n".join(f"- {_text(line)}" for line in summary["warnings"])]
     return "\n\n".join([*blocks, f"Files: {_text(str(folder))}"])
+
+
+def _checks(checks: list[dict[str, str]]) -> str:
+    rows = ["| Check | Result | What it found |", "|---|---|---|"]
+    for check in checks:
+        status = "**failed**" if check["status"] == "failed" else check["status"]
+        rows.append(f"| {check['title']} | {status} | {_text(check['message'])} |")
+    return "\n".join(rows)
 
 
 def _changed_edges(changes: dict[str, Any]) -> str:

@@ -36,7 +36,9 @@ _REACH = ("p_value", "testable", "total", "total_interval", "extent_km", "n_unit
 def write_summary(
     findings: "Findings", headline: list[str], changes: dict[str, Any] | None, folder: Path
 ) -> None:
-    from reports.text.wording import question  # Reading a summary needs none of the report.
+    # Reading a summary needs none of the report.
+    from reports.gis.checks import record
+    from reports.text.wording import question
 
     main, outcome = findings.detections[findings.method], findings.panel["outcome"]
     summary = {
@@ -45,8 +47,7 @@ def write_summary(
         "created": findings.created,
         "question": question(findings),
         "period": period_of(findings.panel),
-        "verdict": findings.verdict.kind,
-        "verdict_reason": findings.verdict.reason,
+        **record(findings),
         "method": findings.method,
         **_answer(main),
         "n_units": main.n_units,

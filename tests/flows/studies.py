@@ -49,7 +49,8 @@ def write_study(folder, detect=None, **keys):
         "name": "tiny",
         "treatment": {"path": "wind.nc", "variable": "wind", "above": "3.5 m/s"},
         "outcome": {"path": "pm10", "variable": "PM10", "lag": 1},
-        "detect": {"draws": 200, "placebo": False, "error": "fwer", **(detect or {})},
+        "detect": {"draws": 200, "placebo": False, "checks": False, "error": "fwer"}
+        | (detect or {}),
         **keys,
     }
     (folder / "study.yaml").write_text(yaml.safe_dump(study))

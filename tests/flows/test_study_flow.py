@@ -40,7 +40,7 @@ def first(api, tmp_path_factory):
     """One whole run, with the placebo check and the real report."""
     folder = tmp_path_factory.mktemp("first")
     studies.write_inputs(folder)
-    study = studies.write_study(folder, {"placebo": True}, name="$风_1 <b>")
+    study = studies.write_study(folder, {"placebo": True, "checks": True}, name="$风_1 <b>")
     state = study_flow(study, folder / "out", return_state=True)
     state.result()
     return folder, str(state.state_details.flow_run_id)
@@ -130,7 +130,7 @@ def test_the_stores_and_the_summary_agree_with_the_inputs_and_the_layers(first):
 
 
 def test_the_server_has_the_real_graph_and_the_artifacts(api, first):
-    runs = task_runs(api, first[1], 9)
+    runs = task_runs(api, first[1], 10)
     names = {run["id"]: run["name"].split()[0] for run in runs}
     graph = {
         names[run["id"]]: {names[i["id"]] for inputs in run["task_inputs"].values() for i in inputs}
@@ -143,7 +143,8 @@ def test_the_server_has_the_real_graph_and_the_artifacts(api, first):
         "detect": {"build", "fit"},
         "check": {"build"},
         "measure": {"build"},
-        "export": {"ingest", "build", "fit", "detect", "measure", "check"},
+        "run": {"build", "detect"},
+        "export": {"ingest", "build", "fit", "detect", "measure", "check", "run"},
         "render": {"export"},
         "publish": {"render"},
     }
@@ -151,10 +152,11 @@ def test_the_server_has_the_real_graph_and_the_artifacts(api, first):
     artifacts = servers.query(api, "artifacts", artifacts=of_run)
     data = {artifact["type"]: artifact["data"] for artifact in artifacts}
     assert data["markdown"].startswith(r"## \$风\_1 \<b\>")
+    assert "| The future | passed |" in data["markdown"]
     assert json.loads(data["table"])[0]["source"] == 8
     assert data["image"].startswith("data:image/png;base64,")
     assert len(data["image"]) < 500_000
-    assert [a["data"] for a in artifacts if a["type"] == "progress"] == [100] * 6
+    assert [a["data"] for a in artifacts if a["type"] == "progress"] == [100] * 7
 
 
 def test_warnings_reach_the_log(api, desk):
@@ -210,6 +212,20 @@ def test_the_reach_is_that_of_the_arrays_and_can_be_turned_off(desk):
     assert desk.run({"reach": False})["reach"] is None
     assert desk.stages == set()
     assert not (latest / "reach.csv").exists()
+
+
+def test_the_checks_reach_the_summary_and_the_edges_and_are_cached(desk):
+    assert desk.run()["checks"] is None
+    summary = desk.run({"checks": True})
+    assert desk.stages == {"checks"}
+    assert (summary["verdict"], summary["verdict_leads"]) == ("found", "edges")
+    assert summary["checks"]["lead_p_value"] > 0.05
+    assert summary["checks"]["skill"]["edges_interval"][0] > 0
+    assert summary["checks"]["false_share"] is None
+    edges = pd.read_csv(desk.latest / "edges.csv")
+    assert edges[["found_again", "verdict"]].to_numpy().tolist() == [[1, "found"]]
+    assert desk.run({"checks": True}, name="again")["checks"] == summary["checks"]
+    assert "checks" not in desk.stages
 
 
 def test_new_code_redoes_its_stages(desk, monkeypatch):
@@ -347,7 +363,7 @@ def test_a_half_downloaded_file_is_named_and_loses_nothing(desk):
 
 
 def test_a_cluster_gives_the_local_edges_though_a_worker_is_killed(desk, monkeypatch):
-    spread = desk.run()["reach"]
+    here = desk.run({"checks": True})
     local = desk.edges()
     shutil.rmtree(desk.out)
     mapped, cluster_map = [], cluster.Cluster.map
@@ -365,7 +381,8 @@ def test_a_cluster_gives_the_local_edges_though_a_worker_is_killed(desk, monkeyp
         address = client.scheduler.address
         with monkeypatch.context() as patch:
             patch.setattr(cluster.Cluster, "map", map_and_kill)
-            assert desk.run(scheduler=address)["reach"] == spread
+            there = desk.run({"checks": True}, scheduler=address)
+        assert (there["reach"], there["checks"]) == (here["reach"], here["checks"])
         assert desk.edges() == local
         assert mapped[0] == 5
         assert len(mapped) > 2

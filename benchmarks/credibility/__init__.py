@@ -1,0 +1,1 @@
+"""Whether the checks and the verdict tell true edges from false ones."""

@@ -1,0 +1,92 @@
+"""Ask how small an error in a target's own treatment would give what was found.
+
+An error that is a share u of the measured treatment's variance leaves u / (1 - u) of the direct
+effect unadjusted, and any source whose treatment is like the target's own picks that up.
+"""
+
+import numpy as np
+import pandas as pd
+
+from sid_core.credibility.classes import BAND_ENDS, classes_of
+from sid_core.credibility.targets import Adjusted, in_parts, sample, strongest
+from sid_core.data.observations import Observations
+from sid_core.detectors.robust import Adjustment
+from sid_core.execution import Execution
+from sid_core.numerics.regression import coefficient_weights, ratio, without
+
+# Ranks can be sure of an edge whose least-squares interval is wide.
+_LEAST_KEPT = 0.5
+_EDGE_STEPS = 1_000_000
+_PATTERN_STEPS = 100_000
+_BLOCK_STEPS = 12_000
+
+
+def error_for_edges(
+    observations: Observations, adjustment: Adjustment, edges: pd.DataFrame, execution: Execution
+) -> np.ndarray:
+    """The share u that would give each edge; NaN for the weakest of very many."""
+    left, removed = np.full((2, len(edges)), np.nan)
+    if len(edges):
+        count = max(_EDGE_STEPS // observations.n_steps, 64)
+        targets = strongest(edges["target"].to_numpy(), edges["strength_rank"].to_numpy(), count)
+        blocks = in_parts(targets, _BLOCK_STEPS / observations.n_steps)
+        shared = observations, adjustment, edges[["source", "target", "lag"]].to_numpy()
+        for part in execution.run("measurement error", _edge_block, shared, blocks):
+            for row, sizes in part.items():
+                left[row], removed[row] = sizes
+    # An edge was chosen for its size, so only the end of its interval nearer to 0 counts.
+    size, margin = edges["effect"].abs(), (edges["effect_high"] - edges["effect_low"]) / 2
+    least = 1 - ratio(margin.to_numpy(), size.to_numpy())
+    return _share(left * np.maximum(least, _LEAST_KEPT), removed)
+
+
+def error_for_pattern(
+    observations: Observations, adjustment: Adjustment, explained: float, execution: Execution
+) -> float:
+    """The share u that would let a typical target's neighbours explain this much of its outcome."""
+    count = int(np.clip(_PATTERN_STEPS / observations.n_steps, 24, 128))
+    targets, _ = sample(observations, np.empty(0, dtype=int), count)
+    blocks = in_parts(targets, _BLOCK_STEPS / observations.n_steps)
+    parts = execution.run("measurement error", _room_block, (observations, adjustment), blocks)
+    room = np.median(np.concatenate(list(parts)))
+    return float(_share(np.sqrt(max(explained, 0)), np.sqrt(room)))
+
+
+def _edge_block(
+    shared: tuple[Observations, Adjustment, np.ndarray], targets: np.ndarray
+) -> dict[int, tuple[float, float]]:
+    """By edge, the part of its association that the own treatment leaves, and that it removes."""
+    observations, adjustment, edges = shared
+    adjusted = Adjusted.of(observations, adjustment, targets)
+    rows = [np.flatnonzero(edges[:, 1] == target) for target in targets]
+    series = np.zeros((len(targets), max(map(len, rows)), observations.n_steps))
+    for own, chosen in zip(series, rows, strict=True):
+        own[: len(chosen)] = [observations.lagged(lag, source) for source, _, lag in edges[chosen]]
+    series = adjusted.filtered(series)
+    terms = without(adjusted.basis, series)
+    effects = np.vecdot(coefficient_weights(terms), adjusted.residual[:, None])
+    left = np.abs(effects) * np.vecdot(terms, terms)
+    removed = np.abs(np.vecdot(series, adjusted.direct[:, None]))
+    return {
+        int(row): (left[index, slot], removed[index, slot])
+        for index, chosen in enumerate(rows)
+        for slot, row in enumerate(chosen)
+    }
+
+
+def _room_block(shared: tuple[Observations, Adjustment], targets: np.ndarray) -> np.ndarray:
+    """The share of each adjusted outcome that the near sources would explain, were u one half."""
+    observations, adjustment = shared
+    adjusted = Adjusted.of(observations, adjustment, targets)
+    sources, mixes = classes_of(observations, targets, BAND_ENDS[-1])
+    bands = mixes[:, : len(BAND_ENDS)]
+    sums = [bands @ observations.lagged(lag, sources) for lag in observations.lags]
+    series = adjusted.filtered(np.concatenate(sums, axis=1))
+    picked_up = np.vecdot(series, adjusted.direct[:, None])[:, None]
+    fitted = (picked_up @ coefficient_weights(without(adjusted.basis, series)))[:, 0]
+    return ratio(np.vecdot(fitted, fitted), np.vecdot(adjusted.residual, adjusted.residual))
+
+
+def _share(left: np.ndarray, removed: np.ndarray) -> np.ndarray:
+    """Of an association, the share that adjusting for the own treatment leaves."""
+    return 1 - ratio(removed, left + removed)

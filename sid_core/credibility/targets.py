@@ -1,0 +1,110 @@
+"""Which targets a check looks at, and what is left of their outcomes to explain."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from sid_core.data.observations import Observations
+from sid_core.detectors.robust import Adjustment
+from sid_core.detectors.robust.scan import LEAST_FREEDOM
+from sid_core.detectors.robust.scores import normal_scores
+from sid_core.numerics.regression import Filter, centred, orthonormal, rank, ratio, without
+
+
+@dataclass(frozen=True, eq=False)
+class Adjusted:
+    """Some targets' outcomes, filtered, weighted and adjusted as the robust method does."""
+
+    usable: np.ndarray  # (targets, steps), as are the weights and the residual
+    weights: np.ndarray
+    filter: Filter
+    basis: np.ndarray  # (targets, terms, steps)
+    residual: np.ndarray
+    direct: np.ndarray  # the part that the own treatment and dose explain, less what chance would
+
+    @classmethod
+    def of(
+        cls,
+        observations: Observations,
+        adjustment: Adjustment,
+        targets: np.ndarray,
+        further: np.ndarray | None = None,
+    ) -> "Adjusted":
+        """`further` holds more series to adjust for: (targets, terms, steps)."""
+        usable, design = observations.usable[targets], adjustment.design(observations, targets)
+        weights, terms = adjustment.weights(observations, targets, design), design.nuisance()
+        if further is not None:
+            terms = np.concatenate([terms, design.filter.apply(centred(further, usable))], axis=1)
+        basis = orthonormal(terms * weights[:, None])
+        outcome = design.outcome * weights[:, None]
+        residual = without(basis, outcome)[:, 0]
+        own = basis[:, design.background.shape[1] :]
+        direct = (outcome @ own.mT @ own)[:, 0]
+        chance = rank(own) * ratio(np.vecdot(residual, residual), usable.sum(axis=1) - rank(basis))
+        direct *= np.sqrt(np.maximum(1 - ratio(chance, np.vecdot(direct, direct)), 0))[:, None]
+        return cls(usable, weights, design.filter, basis, residual, direct)
+
+    def one(self, row: int) -> "Adjusted":
+        at = slice(row, row + 1)
+        whiten = Filter(self.filter.current[at], self.filter.carried[at], self.filter.previous[at])
+        arrays = self.basis[at], self.residual[at], self.direct[at]
+        return Adjusted(self.usable[at], self.weights[at], whiten, *arrays)
+
+    def scores(self) -> np.ndarray:
+        """The residuals as normal scores; 0 for a target with too few steps to be tested."""
+        scores = without(self.basis, normal_scores(self.residual, self.usable)[:, None])[:, 0]
+        is_tested = self.usable.sum(axis=1) - rank(self.basis) >= LEAST_FREEDOM
+        return scores * (is_tested & self.residual.any(axis=1))[:, None]
+
+    def filtered(self, series: np.ndarray) -> np.ndarray:
+        """(targets, terms, steps), filtered and weighted as the outcome was."""
+        return self.filter.apply(centred(series, self.usable)) * self.weights[:, None]
+
+    def alike(self, series: np.ndarray) -> np.ndarray:
+        """The same, and adjusted too."""
+        return without(self.basis, self.filtered(series))
+
+
+def stretches(is_used: np.ndarray) -> list[slice]:
+    """Runs of steps, each with as many that are used, and long enough to count as independent."""
+    used = np.flatnonzero(is_used)
+    count = int(np.clip(len(used) // 6, 16, 64))
+    ends = np.append(used[np.arange(count) * len(used) // count], len(is_used))
+    return [slice(*pair) for pair in pairwise(ends.tolist())]
+
+
+def sample(
+    observations: Observations, with_edges: np.ndarray, count: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """At most `count` targets, and how many each stands for.
+
+    Up to half are among those `with_edges`, which an even sample of a large study could all miss.
+    """
+    targets = observations.places.in_order(np.flatnonzero(observations.is_target))
+    has_edge = np.isin(targets, with_edges)
+    first = min(int(has_edge.sum()), max(count // 2, count - int((~has_edge).sum())))
+    weight = np.zeros(len(targets))
+    for group, size in ((has_edge, first), (~has_edge, count - first)):
+        members = np.flatnonzero(group)
+        chosen = _evenly(members, size)
+        weight[chosen] = len(members) / max(len(chosen), 1)
+    return targets[weight > 0], weight[weight > 0]
+
+
+def strongest(edges_targets: np.ndarray, ranks: np.ndarray, count: int) -> np.ndarray:
+    """The first `count` distinct targets, going down the ranking of the edges."""
+    ordered = edges_targets[np.argsort(ranks)]
+    return ordered[np.sort(np.unique(ordered, return_index=True)[1])[:count]]
+
+
+def in_parts(targets: np.ndarray, size: float) -> list[np.ndarray]:
+    return np.array_split(targets, int(np.ceil(len(targets) / max(size, 1))))
+
+
+def _evenly(members: np.ndarray, count: int) -> np.ndarray:
+    """Equal strides could fall in one column of a lattice, so the golden ratio offsets each."""
+    if len(members) <= count:
+        return members
+    index = np.arange(count)
+    return members[np.unique(((index + index * 0.618034 % 1) * len(members) / count).astype(int))]
