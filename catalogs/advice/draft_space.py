@@ -1,7 +1,8 @@
 """Choose where a drafted study lies: on a lattice, at stations, or in polygons."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -42,7 +43,12 @@ def choose_ground(treatment: Offer, outcome: Offer, lists: list[PlaceList]) -> G
         apart = [o for o in tables if not o.events and _share_inside(o, around) < 0.5]
         named = [offer for offer in tables if offer.home and offer.home.places.polygons]
         unnamed = [] if named else [(around, next(iter(around.columns), None))]
-        return _places([*named, *(o for o in apart if o not in named)], unnamed)
+        ground = _places([*named, *(o for o in apart if o not in named)], unnamed)
+        if apart == [outcome] and isinstance(ground.keys, list):  # monitors outside the sources
+            areas_keys, *monitors = ground.keys
+            keys = [areas_keys | {"targets": False}, *(m | {"sources": False} for m in monitors)]
+            return replace(ground, keys=keys)
+        return ground
     if tables and not scattered:
         return _places(tables, [], around)
     rasters = [offer.raster for offer in (treatment, outcome) if offer.raster]
@@ -66,7 +72,7 @@ def _places(
     chosen = [*others, *((o.home.places, o.home.column) for o in tables if o.home)]
     keys = {p.path: {"path": p.path.as_posix()} | ({"id": id_} if id_ else {}) for p, id_ in chosen}
     for offer in (offer for offer in tables if not offer.home):
-        keys |= {path: {"path": path.as_posix()} for path in offer.files}
+        keys |= {Path(path): {"path": path} for path in np.atleast_1d(offer.keys["path"]).tolist()}
     lists = list(dict.fromkeys(places for places, _ in chosen))
     comments = [f"The places: {', and '.join(map(str, lists)) or 'the stations of the tables'}."]
     if boundaries:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
+from functools import cache
 from itertools import groupby
 from pathlib import Path
 from typing import Any
@@ -15,7 +16,7 @@ import yaml
 from catalogs.advice.draft_space import Ground, choose_ground
 from catalogs.advice.inventory import take_inventory
 from catalogs.advice.offers import Inventory, Offer
-from catalogs.advice.roles import RAIN, Roles, choose_roles, pick
+from catalogs.advice.roles import EMISSIONS, HEALTH, RAIN, Roles, choose_roles, pick
 from catalogs.common.calendars import DAILY, Step, spell_offset
 from catalogs.common.problems import listed
 from catalogs.common.quantities import is_speed, threshold_in
@@ -24,9 +25,11 @@ from catalogs.plan.period import one_calendar, resolve_steps
 from catalogs.plan.planning import Plan, plan_ingest
 from catalogs.plan.reads import read_pieces
 from catalogs.plan.tabled import TableVariable
+from catalogs.sheets.headers import split_units
 from catalogs.space.regridding import regridder
-from catalogs.study.schema import Detect, Period, Study
+from catalogs.study.schema import Detect, Period, Study, plain_name
 from catalogs.tables.series import TableSeries
+from catalogs.tables.values import RepeatsError
 from sid_core.data.preparation import SPARE_STEPS
 from sid_core.errors import InputError
 from sid_core.methods import DEFAULT
@@ -41,7 +44,7 @@ def draft_study(paths: Sequence[str | os.PathLike[str]]) -> str:
     if not paths:
         raise InputError("Name at least one file or folder to inspect.")
     found = take_inventory([Path(path).expanduser().absolute() for path in paths])
-    roles = choose_roles(found.offers)
+    roles = _with_repeats_settled(choose_roles(found.offers))
     main = [*roles.treatment, roles.outcome]
     ground = choose_ground(main[0], roles.outcome, found.lists)
     # What a table leaves open, such as the order of its dates, is settled in the draft.
@@ -63,10 +66,32 @@ def draft_study(paths: Sequence[str | os.PathLike[str]]) -> str:
             raise
         content["treatment"] |= {"continuous": True} if roles.amount else {"above_quantile": 0.5}
         doubts = list(getattr(error, "messages", None) or doubts or [str(error)])
-    if "wind" in content and not doubts and not _plans(content):
-        del content["wind"]
     lines = [*_preface(found, roles, doubts, count - content["outcome"]["lag"])]
     return "\n".join([*lines, *_sections(content, roles, ground, found)]) + "\n"
+
+
+def _with_repeats_settled(roles: Roles) -> Roles:
+    """Counts of several groups are summed, and the readings of several instruments averaged."""
+
+    @cache
+    def settled(offer: Offer) -> Offer:
+        try:
+            _ = offer.series
+        except RepeatsError as error:
+            how = "sum" if pick([offer], (*HEALTH, *EMISSIONS)) else "mean"
+            doubt = f"{error} The draft takes the {how}."
+            return replace(offer, keys=offer.keys | {"aggregate": how}, doubt=doubt)
+        except InputError:  # the draft says what is wrong
+            pass
+        return offer
+
+    return replace(
+        roles,
+        treatment=list(map(settled, roles.treatment)),
+        outcome=settled(roles.outcome),
+        covariates=list(map(settled, roles.covariates)),
+        wind=[*map(settled, roles.wind[:1]), *roles.wind[1:]],
+    )
 
 
 def _content(roles: Roles, ground: Ground, period: dict[str, str], count: int) -> dict[str, Any]:
@@ -75,7 +100,7 @@ def _content(roles: Roles, ground: Ground, period: dict[str, str], count: int) -
 
     lag = int(count > 1 and not roles.amount)
     content = {
-        "name": f"{roles.outcome.name}-study",
+        "name": f"{plain_name(split_units(roles.outcome.name)[0])}-study",
         ground.section: ground.keys,
         "period": period,
         "treatment": keys(*roles.treatment),
@@ -140,21 +165,21 @@ def _period(used: list[Offer]) -> tuple[dict[str, str], int]:
     return period, count
 
 
-def _plan(content: dict[str, Any], **changes: Any) -> Plan:
-    return plan_ingest(Study.model_validate(content | {"covariates": []} | changes))
-
-
-def _plans(content: dict[str, Any]) -> bool:
+def _plan(content: dict[str, Any]) -> Plan:
+    """A wind that cannot be read is taken out of the content."""
     try:
-        _plan(content)
+        return plan_ingest(Study.model_validate(content | {"covariates": []}))
     except InputError:
-        return False
-    return True
+        if "wind" not in content:
+            raise
+    plan = _plan({key: value for key, value in content.items() if key != "wind"})
+    del content["wind"]
+    return plan
 
 
 def _rule(content: dict[str, Any], amount: bool) -> dict[str, Any]:
     """One under which some steps are treated and some are not, going by a few of the values."""
-    plan = _plan(content, wind=None)
+    plan = _plan(content)
     variable = plan.variables[0]
     if amount:
         return {"continuous": True}
@@ -196,6 +221,10 @@ def _preface(found: Inventory, roles: Roles, doubts: list[str], count: int) -> I
     yield from (_comment(f"  {places}") for places in found.lists)
     yield from (_comment(f"Left out: {fault}") for fault in found.faults[:10])
     yield from (_comment(f"TO SETTLE: {doubt}") for doubt in doubts)
+    used = dict.fromkeys([*roles.treatment, roles.outcome, *roles.covariates])
+    yield from (_comment(f"CHECK: {offer.doubt}") for offer in used if offer.doubt)
+    if roles.guessed:
+        yield "# CHANGE the treatment below: no name suggests one, so it is a placeholder."
     if any("start" in o.keys for o in (*roles.treatment, roles.outcome, *roles.covariates)):
         yield "# CHANGE start and step below: the bands have no dates, so these are placeholders."
     if count < 2 + SPARE_STEPS + len(roles.covariates):
@@ -229,23 +258,27 @@ def _sections(
     for key, value in content.items():
         yield ""
         yield from map(_comment, comments.get(key, ()))
-        yield yaml.safe_dump(
-            {key: value}, sort_keys=False, allow_unicode=True, width=10**6
-        ).rstrip()
+        yield _yaml({key: value})
         for path in found.pairs if key == "detect" else ():
             null = re.search(r"(?i)control|impossible|negative|null", path.name)
             role = "pairs known to have no link" if null else "the only pairs that can be linked"
             yield "  " + _comment(f"If this file lists {role}:")
-            yield (
-                "  "
-                + _comment(
-                    yaml.safe_dump(
-                        {"controls" if null else "pairs": path.as_posix()},
-                        allow_unicode=True,
-                        width=10**6,
-                    )
-                ).rstrip()
-            )
+            yield "  " + _comment(_yaml({"controls" if null else "pairs": path.as_posix()}))
+
+
+class _Dumper(yaml.SafeDumper):
+    def represent_sequence(self, tag: str, sequence: Any, flow_style: bool | None = None) -> Any:
+        short = (
+            all(isinstance(item, int | float | str) for item in sequence)
+            and len(str(sequence)) < 70
+        )
+        return super().represent_sequence(tag, sequence, short)
+
+
+def _yaml(content: dict[str, Any]) -> str:
+    return yaml.dump(
+        content, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=10**6
+    ).rstrip()
 
 
 def _comment(text: str) -> str:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from catalogs.plan.series import Series
 from catalogs.plan.variables import Variable
@@ -23,9 +24,8 @@ class PlaceList:
     polygons: bool
 
     def __str__(self) -> str:
-        return (
-            f"{len(self.shapes):,} {'polygons' if self.polygons else 'points'} in {self.path.name}"
-        )
+        count = len(set(shapely.to_wkb(self.shapes)))
+        return f"{count:,} {'polygons' if self.polygons else 'points'} in {self.path.name}"
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,11 +45,11 @@ class Offer:
     name: str
     keys: dict[str, Any]  # of its input
     where: str = ""  # its files, in words
-    files: tuple[Path, ...] = ()
     raster: Variable | None = None
     home: Home | None = None
     located: bool = False  # whether its rows have coordinates
     events: bool = False
+    doubt: str = ""  # about a choice that the draft made for it
 
     @cached_property
     def series(self) -> Series | TableSeries:

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from catalogs.advice.offers import Offer
-from catalogs.sheets.headers import plain, split_units
+from catalogs.sheets.headers import plain, split_units, word_runs
 from catalogs.tables.vectors import DIRECTION
 
 # Within a kind, the first pattern is preferred.
-WIND = (r"wind|wind[ _]?(speed|spd)\w*|sfcwind|ws(pd|pm)?\d*m?|si\d+|awnd|ff|风速",)
+WIND = (r"wind|wind[ _]?(speed|spd)\w*|sfcwind|ws(pd|pm)?\d*m?|si\d+|awnd|wdsp|ff|fm|风速",)
 POLLUTANTS = (
     r"pm_?10(?!\w*24h)\w*",
     r"pm_?2\W?\w*",
@@ -17,9 +17,9 @@ POLLUTANTS = (
     r".*(so2|no2).*",
     r".*(o3|aod|aqi).*|co",
 )
-TEMPERATURE = (r"temp\w*|t2m?|tas|t|tavg|tmean|气温|温度",)
+TEMPERATURE = (r"temp\w*|t2m?|tas|t|tavg|tmean|tmk|气温|温度",)
 RAIN = (r"prec\w*|tp|pr|prcp|rain\w*|rr|niederschlag|pioggia|降水量?",)
-FLOW = (r"(stream)?flow|discharge|runoff|abfluss|q|流量",)
+FLOW = (r"(stream)?flow|discharge|runoff|abfluss|q|00060(_00003)?|流量",)
 HEALTH = (r"cases|deaths|admissions?|visits|mortality|incidence",)
 EMISSIONS = (r"emissions?|generation|output|gross[ _]?load",)
 EVENT_SIZE = (r"frp", r"(burn\w*[ _])?area(_\w+)?|acres|hectares|size|amount|tonnes|volume")
@@ -31,6 +31,7 @@ class Roles:
     outcome: Offer
     covariates: list[Offer]
     wind: list[Offer]  # two, or none
+    guessed: bool  # whether no name suggested the treatment
     amount: bool  # whether how much matters, and the effect takes several steps
 
 
@@ -47,14 +48,15 @@ def choose_roles(offers: list[Offer]) -> Roles:
     vector = _vector(offers)
     speed = pick(rest, WIND)
     treatment = [cause] if cause else [speed] if speed else _components(offers)
-    treatment = treatment or [min(offers, key=lambda offer: bool(pick([offer], POLLUTANTS)))]
+    guessed = not treatment
+    treatment = treatment or [min(rest or offers, key=lambda o: bool(pick([o], POLLUTANTS)))]
     others = [offer for offer in offers if offer not in treatment]
     outcome = outcome if outcome in others else pick(others, POLLUTANTS) or (others or treatment)[0]
     assert outcome is not None
     spare = [offer for offer in others if offer is not outcome]
     covariates = [offer for kind in (TEMPERATURE, RAIN) if (offer := pick(spare, kind))]
     carried = bool(pick([outcome], POLLUTANTS))
-    return Roles(treatment, outcome, covariates, vector if carried else [], bool(cause))
+    return Roles(treatment, outcome, covariates, vector if carried else [], guessed, bool(cause))
 
 
 def pick(offers: Sequence[Offer], patterns: tuple[str, ...]) -> Offer | None:
@@ -76,9 +78,7 @@ def has_role(name: str) -> bool:
 def _runs(offer: Offer) -> Iterator[str]:
     if offer.raster or re.search(r"(?i)flag|qual|_qc|valid|dir", offer.name):
         return
-    words = re.split(r"[\s_]+", split_units(offer.name)[0])
-    runs = ("_".join(words[n:m]) for n in range(len(words)) for m in range(n + 1, len(words) + 1))
-    yield from (run for run in runs if len(run) > 1)
+    yield from (run for run, _ in word_runs(split_units(offer.name)[0]) if len(run) > 1)
 
 
 def _components(offers: list[Offer]) -> list[Offer]:

@@ -9,7 +9,6 @@ from itertools import takewhile
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import shapely
 
@@ -17,10 +16,10 @@ from catalogs.advice.offers import Home, Inventory, Offer, PlaceList
 from catalogs.advice.roles import EVENT_SIZE, has_role, pick
 from catalogs.formats.files import Member, damage_named, find_members
 from catalogs.places.features import read_features
-from catalogs.sheets.finding import find_tables, is_table, stem
+from catalogs.sheets.finding import find_tables, is_table, may_be_prose, stem
 from catalogs.sheets.headers import coordinate_columns, plain, roles, tidy, with_role
 from catalogs.sheets.ids import Ids
-from catalogs.sheets.numerals import is_gap
+from catalogs.sheets.numerals import is_gap, is_number
 from catalogs.sheets.opening import open_sheets
 from catalogs.sheets.sheet import Sheet
 from catalogs.sheets.whole import id_column
@@ -32,11 +31,28 @@ from sid_core.errors import InputError
 from sid_core.space.crs import WGS84, transform
 
 VECTOR_NAME = re.compile(r"\.(shp|gpkg|geojson|json|topojson|fgb|kml|gml)$", re.IGNORECASE)
-_LIST_NAME = re.compile(r"(?i)station|site|gauge|monitor|coord|location|站")
-_KIND = re.compile(r"type|kind|param.*|pollutant.*|variable|element|specie?s?|component|indicator")
+_LIST_NAME = re.compile(r"(?i)station|site|gauge|monitor|coord|location|metadat|站")
+_BOOKKEEPING = re.compile(
+    r"(?i)(^|[\W_])(code|cd|id|fips|flags?|qc|qn|poc|mdl|eor|uncertainty|qualifier|attributes|version"
+    r"|verification|validity|percent|pct|obs|observation|altitude|elevation|population|1st)"
+    r"([\W_]|$)|code$"
+)
+# The European Environment Agency names a pollutant by its number.
+_POLLUTANTS = {
+    "1": "SO2",
+    "5": "PM10",
+    "7": "O3",
+    "8": "NO2",
+    "9": "NOX",
+    "10": "CO",
+    "6001": "PM2.5",
+}
+_KIND = re.compile(
+    r"type|kind|param.*|.*pollutant.*|variable|element|specie?s?|component|indicator"
+)
 _UNITS_IN_NAME = {"mm": "mm", "m3s": "m3/s", "c": "degC", "degc": "degC", "ms": "m/s"}
 _UNITS_IN_NAME |= {"ugm3": "ug/m3", "cfs": "ft3/s", "hpa": "hPa"}
-_MOST_KINDS = 60
+_MOST_KINDS, _SAMPLED_FILES = 60, 30
 
 Family = tuple[Sheet, list[Member]]  # the first table of some files that are named alike, and those
 
@@ -53,7 +69,7 @@ def add_tables(paths: list[Path], found: Inventory) -> None:
                     found.pairs.append(sheet.member.path)
                 elif _lists_places(sheet, members):
                     lists.append(sheet.member.path)
-                elif sheet.header[1:] or sheet.member.name[-4:].lower() != ".txt":  # not a note
+                elif sheet.header[1:] or not may_be_prose(sheet.member):
                     families.append((sheet, members))
         except InputError as error:
             found.faults.append(str(error))
@@ -70,7 +86,7 @@ def add_tables(paths: list[Path], found: Inventory) -> None:
             found.lists.append(home.places)
         try:
             with damage_named(sheet):
-                for offer, kin in _offers(sheet, home):
+                for offer, kin in _offers(sheet, members, home):
                     joined.setdefault((offer.name, kin), (offer, []))[1].extend(members)
         except InputError as error:
             found.faults.append(str(error))
@@ -79,9 +95,7 @@ def add_tables(paths: list[Path], found: Inventory) -> None:
         own = tuple(dict.fromkeys(members))
         where = own[0].name + (f" and {len(own) - 1:,} more" if own[1:] else "")
         keys = {"path": _path_of(own, tables)} | offer.keys
-        by_files[own].append(
-            replace(offer, keys=keys, where=where, files=tuple(m.path for m in own))
-        )
+        by_files[own].append(replace(offer, keys=keys, where=where))
     for offers in by_files.values():
         found.offers += _as_events(offers) or offers
 
@@ -99,11 +113,18 @@ def _lists_places(sheet: Sheet, members: list[Member]) -> bool:
     time = find_time(sheet, ())
     if time is None or not time.columns:
         return time is None or len(members) == 1
-    # A list of stations may say when each was opened.
-    named = with_role(sheet.header, "id")
-    once = bool(named) and len(sheet.first_cells(sheet.position[named[0]])) == len(sheet.head)
-    column = sheet.header[next(iter(time.columns.values()))]
-    return once and bool(re.search(r"(?i)start|begin|open|establ|since|from|von", column))
+    # A list of stations may say when each was opened, but so does a list of fires.
+    named = [name for name in with_role(sheet.header, "id") if roles(name)["id"] == 0]
+    if with_role(sheet.header, "value") or not (named or _LIST_NAME.search(sheet.member.name)):
+        return False
+    at = next(iter(time.columns.values()))
+    spots = sheet.first_cells(sheet.position[with_role(sheet.header, "x")[0]])
+    opened = re.search(r"(?i)start|begin|open|establ|since|from|von", sheet.header[at])
+    return (
+        bool(opened)
+        and len(sheet.head) <= 20 * len(spots)
+        and len(sheet.first_cells(at)) <= 3 * len(spots)
+    )
 
 
 def _lists_nearby(paths: list[Path], known: list[Path]) -> Iterator[PlaceList]:
@@ -125,7 +146,8 @@ def _place_list(path: Path) -> PlaceList:
     if len(shapes) < 2 or (shapely.get_dimensions(shapes) == 1).all():
         raise InputError(f"{path} holds fewer than two points or polygons.")
     shapes = shapely.transform(shapes, lambda x, y: transform(x, y, crs, WGS84), interleaved=False)
-    names = [name for name in frame.columns if frame[name].nunique() > 0.7 * len(frame)]
+    spots = len(set(shapely.to_wkb(shapes)))
+    names = [name for name in frame.columns if frame[name].nunique() > 0.7 * spots]
     names = [name for name in names if not roles(name).keys() & {"x", "y"}]
     names = list(dict.fromkeys(filter(None, [id_column(frame), *names])))
     return PlaceList(path, frame[names], shapes, bool((shapely.get_dimensions(shapes) == 2).any()))
@@ -146,7 +168,9 @@ def _home(sheet: Sheet, members: list[Member], lists: list[PlaceList]) -> Home |
             (n for c in columns if 3 * (n := sum(x in ids for x in c)) >= len(c)), default=0
         )
         headers = sum(name in ids for name in sheet.header)
-        return max(cells, headers * (headers > 1)), sum(bool(ids.within(n)) for n in names)
+        inner = len({ids.within(name) for name in sheet.header[:40]} - {None})
+        named = sum(bool(ids.within(n)) for n in names)
+        return max(cells, headers * (headers > 1)), named, inner * (inner > 1)
 
     if coordinate_columns(sheet.header):  # its rows say where they are
         lists = [places for places in lists if not places.polygons]
@@ -155,7 +179,7 @@ def _home(sheet: Sheet, members: list[Member], lists: list[PlaceList]) -> Home |
     return best if best and any(matches(best)) else None
 
 
-def _offers(sheet: Sheet, home: Home | None) -> Iterator[tuple[Offer, Any]]:
+def _offers(sheet: Sheet, members: list[Member], home: Home | None) -> Iterator[tuple[Offer, Any]]:
     """Each with what other tables must share, beside its name, to be more of the same."""
     spec, ids = Input(path=(sheet.member.path,)), Ids(home.ids if home else ())
     located = bool(coordinate_columns(sheet.header))
@@ -168,6 +192,8 @@ def _offers(sheet: Sheet, home: Home | None) -> Iterator[tuple[Offer, Any]]:
     title, kin = sheet.name or stem(sheet.member), home.places.path if home else None
 
     def offer(name: str, /, **keys: Any) -> Offer:
+        if flag := next(iter(with_role(sheet.header, "validity")), None):
+            keys["select"] = keys.get("select", {}) | {flag: ">0"}
         return Offer(name, keys, home=home, located=located, events="aggregate" in keys)
 
     try:
@@ -175,16 +201,22 @@ def _offers(sheet: Sheet, home: Home | None) -> Iterator[tuple[Offer, Any]]:
     except LayoutError as error:
         if error.choices is None:
             raise
-        for name in error.choices:
+        for name in [
+            name for name in error.choices if not _BOOKKEEPING.search(name)
+        ] or error.choices:
             yield offer(name, variable=name), (kin, sheet.member.path.parent)
         if not error.choices:
             yield offer(title, name=title, aggregate="count"), (kin, title)
         return
     header = "" if layout.wide or layout.stamps else sheet.header[layout.values[0]]
     anonymous = not header or "value" in roles(header)
-    kinds = _kinds(layout) if anonymous else []
+    column, kinds = _kinds(layout, members) if anonymous else ("", [])
     for name in kinds or [header] * (not anonymous):
-        yield offer(name, variable=name), (kin, sheet.member.path.parent)
+        if is_number(name):
+            label = _POLLUTANTS.get(name, "") * (column == "Pollutant") or f"{column} {name}"
+            yield offer(label, name=label, select={column: name}), (kin, sheet.member.path.parent)
+        else:
+            yield offer(name, variable=name), (kin, sheet.member.path.parent)
     if anonymous and not kinds:
         if layout.by_name or not re.search(r"[^\W\d_]", title):
             title = sheet.member.folders[bool(ids.within(sheet.member.folders[0]))]
@@ -199,16 +231,29 @@ def _name_and_units(title: str) -> tuple[str, dict[str, str]]:
     return (name, {"file_units": units}) if name and units else (title, {})
 
 
-def _kinds(layout: Layout) -> list[str]:
-    """The quantities that a column names, where each has rows of its own."""
-    sheet = layout.sheet
-    for n in layout.labels:
-        if _KIND.fullmatch(plain(sheet.header[n])) or any(map(has_role, sheet.first_cells(n))):
-            cells = np.concatenate([pd.unique(labels[0]) for labels, _ in sheet.blocks([n], ())])
-            kinds = [c for c in dict.fromkeys(map(tidy, cells)) if not is_gap(c)]
-            if kinds := [kind for kind in kinds if kind != sheet.header[n]]:
-                return kinds[:_MOST_KINDS]
-    return []
+def _kinds(layout: Layout, members: list[Member]) -> tuple[str, list[str]]:
+    """The column that names a row's quantity, and the quantities of a sample of the files."""
+    sheet, header = layout.sheet, layout.sheet.header
+    worded = (
+        n
+        for n in layout.labels
+        if _KIND.fullmatch(plain(header[n])) or any(map(has_role, sheet.first_cells(n)))
+    )
+    coded = (
+        n
+        for n, name in enumerate(header[:60])
+        if _KIND.fullmatch(plain(name)) and n not in layout.values
+    )
+    column = next((n for n in (*worded, *coded) if sheet.first_cells(n)), None)
+    if column is None:
+        return "", []
+    cells = [cell for labels, _ in sheet.blocks([column], ()) for cell in pd.unique(labels[0])]
+    for member in members[1 :: len(members) // _SAMPLED_FILES + 1]:
+        with suppress(InputError, KeyError):
+            other = open_sheets(member)[0]
+            cells += other.first_cells(other.position[header[column]])
+    kinds = (cell for cell in dict.fromkeys(map(tidy, cells)) if cell != header[column])
+    return header[column], [kind for kind in kinds if not is_gap(kind)][:_MOST_KINDS]
 
 
 def _path_of(members: tuple[Member, ...], tables: dict[Path, list[Member]]) -> str | list[str]:
@@ -220,7 +265,7 @@ def _path_of(members: tuple[Member, ...], tables: dict[Path, list[Member]]) -> s
     start, end = _shared_start(names), _shared_start([name[::-1] for name in names])[::-1]
     for path in (*tables, paths[0].parent, paths[0].parent / f"{start}*{end}"):
         with suppress(InputError):
-            if set(tables.get(path) or find_tables(path)) == set(members):
+            if {member.path for member in tables.get(path) or find_tables(path)} == set(paths):
                 return path.as_posix()
     return [path.as_posix() for path in paths]
 
@@ -237,11 +282,12 @@ def _as_events(offers: list[Offer]) -> list[Offer]:
     if not first.located or first.events:
         return []
     try:
-        _ = first.series
+        _ = (pick(offers, EVENT_SIZE) or first).series
     except EventsError:
         path = first.keys["path"]
         if size := pick(offers, EVENT_SIZE):
-            return [replace(size, keys=size.keys | {"aggregate": "sum"}, events=True)]
+            units = {"file_units": "MW"} if size.name.lower() == "frp" else {}
+            return [replace(size, keys=size.keys | units | {"aggregate": "sum"}, events=True)]
         keys = {"path": path, "name": "events", "aggregate": "count"}
         return [replace(first, name="events", keys=keys, events=True)]
     except InputError:  # said when it is given a role

@@ -1,13 +1,13 @@
 """Read the names of files or bands together: one name seldom settles what its numbers mean."""
 
-import calendar
 import re
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
 from itertools import pairwise
 
+from catalogs.common.date_order import evenness, settled_order
 from catalogs.common.dates import Stamp, find_stamp, without
 from sid_core.errors import InputError
 
@@ -124,14 +124,7 @@ def _stamp(match: re.Match[str], form: str) -> Stamp | None:
 
 
 def _evenness(stamps: list[Stamp]) -> float:
-    """The share of the gaps between the dates that are of the commonest length."""
-    dates = sorted({(*stamp.date, *(1, 1, 1, 0, 0)[len(stamp.date) :]) for stamp in stamps})
-    if len({when[2:] for when in dates}) == 1:
-        moments = [when[0] * 12 + when[1] for when in dates]
-    else:
-        moments = [calendar.timegm((*when, 0)) for when in dates]
-    gaps = Counter(b - a for a, b in pairwise(moments))
-    return max(gaps.values()) / gaps.total() if gaps else 0
+    return evenness([stamp.date for stamp in stamps])
 
 
 def _is_better(rival: list[Stamp], best: list[Stamp]) -> bool:
@@ -145,11 +138,9 @@ def _is_better(rival: list[Stamp], best: list[Stamp]) -> bool:
 
 
 def _settle_order(dmy: list[Stamp], mdy: list[Stamp], order: str | None) -> list[Stamp] | None:
-    if order in ("dmy", "mdy") or [s.date for s in dmy] == [s.date for s in mdy]:
-        return mdy if order == "mdy" else dmy
-    # The first of each month over years is even one way only; twelve days are so both ways.
-    even = [stamps for stamps in (dmy, mdy) if _evenness(stamps) == 1]
-    return even[0] if len(even) == 1 and len({stamp.date for stamp in dmy}) > 12 else None
+    if order not in ("dmy", "mdy"):
+        order = settled_order([stamp.date for stamp in dmy], [stamp.date for stamp in mdy])
+    return {"dmy": dmy, "mdy": mdy}.get(order or "")
 
 
 def _ambiguous(name: str, dmy: list[Stamp], mdy: list[Stamp]) -> Dated:

@@ -19,6 +19,10 @@ _SPELLINGS: dict[str, Any] = {
     r"^毫克[/每]立方米$": "mg/m3",
     r"^毫米$": "mm",
     r"^摄氏度$": "degC",
+    r" (LC|STP|SC)$| ?\((LC|STP|25 ?C)\)$": "",  # the air's conditions, in EPA's files
+    r"(?i)^micrograms?(/| per )cubic met(er|re)$": "ug/m3",
+    r"(?i)^parts per ([mb])illion$": r"pp\1",
+    r"(?i)^cfs$|^ft3/s$": "ft**3/s",
     r"[−–]": "-",
     r"[·⋅]|(?<=[A-Za-z\d])\.(?=[A-Za-z])": " ",
     r"[{}]": "",

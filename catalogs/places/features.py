@@ -1,5 +1,6 @@
 """The rows of one file of places: their attributes as text, and their shapes."""
 
+import glob
 import os
 import re
 from dataclasses import dataclass
@@ -11,7 +12,13 @@ import shapely
 from catalogs import sheets
 from catalogs.common.problems import listed, nearest
 from catalogs.formats.files import damage_named
-from catalogs.places.layers import Rows, is_geoparquet, is_mapinfo, read_geoparquet, read_layer
+from catalogs.places.layers import (
+    Rows,
+    holds_only_tables,
+    is_geoparquet,
+    read_geoparquet,
+    read_layer,
+)
 from catalogs.sheets.numerals import CellError
 from catalogs.sheets.whole import coordinates
 from catalogs.space.shapes import on_wgs84
@@ -32,17 +39,18 @@ class Features:
 
 def read_features(spec: PlacesSpec, notes: list[str]) -> Features:
     path = spec.path
-    if not path.exists():
+    if not path.exists() and not (glob.has_magic(str(path)) and sheets.find_tables(path)):
         close = nearest(path.name, os.listdir(path.parent) if path.parent.is_dir() else [])
         offer = f" Did you mean {path.parent / close}?" if close else ""
         raise InputError(f"{path} does not exist.{offer} In a study, paths count from its folder.")
     with damage_named(path):
-        if is_geoparquet(path):
+        if path.exists() and is_geoparquet(path):
             table, shapes, declared = read_geoparquet(path)
-        elif sheets.is_table(path) and not is_mapinfo(path):
+        elif holds_only_tables(path):
             table, shapes, declared = _table(spec, notes)
         else:
             table, shapes, declared = read_layer(spec, notes)
+        table = sheets.with_joined(table, spec.id or "")
         if not len(shapes):
             raise InputError("it holds no place. Check the file.")
         crs = _system(spec, declared, shapes, notes)
@@ -54,7 +62,11 @@ def read_features(spec: PlacesSpec, notes: list[str]) -> Features:
 def _table(spec: PlacesSpec, notes: list[str]) -> Rows:
     if spec.layer:
         raise InputError("it is a table, which has no layers. Remove layer.")
-    table = sheets.read_table(spec.path, notes, spec.encoding)
+    filters = (
+        f for f in (spec.select, spec.exclude, spec.sources, spec.targets) if isinstance(f, dict)
+    )
+    wanted = [spec.id or "", *(spec.coordinates or ()), *(name for one in filters for name in one)]
+    table = sheets.read_table(spec.path, notes, spec.encoding, wanted)
     names = list(table.columns)
     for name in () if spec.coordinates else names:
         longest = max(table[name].head(20), key=len, default="")

@@ -14,7 +14,7 @@ from sid_core.errors import InputError
 
 COMPARISON = re.compile(r"(<=?|>=?) *([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)")
 OPERATORS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_TRUTHS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
+TRUTHS = {"true": "1", "yes": "1", "false": "0", "no": "0"}
 
 
 def matching(table: pd.DataFrame, filters: dict[str, Any], key: str) -> np.ndarray:
@@ -36,7 +36,7 @@ def _equal(name: str, cells: np.ndarray, value: str) -> np.ndarray:
         return cells == value
     if comparison := COMPARISON.fullmatch(value):
         return OPERATORS[comparison[1]](sheets.numbers(cells), float(comparison[2]))
-    plain = [_TRUTHS.get(text.lower(), text) for text in (value, *cells)]
+    plain = [TRUTHS.get(text.lower(), text) for text in (value, *cells)]
     same = sheets.match_ids(plain[1:], plain[:1]) == 0
     if not same.any():
         raise InputError(f"no row has {name} '{value}'. {suggestion(value, filter(None, cells))}")

@@ -5,6 +5,7 @@ import re
 import tarfile
 import warnings
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -12,6 +13,7 @@ import numpy as np
 import pandas as pd
 import shapely
 
+from catalogs import sheets
 from catalogs.common.encodings import guess
 from catalogs.common.problems import listed, suggestion
 from catalogs.study.schema import PlacesSpec
@@ -30,15 +32,30 @@ _KEEP_TOGETHER = "A shapefile is several files: keep its .shp, .shx, .dbf and .p
 
 def with_sidecars(path: Path) -> list[Path]:
     """A file and those beside it that hold its attributes or position; or a folder's files."""
+    if not path.is_file() and holds_only_tables(path):
+        return list(dict.fromkeys(member.path for member in sheets.find_tables(path)))
     if path.is_dir():
-        return sorted(inner for inner in path.rglob("*") if inner.is_file())
+        return _files_in(path)
     stem = path.stem.lower()
     beside = (name for name in sorted(os.listdir(path.parent)) if name.lower().startswith(stem))
     own = (name for name in beside if name != path.name and _SIDECAR.fullmatch(name[len(stem) :]))
     return [path, *(path.parent / name for name in own)]
 
 
-def is_mapinfo(path: Path) -> bool:
+def _files_in(folder: Path) -> list[Path]:
+    return sorted(inner for inner in folder.rglob("*") if inner.is_file())
+
+
+def holds_only_tables(path: Path) -> bool:
+    """A glob does, and so does a folder or an archive of them with no vector file."""
+    suffix = path.suffix.lower()
+    if (path.is_dir() and suffix != ".gdb") or (suffix == ".zip" and path.exists()):
+        tables = (Path(member.name) for member in sheets.find_tables(path))
+        return _datasets(path) == [path.as_posix()] and any(map(sheets.is_table, tables))
+    return not path.exists() or (sheets.is_table(path) and not _is_mapinfo(path))
+
+
+def _is_mapinfo(path: Path) -> bool:
     if path.suffix.lower() != ".tab":
         return False
     with path.open("rb") as file:
@@ -143,11 +160,13 @@ def _datasets(path: Path) -> list[str]:
 
     suffix, names = path.suffix.lower(), []
     if path.is_dir():
-        names = [] if suffix == ".gdb" else [file.as_posix() for file in with_sidecars(path)]
+        names = [] if suffix == ".gdb" else [file.as_posix() for file in _files_in(path)]
     elif suffix in (".zip", ".kmz") and zipfile.is_zipfile(path):
-        names = vsi_listtree(f"/vsizip/{{{path}}}")
+        with suppress(NotADirectoryError):  # GDAL takes an archive of one file for that file
+            names = vsi_listtree(f"/vsizip/{{{path}}}")
     elif suffix in (".tar", ".tgz", ".gz") and tarfile.is_tarfile(path):
-        names = vsi_listtree(f"/vsitar/{{{path}}}")
+        with suppress(NotADirectoryError):
+            names = vsi_listtree(f"/vsitar/{{{path}}}")
     elif suffix == ".gz":
         return [f"/vsigzip/{path}"]
     names = [name for name in names if not re.search(r"/\._[^/]*$", name)]  # macOS's own

@@ -122,7 +122,7 @@ def plan_ingest(study: Study) -> Plan:
         links = read_links(study.detect, plan.space, notes)
     problems.raise_any()
     notes += alignment.clock_notes([v.series for v in variables], plan.steps, study.period)
-    clocks = [v.series.utc_offset for v in variables if v.series.utc_offset is not None]
+    clocks = [v.series.utc_offset for v in variables]
     for variable in variables:
         notes += [*variable.series.notes, *alignment.gap_notes(variable, plan.steps)]
         if isinstance(variable, TableVariable):

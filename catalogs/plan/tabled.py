@@ -13,8 +13,8 @@ from catalogs.common.limits import MAX_CELLS
 from catalogs.plan.period import Steps, rough_span
 from catalogs.plan.reads import Read
 from catalogs.plan.wind import COMPONENTS
-from catalogs.sheets.finding import find_tables
-from catalogs.sheets.headers import coordinate_columns, match_column, split_units
+from catalogs.sheets.finding import find_tables, may_be_prose
+from catalogs.sheets.headers import JOINED, coordinate_columns, match_column, split_units
 from catalogs.sheets.opening import open_sheets
 from catalogs.space.grids import Grid
 from catalogs.space.sites import Sites, Space
@@ -74,8 +74,13 @@ class TableVariable:
     def gathered(self, space: Space, steps: Steps) -> "TableVariable":
         indices = np.arange(self.lags[0], steps.count + self.lags[-1])
         left_out = space.left_out if isinstance(space, Sites) else ()
+        wanted: np.ndarray | bool = True
+        if isinstance(space, Sites):
+            wanted = space.is_source if self.key == "treatment" else space.is_target
         needed = partial(steps.needed, indices)
-        values, notes = gather(self.series, space.places, steps.timeline, indices, needed, left_out)
+        values, notes = gather(
+            self.series, space.places, steps.timeline, indices, needed, left_out, wanted
+        )
         if self.file_units:
             scale, offset = quantities.conversion(
                 self.file_units, self.units, self.amount_seconds, self.about
@@ -120,13 +125,19 @@ def own_places(study: Study) -> tuple[PlacesSpec, ...]:
         if spec.stations:
             found[spec.stations] = PlacesSpec(path=spec.stations, crs=spec.crs)
             continue
-        for member in (member for path in spec.path for member in find_tables(path)):
-            header = open_sheets(member, spec.encoding)[0].header
-            if coordinate_columns(header):
-                name = match_column(header, spec.place) if spec.place else None
-                found[member.path] = PlacesSpec(
-                    path=member.path, id=name, crs=spec.crs, encoding=spec.encoding
+        for path in spec.path:
+            sheets = (
+                s
+                for m in find_tables(path)
+                if not may_be_prose(m) or m.path == path
+                for s in open_sheets(m, spec.encoding)
+            )
+            if header := next((s.header for s in sheets if coordinate_columns(s.header)), None):
+                has_id = spec.place and all(
+                    match_column(header, n) for n in spec.place.split(JOINED)
                 )
+                name = spec.place if has_id else None
+                found[path] = PlacesSpec(path=path, id=name, crs=spec.crs, encoding=spec.encoding)
     counted = main[0].events or main[0].aggregate in ("sum", "count")
     if not found or (counted and main[0].events is not False and not main[0].place):
         raise InputError(
@@ -153,8 +164,8 @@ def grid_around(tables: list[TableSeries], lattice: LatticeSpec) -> Grid:
     return Grid(axes[0], axes[1], crs)
 
 
-def table_notes(variable: TableVariable, steps: Steps, clocks: list[int]) -> Iterator[str]:
-    """`clocks` are those that the study and its other inputs are known to follow."""
+def table_notes(variable: TableVariable, steps: Steps, clocks: list[int | None]) -> Iterator[str]:
+    """`clocks` are those that the inputs follow, with None where that is not known."""
     series, spec, label = variable.series, variable.spec, variable.label
     yield from variable.notes
     if spec.threshold_units and not variable.units:
@@ -165,9 +176,17 @@ def table_notes(variable: TableVariable, steps: Steps, clocks: list[int]) -> Ite
     if variable.component and not variable.file_units:
         yield "The files do not give the units of the wind; they are taken to be m/s."
     unzoned = series.clock.shifted and series.clock.zone is None
-    if unzoned and clocks and steps.timeline.step.length <= DAILY.length:
+    if unzoned and set(clocks) != {None} and steps.timeline.step.length <= DAILY.length:
         example = spell_offset(next(filter(None, clocks), 480))
         yield (
             f"The times of {label} have no time zone, and are taken as UTC. If they are local, "
             f"give that input its own, as in `utc_offset: {example}`."
         )
+    sites = series.values.sites
+    if series.shifts and series.utc_offset == 0 and None in clocks and sites.located.any():
+        longitude = np.nanmedian(transform(sites.x, sites.y, sites.crs, WGS84)[0])
+        if abs(hours := round((longitude + 180) % 360 / 15 - 12)) >= 3:
+            yield (
+                f"{label} is gathered into UTC's days, about {abs(hours)} hours from the local "
+                "ones that other inputs may follow. If they do, set period.utc_offset."
+            )

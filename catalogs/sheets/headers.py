@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache
 
 from catalogs.common.names import squeezed
@@ -15,7 +15,7 @@ _CLOCKS = "(utc|gmt|local|lst)?"
 # Within a role, the first pattern is the surest.
 _ROLES = {
     "date": (
-        f"(acq|obs|observation|event|sample|sampling|measurement|start|mess|valid)?"
+        "(acq|obs|observation|event|sample|sampling|measurement|start|from|mess|valid|admission)?"
         f"(date|datetime|timestamp|datum|fecha|data|dataora)(time|begin|start|from)?{_CLOCKS}",
         "日期|时间|日期时间|监测时间|观测时间|发布时间|年月日|日付|日時|дата|yyyymmdd(hh)?|zeitstempel",
     ),
@@ -29,25 +29,32 @@ _ROLES = {
     ),
     "minute": ("minute|mi|分|分钟",),
     "x": (
-        f"({_SITE})?(lon|long|lng|longitude|longitud|longitudine|lange|laenge)(deg|dd|e|wgs84)?",
+        f"({_SITE})?(lon|long|lng|longitude|longitud|longitudine)(deg|dd|e|wgs84)?",
+        "(geo|geogr)?(lange|laenge)",
         ".{0,4}[经經]度|decimallongitude|(decl|intptl)ong?(va)?|долгота",
         "(point|utm|coord)?(x|easting)(coord|utm)?|rechtswert",
     ),
     "y": (
-        f"({_SITE})?(lat|latitude|latitud|latitudine|breite)(deg|dd|n|wgs84)?",
+        f"({_SITE})?(lat|latitude|latitud|latitudine)(deg|dd|n|wgs84)?",
+        "(geo|geogr)?breite",
         ".{0,4}[纬緯]度|decimallatitude|(decl|intptl)at(va)?|широта",
         "(point|utm|coord)?(y|northing)(coord|utm)?|hochwert",
     ),
     "id": (
-        f"(airquality)?({_SITE})s?(id|code|no|nr|num|number|eoicode)?|id({_SITE})",
+        f"(airquality|monitoring|aqs)?({_SITE})s?(id|code|no|nr|num|number|eoicode)?|id({_SITE})",
         "id|code|geoid|fips|gid|(监测点|站点|测站|区站|台站|站)(编码|编号|代码|号)?",
-        f"({_AREA})(id|code)?|samplingpoint(id)?",
+        f"({_AREA})(fips)?(id|code)?|samplingpoint(id)?",
         f"({_SITE}|{_AREA})?(name)|nom|nome|nombre|(监测点|站点|站)名称?|名称|城市",
     ),
-    "value": ("value|val|concentration|measurement|result|valor|valore|valeur|wert|数值|值",),
+    "value": (
+        "value|val|concentration|(sample)?measurement|arithmeticmean|result|valor|valore|valeur|wert"
+        "|数值|值",
+    ),
+    "validity": ("validity|valid|isvalid|validita",),
     "units": ("units?|unitofmeasure(ment)?|unitsofmeasure|einheit|单位",),
 }
 _TIME_ROLES = ("date", "year", "month", "day", "day_of_year", "clock", "minute")
+JOINED = " + "  # between the columns of an id that has several
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
 
 
@@ -97,6 +104,38 @@ def coordinate_columns(names: Iterable[str]) -> tuple[str, str] | None:
     names = list(names)
     x, y = with_role(names, "x"), with_role(names, "y")
     return (x[0], y[0]) if x and y else None
+
+
+def nested_ids(names: Iterable[str]) -> list[str]:
+    """Such as State Code, County Code and Site Num, where each counts within the one before."""
+    run: list[str] = []
+    for name in names:
+        if run and re.fullmatch(f"({_SITE})(num|number)", plain(name)):
+            return [*run, name]
+        run = [*run, name] if re.fullmatch(f"({_AREA})code", plain(name)) else []
+    return []
+
+
+def find_columns(names: Iterable[str], wanted: str) -> list[str]:
+    """One, or the several of a joined id."""
+    names = list(names)
+    return [
+        find_column(names, part) for part in ([wanted] if wanted in names else wanted.split(JOINED))
+    ]
+
+
+def join_id(cells: Iterable[str]) -> str:
+    parts = list(cells)
+    return "-".join(parts) if all(parts) else ""
+
+
+def word_runs(text: str) -> Iterator[tuple[str, str]]:
+    """Each run of its words, and the text without that run."""
+    words = list(re.finditer(r"(?:[^\W_]|(?<=\d)\.(?=\d))+", text))
+    for n, first in enumerate(words):
+        for last in words[n : n + 8]:
+            rest = text[: first.start()] + text[last.end() :]
+            yield text[first.start() : last.end()], rest.strip(" _-.:/")
 
 
 def match_column(names: Iterable[str], wanted: str) -> str | None:

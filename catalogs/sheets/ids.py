@@ -10,6 +10,8 @@ import numpy as np
 
 # R puts an X before a header that starts with a digit.
 _NUMBER = re.compile(r"[x']?0*(\d+)(?:[.,]0+)?")
+# Agencies write DE/SPO.1 or USGS-0164 in one file, and leave that out in the next.
+_NAMESPACE = re.compile(r"^([a-z]{2}/(?=\w+[.-])|(usgs|ghcnd)[-:])")
 
 
 class Ids:
@@ -59,4 +61,7 @@ def match_ids(written: Sequence[str], known: Iterable[str]) -> np.ndarray:
 @lru_cache(maxsize=2**16)
 def _loose(name: str) -> str:
     text = re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
+    text = _NAMESPACE.sub("", text)
+    if re.fullmatch(r"\d+(-\d+)+", text):
+        return "-".join(str(int(part)) for part in text.split("-"))
     return number[1] if (number := _NUMBER.fullmatch(text)) else text

@@ -2,19 +2,21 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from catalogs.common.problems import listed
 from catalogs.sheets.headers import tidy
 from sid_core.errors import InputError
 
 _GAP = re.compile(
     r"|n[./]?a\.?|#n/a|<na>|nan|nat|null|none|nil|missing|no ?data|\\n|[-–—_.*?/]+|[+-]?inf(inity)?"
-    r"|#(div/0|value|ref|num|null)!|#name\?|#nv|缺测|缺失|无",
+    r"|#(div/0|value|ref|num|null)!|#name\?|#nv|缺测|缺失|无"
+    r"|ice|eqp|ssn|mnt|bkw|dis|rat|invalid|calib",  # why a gauge or monitor gave no value
     re.IGNORECASE,
 )
 _TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
@@ -41,7 +43,7 @@ class CellError(InputError):
 class Notation:
     decimal: str | None = None  # as the study states it
     usual: str | None = None  # as the file's other numbers show it
-    gaps: tuple[str, ...] = ()  # further words for a missing value
+    words: Mapping[str, float] = field(default_factory=dict)  # what each stands for; NaN for a gap
 
 
 def is_gap(cell: str) -> bool:
@@ -72,9 +74,22 @@ def numbers(cells: Any, notation: Notation = Notation()) -> np.ndarray:
         if not points and any("," in cell for cell in distinct[hard]):
             hard |= np.array(["." in cell for cell in distinct])
         values[hard] = _spelled(distinct[hard], notation, {"."} if points else set())
-    if notation.gaps:
-        values[[tidy(cell) in notation.gaps for cell in distinct]] = np.nan
+    if notation.words:
+        pairs = zip(distinct, values, strict=True)
+        values = np.array([notation.words.get(tidy(cell), value) for cell, value in pairs])
     return np.append(values, np.nan)[codes].reshape(cells.shape)
+
+
+def _not_numbers(words: list[str], cell: str) -> CellError:
+    word = tidy(cell)
+    others = [f"'{other}'" for other in dict.fromkeys(words) if other != word]
+    limit = re.fullmatch(r"<=? ?(\d*\.?\d+)", word)
+    return CellError(
+        f"'{word}' is not a number{f', nor is {listed(others, 4)}' if others else ''}. Correct it; "
+        f"or say what it stands for, as in `missing: ['{word}']` for no value, or "
+        f"`read_as: {{'{word}': {float(limit[1]) / 2 if limit else 0:g}}}`.",
+        cell,
+    )
 
 
 def _bare(cell: str) -> str:
@@ -97,16 +112,15 @@ def _spelled(cells: np.ndarray, notation: Notation, shown: set[str]) -> list[flo
     settled = settled or (None if shown else notation.usual)
     values = []
     for cell, text, possible in zip(cells, texts, marks, strict=True):
-        if is_gap(text) or tidy(cell) in notation.gaps:
+        if is_gap(text) or tidy(cell) in notation.words:
             values.append(np.nan)
         elif text.lower() in _TRUTHS:
             values.append(_TRUTHS[text.lower()])
         elif not possible:
-            raise CellError(
-                f"'{tidy(cell)}' is not a number. Correct it; or, if it stands for no value, say "
-                f"so, as in `missing: ['{tidy(cell)}']`.",
-                cell,
+            words = (
+                tidy(c) for c, t, p in zip(cells, texts, marks, strict=True) if not (p or is_gap(t))
             )
+            raise _not_numbers([word for word in words if word not in notation.words], cell)
         elif possible[1:] and not settled and _EITHER.fullmatch(text):
             raise CellError(
                 f"'{text}' could be {text[:-4]}.{text[-3:]} or {text[:-4]}{text[-3:]}, and its "

@@ -1,7 +1,6 @@
 """Open a member as tables, in whatever format its first bytes show."""
 
-from catalogs.formats.files import Member, damage_named
-from catalogs.sheets.finding import open_unpacked
+from catalogs.formats.files import Member, damage_named, open_bytes
 from catalogs.sheets.sheet import Sheet
 from catalogs.sheets.text import open_text
 from catalogs.sheets.typed import open_parquet, open_workbook
@@ -9,7 +8,7 @@ from catalogs.sheets.typed import open_parquet, open_workbook
 
 def open_sheets(member: Member, encoding: str | None = None) -> list[Sheet]:
     with damage_named(member):
-        with open_unpacked(member) as stream:
+        with open_bytes(member) as (stream, _):
             head = stream.read(4)
         if head == b"PAR1":
             return [open_parquet(member)]

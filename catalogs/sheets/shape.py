@@ -5,13 +5,14 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from catalogs.sheets.headers import roles, tidy
+from catalogs.sheets.headers import names_time, roles, tidy
 from catalogs.sheets.numerals import is_gap, is_number
 from sid_core.errors import InputError
 
 Row = list[str]
 SPACES = " "  # as a delimiter: any run of them
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
+FORMAT_CELL = re.compile(r"\d+[sdn]")
 _DATED = re.compile(r"\d{1,4}[-/.年]\d{1,2}[-/.月]\d")
 
 
@@ -48,7 +49,35 @@ def find_header(rows: list[Row]) -> int:
     full = [n for n, has in filled.items() if len(has) >= least and len(used - has) <= 1]
     full = full or [max(filled, key=lambda n: len(filled[n]))]
     named = (n for n in full if _names_columns(rows[n], len(used - filled[n])))
-    return next(named, next((n for n in full if not rows[n][0].startswith("#")), full[0]))
+    first = next(named, next((n for n in full if not rows[n][0].startswith("#")), full[0]))
+    if not any(map(names_time, rows[first][:40])):  # a table about the places may come first
+        apart = (n for n in full if n > first and n - 1 not in filled)
+        return next((n for n in apart if any(map(names_time, rows[n][:40]))), first)
+    return first
+
+
+def two_levels(upper: Row, lower: Row) -> Row | None:
+    """One header of two rows, such as a station's name merged over each of its quantities."""
+    upper, lower = ([tidy(cell) for cell in row] for row in (upper + [""] * len(lower), lower))
+    counts = Counter(filter(None, lower))
+    start = next((n for n, cell in enumerate(lower) if counts[cell] > 1), 0)
+    if not start or not upper[start] or any(_DATED.match(cell) for cell in (*upper, *lower)):
+        return None
+    groups = upper[start : len(lower)]
+    for n in range(1, len(groups)):
+        groups[n] = groups[n] or groups[n - 1]
+    joined = [f"{a} {b}" if b else "" for a, b in zip(groups, lower[start:], strict=True)]
+    named = list(filter(None, joined))
+    if len(set(named)) < len(named) or len(set(groups)) in (1, len(groups)):
+        return None
+    if any(map(is_number, groups)) and any(map(is_number, lower)):
+        return None
+    return [b or a for a, b in zip(upper[:start], lower, strict=False)] + joined
+
+
+def is_format_row(row: Row) -> bool:
+    """Such as '5s 15s 20d 14n', which an RDB file has under its header."""
+    return len(row) > 1 and all(FORMAT_CELL.fullmatch(cell.strip()) for cell in row)
 
 
 def is_units_row(row: Row, below: list[Row]) -> bool:

@@ -1,5 +1,6 @@
 """One table of one file: its header, its first rows, and the rest in blocks."""
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -11,7 +12,14 @@ import numpy as np
 from catalogs.formats.files import Member
 from catalogs.sheets.headers import tidy
 from catalogs.sheets.numerals import CellError, is_gap, usual_mark
-from catalogs.sheets.shape import Row, find_header, is_units_row
+from catalogs.sheets.shape import (
+    FORMAT_CELL,
+    Row,
+    find_header,
+    is_format_row,
+    is_units_row,
+    two_levels,
+)
 from sid_core.errors import InputError
 
 HEAD_ROWS = 200
@@ -58,9 +66,24 @@ class Sheet(ABC):
 
     def first_cells(self, column: int) -> list[str]:
         """The distinct texts of a column's first rows, but for gaps and its header again."""
-        rows = (row for row in self.head if not row[0].startswith("#"))
-        cells = dict.fromkeys(map(tidy, dict.fromkeys(row[column] for row in rows)))
-        return [cell for cell in cells if cell != self.header[column] and not is_gap(cell)]
+        if column not in self._first_cells:
+            cells = dict.fromkeys(map(tidy, dict.fromkeys(row[column] for row in self._first_rows)))
+            self._first_cells[column] = [
+                c for c in cells if c != self.header[column] and not is_gap(c)
+            ]
+        return self._first_cells[column]
+
+    @cached_property
+    def _first_cells(self) -> dict[int, list[str]]:
+        return {}
+
+    @cached_property
+    def _first_rows(self) -> list[Row]:
+        return [row for row in self.head if not (is_remark(row[0]) or self.starts_again(row[0]))]
+
+    def starts_again(self, cell: str) -> bool:
+        """Whether a row's first cell is the header's, as where files were put end to end."""
+        return cell.lstrip("\ufeff") == self.header[0] != ""
 
     def located(self, error: CellError, columns: Sequence[int]) -> InputError:
         """The error with the line and the column in which its cell first stands."""
@@ -100,6 +123,11 @@ class Sheet(ABC):
             yield as_block(np.array(picked, object)[:, :-1], len(labels))
 
 
+def is_remark(cell: str) -> bool:
+    """Of a row's first cell. #12 may be a station."""
+    return bool(re.match(r"#(?!\w|N/A)", cell) or (FORMAT_CELL.fullmatch(cell) and cell[-1] == "s"))
+
+
 def as_block(cells: np.ndarray, labels: int) -> Block:
     return list(cells[:, :labels].T), cells[:, labels:]
 
@@ -107,7 +135,12 @@ def as_block(cells: np.ndarray, labels: int) -> Block:
 def top_of(rows: list[Row]) -> tuple[tuple[str, ...], tuple[str, ...], list[Row], int]:
     """The header, units, head and skip of a sheet that starts with these rows."""
     at = find_header(rows)
-    header = [" ".join(cell.split()) if "\n" in cell else cell for cell in map(tidy, rows[at])]
+    names = rows[at]
+    for upper in (n for n in (at - 1, at) if 0 <= n < len(rows) - 1):
+        if joined := two_levels(rows[upper], rows[upper + 1]):
+            names, at = joined, upper + 1
+            break
+    header = [" ".join(cell.split()) if "\n" in cell else cell for cell in map(tidy, names)]
     header[0] = header[0].removeprefix("#").strip()
     below = rows[at + 1 :]
     if len(below) > 2 and all(
@@ -115,7 +148,11 @@ def top_of(rows: list[Row]) -> tuple[tuple[str, ...], tuple[str, ...], list[Row]
     ):
         header.insert(0, "")  # R's row names
     units: Row = []
-    if below and is_units_row(below[0], below[1:]):
+    if below and is_format_row(below[0]):
+        # USGS numbers each gauge's series, which would give one quantity a name a gauge.
+        bare = [re.sub(r"^\d+_(?=\d{5})", "", name) for name in header]
+        header, below, at = bare if len(set(bare)) == len(bare) else header, below[1:], at + 1
+    elif below and is_units_row(below[0], below[1:]):
         units, below, at = [tidy(cell).strip("()[]") for cell in below[0]], below[1:], at + 1
     width = len(header)
     head = [(row + [""] * width)[:width] for row in below if any(map(tidy, row))]

@@ -10,9 +10,8 @@ from typing import IO
 
 import pandas as pd
 
-from catalogs.formats.files import DamageError, Member
+from catalogs.formats.files import DamageError, Member, open_bytes
 from catalogs.sheets.encodings import find_encoding
-from catalogs.sheets.finding import open_unpacked
 from catalogs.sheets.headers import tidy
 from catalogs.sheets.shape import SPACES, Row, find_delimiter, split_lines
 from catalogs.sheets.sheet import BLOCK_CELLS, HEAD_ROWS, Block, Sheet, Wanted, as_block, top_of
@@ -94,7 +93,7 @@ class _Headed(io.TextIOBase):
 
 
 def open_text(member: Member, encoding: str | None) -> TextSheet:
-    with open_unpacked(member) as stream:
+    with open_bytes(member) as (stream, _):
         encoding, guessed = find_encoding(stream, encoding)
     with _decoding(member, encoding) as text:
         lines = text.readlines(_HEAD_CHARACTERS)[:HEAD_ROWS]
@@ -113,7 +112,7 @@ def open_text(member: Member, encoding: str | None) -> TextSheet:
 @contextmanager
 def _decoding(member: Member, encoding: str) -> Iterator[IO[str]]:
     try:
-        with open_unpacked(member) as stream:
+        with open_bytes(member) as (stream, _):
             yield io.TextIOWrapper(stream, encoding)
     except UnicodeError:
         raise InputError(

@@ -5,13 +5,13 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import datetime, timedelta
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from catalogs.formats.files import DamageError, Member
-from catalogs.sheets.finding import open_unpacked
+from catalogs.formats.files import DamageError, Member, open_bytes
 from catalogs.sheets.headers import tidy
 from catalogs.sheets.shape import Row
 from catalogs.sheets.sheet import BLOCK_CELLS, HEAD_ROWS, Block, Sheet, Wanted, top_of
@@ -40,6 +40,10 @@ class ParquetSheet(Sheet):
             for batch in file.iter_batches(BLOCK_CELLS // len(names) + 1, columns=names):
                 frame = batch.to_pandas(ignore_metadata=True, integer_object_nulls=True)
                 cells = frame[[stored[n] for n in values]]
+                decimal = [
+                    n for n in cells if str(batch.schema.field(n).type).startswith("decimal")
+                ]
+                cells = cells.astype(dict.fromkeys(decimal, float))
                 if not all(kind.kind in "fiub" for kind in cells.dtypes):
                     cells = cells.apply(_texts)
                 matrix = cells.to_numpy(object if "O" in [k.kind for k in cells.dtypes] else float)
@@ -50,7 +54,7 @@ def open_workbook(member: Member) -> list[Sheet]:
     """Its sheets that are not empty. They have names only where there are several."""
     from python_calamine import CalamineError
 
-    with open_unpacked(member) as stream:
+    with open_bytes(member) as (stream, _):
         content = io.BytesIO(stream.read())
     try:
         frames = pd.read_excel(
@@ -91,7 +95,7 @@ def _parquet(member: Member) -> Iterator[Any]:
     from pyarrow import parquet
 
     try:
-        with open_unpacked(member) as stream:
+        with open_bytes(member) as (stream, _):
             yield parquet.ParquetFile(stream)
     except pyarrow.ArrowInvalid as error:
         raise OSError(str(error)) from None
@@ -111,6 +115,8 @@ def _text(cell: Any) -> str:
         text = "" if np.isnan(cell) else str(cell).removesuffix(".0")
         # A fourth decimal shows that the point parts no thousands.
         return text + "0" if text[-4:-3] == "." and "e" not in text else text
+    if isinstance(cell, Decimal):
+        return _text(float(cell))
     if isinstance(cell, datetime):
         # Excel keeps times as fractions of a day, which fall just short of the hour.
         return (cell + timedelta(milliseconds=500)).isoformat(" ", "seconds")

@@ -1,21 +1,33 @@
 """Small tables that are read whole, such as lists of places or of pairs."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from catalogs.common.problems import listed
 from catalogs.formats.files import damage_named
 from catalogs.sheets.finding import find_tables
-from catalogs.sheets.headers import coordinate_columns, roles, tidy, with_role
+from catalogs.sheets.headers import (
+    JOINED,
+    coordinate_columns,
+    find_columns,
+    join_id,
+    match_column,
+    names_time,
+    nested_ids,
+    roles,
+    tidy,
+    with_role,
+)
 from catalogs.sheets.numerals import Notation, is_gap, is_number, numbers
 from catalogs.sheets.opening import open_sheets
-from catalogs.sheets.sheet import Sheet
+from catalogs.sheets.sheet import HEAD_ROWS, Sheet, is_remark
 from sid_core.errors import InputError
 from sid_core.space.crs import crs_of
 
+_CODED = re.compile(r"(?i)(^|[\W_])(id|code?|name)")
 _NO_POSITION = (-999, -9999, -99999, 999, 9999, -999.9, -999.99)
 _SEXAGESIMAL = re.compile(
     r"([NSEW-]?)\s*([\d.]+)\s*[°º]?\s*(?:([\d.]+)\s*['′]\s*)?(?:([\d.]+)\s*(?:\"|″|'')\s*)?([NSEW]?)"
@@ -23,62 +35,91 @@ _SEXAGESIMAL = re.compile(
 
 
 def read_table(
-    path: Path, notes: list[str] | None = None, encoding: str | None = None
+    path: Path,
+    notes: list[str] | None = None,
+    encoding: str | None = None,
+    wanted: Sequence[str] | None = None,
 ) -> pd.DataFrame:
-    """Every cell as text, and '' where it is empty. Several files are put one under another."""
+    """Every cell as text, and '' where it is empty. Several files are put one under another.
+
+    With `wanted`, only places matter: of a table of measurements, those columns are kept and the
+    ones that tell of a place, with a row for each.
+    """
     frames = []
     for member in find_tables(path):
         # A workbook's other sheets are notes, as a rule.
-        sheet = max(open_sheets(member, encoding), key=lambda one: any(map(roles, one.header)))
+        sheets = open_sheets(member, encoding)
+        sheet = max(
+            sheets, key=lambda s: (bool(coordinate_columns(s.header)), any(map(roles, s.header)))
+        )
         if notes is not None:
             notes += sheet.notes
         with damage_named(member):
-            frames.append(_frame(sheet))
+            frames.append(_frame(sheet, wanted))
     if not frames:
         raise InputError(f"{path} holds no CSV, Excel or Parquet file. Check the path.")
-    return pd.concat(frames, ignore_index=True).fillna("")
+    frames = [frame for frame in frames if coordinate_columns(frame.columns)] or frames
+    frame = pd.concat(frames, ignore_index=True).fillna("")
+    return with_joined(frame, JOINED.join(parts)) if (parts := nested_ids(frame.columns)) else frame
 
 
-def _frame(sheet: Sheet) -> pd.DataFrame:
-    names = list(sheet.position)
-    names.sort(key=sheet.position.__getitem__)
-    blocks = [labels for labels, _ in sheet.blocks([sheet.position[name] for name in names], ())]
-    columns = {}
-    for n, name in enumerate(names):
-        codes, distinct = pd.factorize(np.concatenate([b[n] for b in blocks] or [np.array([])]))
-        columns[name] = np.array([tidy(cell) for cell in distinct], object)[codes]
-    frame = pd.DataFrame(columns, dtype=object)
+def with_joined(frame: pd.DataFrame, name: str) -> pd.DataFrame:
+    """With a column of that name, if it stands for several."""
+    if JOINED not in name or name in frame:
+        return frame
+    rows = frame[find_columns(frame.columns, name)].to_numpy().tolist()
+    return frame.assign(**{name: np.array(list(map(join_id, rows)), object)})
+
+
+def _frame(sheet: Sheet, wanted: Sequence[str] | None) -> pd.DataFrame:
+    names = sorted(sheet.position, key=sheet.position.__getitem__)
+    measured = wanted is not None and _has_measurements(sheet)
+    if measured:
+        asked = {match_column(names, part) for name in wanted or () for part in name.split(JOINED)}
+        names = [name for name in names if name in asked or _tells_of_place(sheet, name)]
+    parts = []
+    for labels, _ in sheet.blocks([sheet.position[name] for name in names], ()):
+        part = pd.DataFrame(dict(zip(names, labels, strict=True)), dtype=object)
+        parts.append(part.drop_duplicates() if measured else part)
+    frame = pd.concat(parts or [pd.DataFrame(columns=names)], ignore_index=True).map(tidy)
+    frame = frame.astype(object)
     filled = (frame != "").sum(axis=1)
-    remark = frame[names[0]].str.startswith("#").astype(bool) & (filled < len(names))
+    remark = frame[names[0]].map(is_remark).astype(bool)
     return frame[(filled > 0) & ~remark & (frame != names).any(axis=1)]
+
+
+def _has_measurements(sheet: Sheet) -> bool:
+    position = coordinate_columns(sheet.header)
+    if not position or not any(map(names_time, sheet.header)):
+        return False
+    spots = len(sheet.first_cells(sheet.position[position[0]]))
+    return len(sheet.head) > HEAD_ROWS / 2 or len(sheet.head) > 2 * spots
+
+
+def _tells_of_place(sheet: Sheet, name: str) -> bool:
+    if roles(name).keys() & {"id", "x", "y"} or _CODED.search(name):
+        return True
+    cells = sheet.first_cells(sheet.position[name])
+    return bool(cells) and not any(re.match(r"[-+.]?\d", cell) for cell in cells[:9])
 
 
 def id_column(frame: pd.DataFrame) -> str | None:
     """The column that best tells places apart, going first by its name."""
+    if parts := nested_ids(frame.columns):
+        return JOINED.join(parts) if JOINED.join(parts) in frame else None
     position = coordinate_columns(map(str, frame.columns))
     places = len(frame[list(position)].drop_duplicates()) if position else len(frame)
     names = [str(name) for name in frame.columns if name != "geometry"]
     hinted = with_role(names, "id")
-    coded = [name for name in names if re.search(r"(?i)(^|[\W_])(id|code?|name)", name)]
+    coded = [name for name in names if _CODED.search(name)]
     texts = [name for name in names if not is_number(str(frame[name].iloc[0]))] if places else []
     others = [name for name in [*coded, *texts] if not roles(name)]
-    for name in [*hinted, *others]:
+    # A station that has moved has two positions, so a named column may fall a little short.
+    for name, share in [*((n, 0.9) for n in hinted), *((n, 1.0) for n in others)]:
         cells = frame[name].dropna().astype(str)
-        complete = (cells != "").sum() >= (0.9 if name in hinted else 1) * len(frame)
-        if complete and cells.nunique() >= places * (0.9 if name in hinted else 1):
+        if (cells != "").sum() >= share * len(frame) and cells.nunique() >= share * places:
             return name
     return hinted[0] if hinted and position else None
-
-
-def positions(frame: pd.DataFrame, crs: str | None = None) -> tuple[np.ndarray, np.ndarray]:
-    """Each row's x and y, with NaN where it has none."""
-    columns = coordinate_columns(frame.columns)
-    if columns is None:
-        raise InputError(
-            f"it has no coordinates among its columns ({listed(list(frame.columns), 12)}). Name "
-            "them lon and lat, or x and y."
-        )
-    return coordinates(frame[columns[0]].to_numpy(), frame[columns[1]].to_numpy(), columns, crs)
 
 
 def coordinates(

@@ -16,6 +16,7 @@ from catalogs.study.values import (
     Encoding,
     FilePath,
     Filters,
+    IdColumns,
     Lags,
     MissingCode,
     Offset,
@@ -38,7 +39,7 @@ Several = BeforeValidator(as_list)
 Method = Annotated[str, choice(*REGISTRY)]
 Positive = Annotated[float, Field(gt=0)]
 _TABLE_KEYS = ("place", "time", "decimal", "encoding", "sheet", "stations", "events",
-               "time_zone")  # fmt: skip
+               "time_zone", "read_as")  # fmt: skip
 
 
 class Section(BaseModel):
@@ -94,7 +95,7 @@ class PlacesSpec(Box):
     """One file of points or polygons. The box keeps those whose centres lie in it, in degrees."""
 
     path: FilePath
-    id: Text | None = None
+    id: IdColumns | None = None
     layer: Text | None = None
     coordinates: tuple[Text, Text] | None = None
     crs: CoordinateSystem | None = None
@@ -154,13 +155,14 @@ class Input(Section):
     lag: int = Field(default=0, ge=-MAX_LAG, le=MAX_LAG)
     aggregate: Annotated[str, choice("mean", "sum", "max", "min", "count")] | None = None
     accumulated: Annotated[str, choice("none", "daily", "run")] | None = None
-    place: Text | None = None
+    place: IdColumns | None = None
     time: Annotated[tuple[Text, ...], Several] = ()
     date_order: Annotated[str, choice("dmy", "mdy", "ymd")] | None = None
     decimal: Annotated[str, choice("point", "comma")] | None = None
     encoding: Encoding | None = None
     sheet: Text | None = None
     stations: FilePath | None = None
+    read_as: dict[Text, float] | None = None
     events: bool | None = None
     time_zone: TimeZone | None = None
 

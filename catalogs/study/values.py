@@ -147,6 +147,8 @@ def _time_zone(value: str) -> str:
 
 
 Text = Annotated[str, Field(min_length=1)]
+# The column of ids; or several, whose cells are joined with hyphens.
+IdColumns = Annotated[Text, BeforeValidator(lambda names: " + ".join(map(str, as_list(names))))]
 Share = Annotated[float, Field(gt=0, le=1)]
 FilePath = Annotated[Path, BeforeValidator(_absolute)]
 Date = Annotated[str, BeforeValidator(lambda value: write_date(parse_date(str(value))))]

@@ -12,7 +12,8 @@ from catalogs.common.dates import date_in_name
 from catalogs.common.names import squeezed
 from catalogs.common.problems import counted, listed, suggestion
 from catalogs.formats.files import Member, damage_named, find_members
-from catalogs.sheets.finding import find_tables, is_table, stem
+from catalogs.sheets.finding import find_tables, is_table, may_be_prose, stem
+from catalogs.sheets.headers import word_runs
 from catalogs.sheets.ids import Ids
 from catalogs.sheets.opening import open_sheets
 from catalogs.sheets.sheet import Sheet
@@ -67,11 +68,17 @@ def layouts(
     members: Sequence[Member], spec: Input, variable: str, ids: Ids, notes: list[str]
 ) -> Iterator[Layout]:
     """One at a time, as a workbook is held whole. Tables of other things are left out by name."""
-    faults: dict[str, LayoutError] = {}
+    faults: dict[str, InputError] = {}
     named = [member for member in members if _has_word(stem(member), variable)]
     used, unconfirmed, guesses = False, "", []
     for member in members:
-        sheets = _sheets(member, spec)
+        try:
+            sheets = _sheets(member, spec)
+        except InputError as error:
+            if not may_be_prose(member):
+                raise
+            faults[member.name] = error
+            continue
         titled = [sheet for sheet in sheets if _has_word(sheet.name, variable)]
         for sheet in sheets:
             try:
@@ -111,7 +118,7 @@ def _anonymous(layout: Layout, variable: str) -> bool:
     if any(chosen.test(variable) for chosen in layout.filters):
         return False
     header = layout.sheet.header[layout.values[0]]
-    return layout.wide or bool(layout.stamps) or not _has_word(header, variable)
+    return bool(layout.stamps) or not _has_word(header, variable)
 
 
 def _short(sheet: Sheet) -> str:
@@ -119,8 +126,7 @@ def _short(sheet: Sheet) -> str:
 
 
 def _has_word(text: str, word: str) -> bool:
-    words = re.findall(r"[^\W_]+", text)
-    runs = (" ".join(words[n:m]) for n in range(len(words)) for m in range(n + 1, len(words) + 1))
+    runs = (run for run, _ in word_runs(text))
     wanted = squeezed(word)
     return bool(wanted) and wanted in {squeezed(text), *map(squeezed, runs)}
 

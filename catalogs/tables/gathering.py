@@ -9,7 +9,7 @@ from scipy import sparse
 from catalogs.common.calendars import Step, Timeline
 from catalogs.common.problems import counted, listed
 from catalogs.tables.series import TableSeries
-from catalogs.tables.sites import UNWANTED, is_area, membership
+from catalogs.tables.sites import UNWANTED, is_area, membership, misplaced
 from sid_core.errors import InputError
 from sid_core.space import Places
 
@@ -50,10 +50,12 @@ def gather(
     indices: np.ndarray,
     needed: Needed,
     left_out: Sequence[str] = (),
+    wanted: np.ndarray | bool = True,
 ) -> tuple[np.ndarray, list[str]]:
     """(steps, units) in the file's units, at consecutive `indices`; and notes.
 
-    `left_out` are the ids of places that the study knows of and does without.
+    `left_out` are the ids of places that the study knows of and does without, and `wanted`
+    marks the places that need a value.
     """
     members, named = membership(series.values.sites, places, left_out)
     notes = list(_placing_notes(series, places, members, named))
@@ -76,7 +78,7 @@ def gather(
                 f"{series.label} is the mean of its {series.step} values. For their total over "
                 f"{timeline.step}, give aggregate: sum."
             )
-    return values, [*notes, *_gap_notes(series, places, values)]
+    return values, [*notes, *_gap_notes(series, places, values, wanted)]
 
 
 def _chunks(series: TableSeries, rows: np.ndarray, sites: np.ndarray) -> Iterator[list[np.ndarray]]:
@@ -139,6 +141,17 @@ def _stations(
             f"most at {series.values.sites.named(worst[:3])}), which are gaps. period.min_coverage "
             "sets how many are needed."
         )
+    usual = np.median(counts[counts > 0]) if counts.any() else 0
+    if (
+        series.aggregate == "sum"
+        and series.step.within_day
+        and (partial := int(((counts >= least) & (counts < usual)).sum()))
+    ):
+        notes.append(
+            f"{series.label} lacks a few of its {series.step} values at "
+            f"{counted(partial, 'station-step')}, whose sums may so be too low. To make gaps of "
+            "them, set period.min_coverage: 1."
+        )
     row, site = np.nonzero(counts >= np.maximum(least, 1))
     totals = _Totals((len(least), places.size), series.aggregate.replace("count", "sum"))
     _spread(totals, members[used], row, site, by_site[row, site])
@@ -178,10 +191,17 @@ def _placing_notes(
         if chosen.any():
             total = int(held[chosen].sum())
             what = f"{counted(int(chosen.sum()), 'id')} ({counted(total, 'value')})"
-            what = counted(total, "event") if series.events else what
+            what = (
+                f"{counted(total, 'event')} ({total / held.sum():.0%})" if series.events else what
+            )
             what = counted(total, "row") if nameless[chosen].all() else what
             examples = "" if nameless[chosen].all() else f": {sites.named(chosen)}"
             yield f"{label} has {what} {why}, left out{examples}."
+    if (far := misplaced(sites, places, named)).size:
+        yield (
+            f"{label} puts {counted(far.size, 'station')} far from the place of the same id "
+            f"({sites.named(far)}). The ids decide; check that both files mean the same stations."
+        )
     respelled = np.flatnonzero((named >= 0) & (sites.ids != places.names[named.clip(0)]))
     if respelled.size:
         pairs = [f"{sites.ids[n]} as {places.names[named[n]]}" for n in respelled]
@@ -225,13 +245,15 @@ def _silence_notes(
         )
 
 
-def _gap_notes(series: TableSeries, places: Places, values: np.ndarray) -> Iterator[str]:
+def _gap_notes(
+    series: TableSeries, places: Places, values: np.ndarray, wanted: np.ndarray | bool
+) -> Iterator[str]:
     gaps = np.isnan(values)
     blank_steps, blank = gaps.all(axis=1), gaps.all(axis=0)
-    if blank.any():
+    if (lacking := blank & wanted).any():
+        total = counted(int(np.broadcast_to(wanted, blank.shape).sum()), places.noun)
         yield (
-            f"{series.label} has no value in {blank.sum():,} of {counted(places.size, places.noun)}"
-            f"{_names(places, blank)}."
+            f"{series.label} has no value in {lacking.sum():,} of {total}{_names(places, lacking)}."
         )
     others = gaps[~blank_steps][:, ~blank]
     if others.any():

@@ -3,19 +3,22 @@
 import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, lru_cache
 
 from catalogs.common.problems import listed, suggestion
-from catalogs.places.filters import COMPARISON, OPERATORS
+from catalogs.places.filters import COMPARISON, OPERATORS, TRUTHS
 from catalogs.sheets.headers import (
     coordinate_columns,
     find_column,
+    find_columns,
     match_column,
     names_time,
+    nested_ids,
     plain,
     roles,
     split_units,
     tidy,
+    word_runs,
 )
 from catalogs.sheets.ids import Ids
 from catalogs.sheets.numerals import is_number
@@ -49,27 +52,31 @@ class Filter:
 class Layout:
     sheet: Sheet
     time: TimeColumns
-    place: int | None  # with no position either, and not wide, the file's name is the place
+    place: tuple[int, ...]  # with none, no position and no `names`, the file's name is the place
     position: tuple[int, ...]  # x and y, or neither
     values: tuple[int, ...]  # none where rows are counted
     filters: tuple[Filter, ...] = ()
-    wide: bool = False  # whether each column of values is a place
+    names: tuple[str, ...] = ()  # of the place of each column of values, in a wide table
     stamps: tuple[Stamp, ...] = ()  # of each column of values, where they are dates or hours
     units: str = ""
     units_column: int | None = None
     labels: tuple[int, ...] = ()  # the other columns of text, which may tell repeated rows apart
+    validity: int | None = None  # a column that marks values as void, if no filter uses it
+
+    @property
+    def wide(self) -> bool:
+        return bool(self.names)
 
     @property
     def by_name(self) -> bool:
-        return self.place is None and not self.position and not self.wide
+        return not self.place and not self.position and not self.wide
 
     def __str__(self) -> str:
         header = self.sheet.header
         time = ", ".join(header[n] or "the first column" for n in self.time.columns.values())
         sources = [time, "the headers" * bool(self.stamps), "the name" * bool(self.time.named)]
         place = "the headers" if self.wide else "the name"
-        if self.place is not None or self.position:
-            columns = self.position if self.place is None else (self.place,)
+        if columns := self.place or self.position:
             place = " and ".join(header[n] or "the first column" for n in columns)
         return f"time from {' and '.join(filter(None, sources))}; place from {place}"
 
@@ -78,7 +85,8 @@ def find_layout(sheet: Sheet, spec: Input, variable: str, ids: Ids) -> Layout:
     header = sheet.header
     try:
         time, dates = find_time(sheet, spec.time), dates_across(sheet)
-        stated = sheet.position[find_column(header, spec.place)] if spec.place else None
+        parts = find_columns(header, spec.place) if spec.place else nested_ids(header[:60])
+        stated = tuple(sheet.position[name] for name in parts)
         filters = [
             _filter(f"select: {name}", (sheet.position[find_column(header, name)],), wanted)
             for name, wanted in spec.select.items()
@@ -97,13 +105,14 @@ def find_layout(sheet: Sheet, spec: Input, variable: str, ids: Ids) -> Layout:
     names = coordinate_columns(header) or ()
     position = tuple(sheet.position[name] for name in names)
     taken = {*time.columns.values(), *position, *dates, *(f.columns[0] for f in filters)}
-    free = [n for n in range(len(header)) if n not in taken and n != stated]
+    free = [n for n in range(len(header)) if n not in taken and n not in stated]
     own = match_column([header[n] for n in free], variable) if variable else None
     value = None if own is None else next(n for n in free if header[n] == own)
     free = [n for n in free if n != value]
-    place = _place(sheet, free, ids, position) if stated is None else stated
-    free = [n for n in free if n != place and header[n]]
-    layout = Layout(sheet, time, place, position, (), tuple(filters))
+    place = stated or _place(sheet, free, ids, position)
+    free = [n for n in free if n not in place and header[n]]
+    validity = next((n for n in free[:60] if "validity" in roles(header[n])), None)
+    layout = Layout(sheet, time, place, position, (), tuple(filters), validity=validity)
     layout = _with_values(layout, spec, variable, value, free, dates, ids)
     if time.named and layout.by_name and not time.columns:
         raise LayoutError("it has no column of times and none of places. Give `time` or `place`.")
@@ -125,39 +134,62 @@ def _with_values(
     ids: Ids,
 ) -> Layout:
     sheet, header = layout.sheet, layout.sheet.header
-    known = {n for n in free if header[n] in ids} if layout.place is None and value is None else ()
+    known = {n for n in free if header[n] in ids} if not layout.place and value is None else ()
     texts = [n for n in free if n not in known and is_text(sheet, n)]
     units = next((n for n in texts if "units" in roles(header[n])), None)
     labels = tuple(n for n in texts if n != units and not names_time(header[n]))
     numeric = [n for n in free if n in known or not (n in texts or _describes_row(header[n]))]
     layout = replace(layout, labels=labels, units_column=units)
     if value is not None:
-        shared = len(numeric) < 2 or "value" in roles(header[value])
+        shared = len(numeric) < 2 or "value" in roles(header[value]) or units == value + 1
         return _single(layout if shared else replace(layout, units_column=None), value)
     hours = _hours_across(layout, numeric, known)
     generic = [n for n in numeric if "value" in roles(header[n])]
     if across := dates or hours:
         layout = replace(layout, values=tuple(across), stamps=tuple(across.values()))
     elif known and not layout.position:
-        stated = {sheet.units[n] for n in numeric}
-        layout = replace(layout, values=tuple(numeric), wide=True, units=min(stated))
-        if len(stated - {""}) > 1:
-            raise InputError(
-                f"its columns are in {listed(sorted(stated))}. Bring them to one unit."
-            )
+        layout = _wide(layout, {n: header[n] for n in numeric})
+    elif layout.by_name and (crossed := _crossed(sheet, numeric, ids)):
+        chosen = match_column(crossed, variable) if variable else None
+        if chosen is None and (variable or len(crossed) > 1):
+            raise _no_column(replace(layout, place=(0,)), variable, list(crossed), ids)
+        return _wide(layout, crossed[chosen or next(iter(crossed))])
     elif not variable and spec.aggregate == "count":
         return layout
     elif (generic or len(numeric) == 1) and (labels or not variable or generic):
         layout = _single(layout, (generic or numeric)[0])
     else:
-        error = _no_column(layout, variable, numeric, ids)
-        directions = [n for n in labels if all(map(is_point, sheet.first_cells(n)[:3]))]
-        error.choices = [header[n] for n in (*numeric, *directions) if numeric]
-        raise error
+        directions = [n for n in labels if numeric and all(map(is_point, sheet.first_cells(n)[:3]))]
+        raise _no_column(layout, variable, [header[n] for n in (*numeric, *directions)], ids)
     if variable and labels:
-        chosen = _filter("variable", labels, variable, loosely=True)
-        return replace(layout, filters=(*layout.filters, chosen))
+        kind = _filter("variable", labels, variable, loosely=True)
+        return replace(layout, filters=(*layout.filters, kind))
     return layout
+
+
+def _wide(layout: Layout, names: dict[int, str]) -> Layout:
+    sheet = layout.sheet
+    bracketed = {n: split_units(sheet.header[n])[1] for n in names if names[n] != sheet.header[n]}
+    stated = sorted({sheet.units[n] or bracketed.get(n, "") for n in names} - {""})
+    if stated[1:]:
+        raise InputError(f"its columns are in {listed(stated)}. Bring them to one unit.")
+    return replace(layout, values=tuple(names), names=tuple(names.values()), units="".join(stated))
+
+
+def _crossed(sheet: Sheet, columns: list[int], ids: Ids) -> dict[str, dict[int, str]]:
+    """Of headers such as Dongsi_PM10: for each quantity, the place of each of its columns."""
+    found: dict[str, dict[int, str]] = {}
+    for n in columns if ids else ():
+        runs = [pair for pair in word_runs(split_units(sheet.header[n])[0]) if pair[0] in ids]
+        if runs:
+            name, quantity = max(runs, key=lambda pair: len(pair[0]))
+            found.setdefault(quantity, {})[n] = name
+    found = {quantity: names for quantity, names in found.items() if len(names) > 1}
+    for n in columns if found else ():  # unknown places are named later
+        for run, rest in word_runs(split_units(sheet.header[n])[0]):
+            if run in found and not any(n in names for names in found.values()):
+                found[run][n] = rest
+    return found
 
 
 def _single(layout: Layout, column: int) -> Layout:
@@ -169,10 +201,15 @@ def _describes_row(name: str) -> bool:
     return bool(roles(name).keys() - {"value"}) or plain(name) in ("no", "index", "row", "unnamed0")
 
 
-def _no_column(layout: Layout, variable: str, numeric: list[int], ids: Ids) -> LayoutError:
-    names = [layout.sheet.header[n] for n in numeric]
+def _no_column(layout: Layout, variable: str, names: list[str], ids: Ids) -> LayoutError:
+    error = LayoutError(_what_is_wanted(layout, variable, names, ids))
+    error.choices = names
+    return error
+
+
+def _what_is_wanted(layout: Layout, variable: str, names: list[str], ids: Ids) -> str:
     if not names:
-        return LayoutError("it has no column of numbers. To count its rows, give aggregate: count.")
+        return "it has no column of numbers. To count its rows, give aggregate: count."
     wide = ""
     if layout.by_name and len(names) > 1:
         wide = " If its columns are places, their headers must be the ids " + (
@@ -181,15 +218,15 @@ def _no_column(layout: Layout, variable: str, numeric: list[int], ids: Ids) -> L
             else "in a table of positions, which `places` or `stations` names."
         )
     if variable:
-        return LayoutError(f"it has no column '{variable}'. {suggestion(variable, names)}{wide}")
-    return LayoutError(f"variable is needed, as there are several: {listed(names, 30)}.{wide}")
+        return f"it has no column '{variable}'. {suggestion(variable, names)}{wide}"
+    return f"variable is needed, as there are several: {listed(names, 30)}.{wide}"
 
 
-def _place(sheet: Sheet, free: list[int], ids: Ids, position: tuple[int, ...]) -> int | None:
+def _place(sheet: Sheet, free: list[int], ids: Ids, position: tuple[int, ...]) -> tuple[int, ...]:
     """The column whose cells are the known ids, or else the one whose name says so."""
     header = sheet.header
     if sum(header[n] in ids for n in free[:20]) > 1:
-        return None
+        return ()
     free = [n for n in free if header[n] not in ids][:60]
     named = sorted(
         (n for n in free if "id" in roles(header[n])), key=lambda n: roles(header[n])["id"]
@@ -202,8 +239,8 @@ def _place(sheet: Sheet, free: list[int], ids: Ids, position: tuple[int, ...]) -
     for n in (*named, *coded, *texts) if ids else ():
         cells = sheet.first_cells(n)
         if cells and 3 * sum(cell in ids for cell in cells) >= len(cells):
-            return n
-    return named[0] if named else None
+            return (n,)
+    return tuple(named[:1])
 
 
 def _counts_rows(sheet: Sheet, column: int, position: tuple[int, ...]) -> bool:
@@ -243,6 +280,7 @@ def _test(wanted: tuple[str, ...], loosely: bool) -> Callable[[str], bool]:
     """Words may differ in case, a variable's name in punctuation, and numbers in their form."""
 
     def form(text: str) -> float | str:
+        text = TRUTHS.get(text.lower(), text)
         if re.fullmatch(r"[+-]?\d+([.,]\d*)?", text):
             return float(text.replace(",", "."))
         return (loosely and plain(text)) or text.casefold()
@@ -250,6 +288,7 @@ def _test(wanted: tuple[str, ...], loosely: bool) -> Callable[[str], bool]:
     forms = set(map(form, wanted))
     limits = [match for text in wanted if (match := COMPARISON.fullmatch(text))]
 
+    @lru_cache(maxsize=2**12)
     def test(cell: str) -> bool:
         own = form(tidy(cell))
         passes = (OPERATORS[limit[1]](own, float(limit[2])) for limit in limits)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,7 @@ from catalogs.common import calendars
 from catalogs.common.calendars import DAILY, DAY, STANDARD, Step, Timeline, spell_offset
 from catalogs.common.dates import parse_date, parse_offset
 from catalogs.common.limits import MAX_STEPS
-from catalogs.common.problems import counted, listed
+from catalogs.common.problems import counted
 from catalogs.formats.files import changed, damage_named, fingerprint
 from catalogs.sheets.ids import Ids
 from catalogs.sheets.numerals import CellError
@@ -19,6 +20,7 @@ from catalogs.study.schema import Input, Period, Wind
 from catalogs.tables import timing
 from catalogs.tables.choosing import Span, find_files
 from catalogs.tables.records import Keys, Records, read_records
+from catalogs.tables.repeats import how_rows_differ, total_notes
 from catalogs.tables.series import TableSeries
 from catalogs.tables.sites import Spots, Stations
 from catalogs.tables.stamps import Moments, read_stamps
@@ -27,6 +29,7 @@ from catalogs.tables.vectors import components
 from sid_core.errors import InputError
 
 ALWAYS = (-np.inf, np.inf)
+_MOST_MOVES = 8  # of a station; an id with more positions is that of an area
 _ORDERS = {"dmy": "the day first", "mdy": "the month first", "ymd": "the year first"}
 
 
@@ -80,7 +83,9 @@ def read_components(
         at = when.astype(np.int32)[one.stamp]
         values = Values(one.name, one.units, instants, sites, at, one.site, one.value)
         values = without_codes(values, notes)
-        values = settled(values, spec.aggregate, events, folded, _remedy(one, step), notes)
+        values = settled(
+            values, spec.aggregate, events, folded, partial(how_rows_differ, one.layout), notes
+        )
         if spec.accumulated in ("daily", "run"):
             values = increments(values, spec.accumulated, step.length, notes)
         parts.append(values)
@@ -94,6 +99,8 @@ def read_components(
                 update={"variable": names, "direction": direction, "axes": "earth"}
             )
     label = spec.name or " and ".join(one.name for one in read)
+    if spec.aggregate == "sum" and parts[0].again is not None:
+        notes += total_notes(read[0].layout, label)
     if events and read[0].blanks:
         notes.append(f"{counted(read[0].blanks, 'event')} with no value of {label} left out.")
     covered = instants[np.bincount(parts[0].when, minlength=instants.size) > 0]
@@ -109,7 +116,7 @@ def read_components(
     days = clock.zone
     if clock.shifted and (days is not None or period.utc_offset):
         days = parse_offset(period.utc_offset or "0")
-    reading, phase = read[0].reading.replace(";", order, 1), _phase(covered, step)
+    reading, phase = str(read[0].layout).replace(";", order, 1), _phase(covered, step)
     return [
         TableSeries(
             spec, label, values, covered, step, phase, own, events, clock, days, reading, prints,
@@ -139,15 +146,18 @@ def _sites(
     spots = pd.DataFrame({"id": sites.ids, "x": sites.x, "y": sites.y})
     group = spots.groupby(["id", "x", "y"], dropna=False, sort=False).ngroup().to_numpy()
     by_id = pd.factorize(np.where(sites.ids == "", -1 - group, pd.factorize(sites.ids)[0]))[0]
-    if by_id.max() < group.max() and spec.events is not True:
-        first = read[0]
-        apart, joined = (
-            pd.unique(codes[first.site] * len(keys.stamps) + first.stamp).size
-            for codes in (group, by_id)
-        )
+    if by_id.max() < group.max() and spec.events is not True and spec.aggregate != "count":
         # But the stations of a city, or the fires of a district, are there at the same time.
-        if joined > 0.99 * apart and spec.aggregate not in ("sum", "count"):
-            group = by_id
+        first, count = read[0], len(keys.stamps)
+        visits = pd.unique(group[first.site] * count + first.stamp)
+        owner = np.zeros(group.max() + 1, np.int64)
+        owner[group] = by_id
+        visits = pd.Series(owner[visits // count] * count + visits % count)
+        crowded = (
+            visits.duplicated().groupby(visits // count).mean().reindex(by_id).to_numpy() > 0.01
+        )
+        spots_an_id = np.bincount(owner)[by_id]
+        group = pd.factorize(np.where(crowded | (spots_an_id > _MOST_MOVES), -1 - group, by_id))[0]
     if group.max() + 1 == sites.size:
         return sites, read
     spots = spots.groupby(group)
@@ -208,13 +218,6 @@ def _step(spec: Input, period: Period, moments: Moments, records: Records, event
         return timing.event_step(moments, period)
     found = timing.measured_step(moments, records.stamp, records.site)
     return found or Step.parse(period.step or "1D")
-
-
-def _remedy(records: Records, step: Step) -> str:
-    remedy = f"; or choose rows by {listed(records.labels)} with `select`" if records.labels else ""
-    if step.within_day:
-        return f"{remedy}; or, if the clocks went back, give `time_zone`"
-    return f"{remedy}; or, if a column has the hour, add it under `time`"
 
 
 def _phase(instants: np.ndarray, step: Step) -> int:

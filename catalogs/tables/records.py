@@ -12,13 +12,14 @@ import pandas as pd
 from catalogs.common import quantities
 from catalogs.common.problems import counted, listed, suggestion
 from catalogs.formats.files import Member, damage_named
-from catalogs.sheets.headers import tidy
+from catalogs.sheets.headers import join_id, tidy
 from catalogs.sheets.ids import Ids
 from catalogs.sheets.numerals import CellError, Notation, is_gap, is_number, numbers
+from catalogs.sheets.sheet import Sheet, Wanted, is_remark
 from catalogs.study.schema import Input
 from catalogs.tables.choosing import layouts, place_in_name
 from catalogs.tables.compass import degrees, is_point
-from catalogs.tables.layout import Layout
+from catalogs.tables.layout import Filter, Layout
 from catalogs.tables.stamps import Stamp
 from catalogs.tables.time_columns import TimeColumns
 from sid_core.errors import InputError
@@ -61,9 +62,8 @@ class Records:
     blanks: int  # cells with no value
     name: str
     units: str
-    reading: str  # how the first table was understood, in words
+    layout: Layout  # of the first table
     members: tuple[Member, ...]
-    labels: tuple[str, ...]  # columns that `select` could use
     compass: bool
 
 
@@ -91,7 +91,7 @@ class _Reader:
         self.members: dict[Member, None] = {}
         self.first: Layout | None = None
         self.units = spec.file_units or ""
-        self.blanks, self.rows, self.compass = 0, 0, False
+        self.blanks, self.rows, self.void, self.compass = 0, 0, 0, False
         self.undated: Counter[str] = Counter()
         self.seen: dict[tuple[str, ...], dict[str, None]] = defaultdict(dict)
         self.met: set[tuple[str, ...]] = set()
@@ -104,14 +104,15 @@ class _Reader:
         keys.utc |= layout.time.utc
         keys.position = keys.position or tuple(sheet.header[n] for n in layout.position)
         filtered = [n for chosen in layout.filters for n in chosen.columns]
-        others = (n for n in (layout.place, layout.units_column) if n is not None)
+        others = (n for n in (*layout.place, layout.units_column, layout.validity) if n is not None)
         labels = list({0, *layout.time.columns.values(), *layout.position, *filtered, *others})
         if 0 in layout.values and len(labels) > 1:
             labels.remove(0)
-        quick = next(((f.columns[0], f.test) for f in layout.filters if not f.columns[1:]), None)
+        quick = next((_or_header(sheet, f) for f in layout.filters if not f.columns[1:]), None)
         try:
             for columns, cells in sheet.blocks(labels, layout.values, quick):
-                self._add_block(layout, dict(zip(labels, columns, strict=True)), cells)
+                if len(cells):
+                    self._add_block(layout, dict(zip(labels, columns, strict=True)), cells)
         except CellError as error:
             raise sheet.located(error, layout.values) from None
         for chosen in layout.filters:  # the rows that were passed over show the choices too
@@ -120,15 +121,17 @@ class _Reader:
                 self.seen[name] |= dict.fromkeys(sheet.first_cells(n))
 
     def _add_block(self, layout: Layout, columns: dict[int, np.ndarray], cells: np.ndarray) -> None:
-        count, header = len(cells), layout.sheet.header
+        count = len(cells)
         codes, stamps = _distinct([columns[n] for n in layout.time.columns.values()], count)
         stamps = self.keys.stamps_of(layout.time, stamps)
         dated = np.array([bool(day or not layout.time.columns) for day, _ in stamps])[codes]
         kept = np.ones(count, bool)
         if 0 in columns:
-            kept = ~_where(
-                columns[0], lambda cell: cell.startswith("# ") or cell == header[0] != ""
-            )
+            again = _where(columns[0], layout.sheet.starts_again)
+            for row in np.flatnonzero(again):
+                names = {n: column[row] for n, column in columns.items()}
+                _check_header(layout, names | dict(zip(layout.values, cells[row], strict=True)))
+            kept = ~(again | _where(columns[0], is_remark))
         for chosen in layout.filters:
             name = (chosen.key, *chosen.wanted)
             found = np.any([_where(columns[n], chosen.test) for n in chosen.columns], axis=0)
@@ -151,6 +154,8 @@ class _Reader:
         columns = {n: column[kept] for n, column in columns.items()}
         values = self._values(layout, columns, cells if kept.all() else cells[kept])
         known = ~np.isnan(values)
+        if layout.validity is not None:
+            self.void += int(known[_where(columns[layout.validity], is_void)].sum())
         self.rows, self.blanks = self.rows + len(values), self.blanks + int((~known).sum())
         wholes = (stamp, self._sites(layout, columns, len(values)), values.astype(np.float32))
         for part, whole in zip(self.parts, wholes, strict=True):
@@ -165,20 +170,22 @@ class _Reader:
 
     def _sites(self, layout: Layout, columns: dict[int, np.ndarray], count: int) -> np.ndarray:
         if layout.wide:
-            names = [(layout.sheet.header[n], "", "") for n in layout.values]
+            names = [(name, "", "") for name in layout.names]
             return _numbered(self.keys.sites, names)[None, :]
         if layout.by_name:
             return _numbered(self.keys.sites, [(place_in_name(layout.sheet, self.ids), "", "")])
-        blank = np.full(count, "", object)
-        chosen = [columns.get(n, blank) for n in (layout.place, *(layout.position or (-1, -1)))]  # type: ignore[arg-type]
-        codes, rows = _distinct(chosen, count)
-        return _numbered(self.keys.sites, [tuple(map(tidy, row)) for row in rows])[codes, None]
+        codes, rows = _distinct([columns[n] for n in (*layout.place, *layout.position)], count)
+        parts, tidied = len(layout.place), (tuple(map(tidy, row)) for row in rows)
+        sites = [(join_id(row[:parts]), *(row[parts:] or ("", ""))) for row in tidied]
+        return _numbered(self.keys.sites, sites)[codes, None]
 
     def _values(self, layout: Layout, columns: dict[int, np.ndarray], cells: np.ndarray) -> Any:
         if not layout.values:
             return np.ones((len(cells), 1))
         spec = self.spec
-        words = tuple(code for code in spec.missing if isinstance(code, str))
+        words = {code: np.nan for code in spec.missing if isinstance(code, str)} | (
+            spec.read_as or {}
+        )
         notation = Notation(_MARKS.get(spec.decimal or ""), layout.sheet.decimal, words)
         if self.angles and cells.dtype == object:
             cells, spelled = degrees(cells)
@@ -240,10 +247,15 @@ class _Reader:
                     "name the right columns under `time`."
                 )
             notes.append(f"{name} has {where}, left out.")
+        if self.void and layout.validity is not None:
+            column = header[layout.validity]
+            notes.append(
+                f"{name} has {counted(self.void, 'value')} that {column} marks as not valid, which "
+                f"are kept. To leave them out, give `select: {{{column}: '>0'}}`."
+            )
         if not any(part.size for part in self.parts[0]):
             raise InputError(f"{sheet} has no value of {name}. Check `variable` and `select`.")
         stamp, site, value = (_joined(part) for part in self.parts)
-        labels = tuple(header[n] for n in layout.labels)
         members = tuple(self.members)
         return Records(
             stamp,
@@ -252,9 +264,8 @@ class _Reader:
             self.blanks,
             name,
             self.units,
-            str(layout),
+            layout,
             members,
-            labels,
             self.compass,
         )
 
@@ -269,6 +280,24 @@ class _Reader:
             f"variable '{asked}' is neither a column of {sheet} nor named in its rows. "
             f"{suggestion(asked, [*columns, *seen])} For a label of your own, write name."
         )
+
+
+def _or_header(sheet: Sheet, chosen: Filter) -> Wanted:
+    name = sheet.header[chosen.columns[0]]
+    return chosen.columns[0], lambda cell: cell == name or chosen.test(cell)
+
+
+def is_void(cell: str) -> bool:
+    return bool(re.fullmatch(r"(?i)-\d+|0(\.0*)?|f(alse)?|no?", tidy(cell)))
+
+
+def _check_header(layout: Layout, names: dict[int, str]) -> None:
+    for n, name in names.items():
+        if not tidy(name).endswith(layout.sheet.header[n]):
+            raise InputError(
+                f"its header comes again with other columns: '{tidy(name)}' stands where "
+                f"'{layout.sheet.header[n]}' did. Save each part as a file of its own."
+            )
 
 
 def _joined(parts: list[np.ndarray]) -> np.ndarray:

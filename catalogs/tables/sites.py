@@ -58,7 +58,8 @@ class Spots:
 
     def named(self, chosen: np.ndarray) -> str:
         sites = np.flatnonzero(chosen) if chosen.dtype == bool else chosen
-        return listed([*map(self.name, sites[:6]), *[""] * (sites.size - 6)])
+        most = 6 if self.ids[sites[:6]].astype(bool).all() else 2
+        return listed([*map(self.name, sites[:most]), *[""] * (sites.size - most)], most)
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,9 +115,7 @@ def membership(
 
     Also the unit that each site's id names: -1 for none, and UNWANTED for one in `left_out`.
     """
-    x, y = transform(sites.x, sites.y, sites.crs, places.crs)
-    if crs_of(places.crs).is_geographic:
-        x = near(x, (places.x.min() + places.x.max()) / 2)
+    x, y = _among(sites, places)
     named = np.full(sites.size, -1)
     if isinstance(places, Lattice):
         site, unit = _in_cells(x, y, places)
@@ -150,6 +149,24 @@ def _kilometre(places: Places) -> float:
     return 1 / 111 if crs.is_geographic else 1000 / crs.axis_info[0].unit_conversion_factor
 
 
+def _km_apart(x: np.ndarray, y: np.ndarray, places: Places, units: np.ndarray) -> np.ndarray:
+    return np.hypot(x - places.x[units], y - places.y[units]) / _kilometre(places)
+
+
+def misplaced(sites: Spots, places: Places, named: np.ndarray) -> np.ndarray:
+    """The sites that have the id of a point, and a position far from it."""
+    x, y = _among(sites, places)
+    far = _km_apart(x, y, places, named.clip(0)) > 4 * _SAME_PLACE_KM
+    return np.flatnonzero(far & (named >= 0) & ~is_area(places)[named.clip(0)])
+
+
+def _among(sites: Spots, places: Places) -> tuple[np.ndarray, np.ndarray]:
+    x, y = transform(sites.x, sites.y, sites.crs, places.crs)
+    if crs_of(places.crs).is_geographic:
+        x = near(x, (places.x.min() + places.x.max()) / 2)
+    return x, y
+
+
 def _by_id(
     sites: Spots, x: np.ndarray, y: np.ndarray, places: Places, left_out: Sequence[str]
 ) -> np.ndarray:
@@ -157,6 +174,15 @@ def _by_id(
     named = match_ids(sites.ids.tolist(), [*places.names, *left_out])
     named[named >= places.size] = UNWANTED
     checked = np.flatnonzero((named >= 0) & ~np.isnan(x))
+    # Where two stations have one id, that of a point means the station that stands near it.
+    shared = checked[
+        pd.Series(named[checked]).duplicated(keep=False).to_numpy()
+        & ~is_area(places)[named[checked]]
+    ]
+    km = _km_apart(x[shared], y[shared], places, named[shared])
+    at_point = named[shared[km <= _SAME_SPOT_KM]]
+    named[shared[(km > _SAME_PLACE_KM) & np.isin(named[shared], at_point)]] = -1
+    checked = checked[named[checked] >= 0]
     checked = checked[is_area(places)[named[checked]]]
     if checked.size:
         apart = shapely.distance(

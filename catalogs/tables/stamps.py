@@ -9,6 +9,7 @@ from datetime import date
 import numpy as np
 
 from catalogs.common.calendars import DAY, HOUR, MINUTE, MONTHLY, YEARLY, Step
+from catalogs.common.date_order import settled_order
 from catalogs.common.dates import parse_offset
 from catalogs.sheets.numerals import CellError
 from sid_core.errors import InputError
@@ -163,6 +164,13 @@ def _order(texts: list[str], tried: dict[str, dict[str, float]], needed: set[str
             fitting.pop()
         elif 3 * first < min(np.ptp(days[order]) for order in fitting[:-1]):
             fitting = ["ymd"]
+    if fitting == ["dmy", "mdy"]:
+        both = (
+            [date.fromordinal(int(day) + _EPOCH).timetuple()[:3] for day in days[o]]
+            for o in fitting
+        )
+        if shown := settled_order(*both):
+            return shown
     for other in fitting[1:]:
         if (differ := np.flatnonzero(days[fitting[0]] != days[other])).size:
             text = texts[differ[0]]

@@ -13,6 +13,7 @@ from catalogs.tables.stamps import Stamp, has_clock, is_clock, is_date
 from sid_core.errors import InputError
 
 _PARTS = ("year", "month", "day", "clock", "minute")
+_UTC = re.compile(r"(?i)(utc|gmt)(?![+\-\d]|\s*[+-])")
 _LOOKED_AT = 60  # columns; a wide table's others are its places
 
 
@@ -56,7 +57,7 @@ def find_time(sheet: Sheet, stated: Sequence[str]) -> TimeColumns | None:
             return None
     names = [sheet.header[n] for n in columns.values()]
     packed = "clock" in columns and re.search(r"(?i)acq|hhmm", sheet.header[columns["clock"]])
-    utc = any(re.search(r"(?i)(utc|gmt)(?![+\-\d]|\s*[+-])|acq.?time", name) for name in names)
+    utc = any(_UTC.search(name) or re.search(r"(?i)acq.?time", name) for name in names)
     return TimeColumns(columns, named, bool(packed), utc)
 
 
@@ -114,13 +115,24 @@ def _recognised(sheet: Sheet, among: Sequence[int] = ()) -> dict[str, int]:
     elif not dated:
         dated = [n for n in among if _dated(sheet, n)] or having("date")
     if dated:
-        columns["date"] = dated[0]
+        # Of a local time and UTC, only the local one says both.
+        zoned = (n for n in dated if re.search(r":\d\d ?[+-]\d\d:?\d\d$", sheet.first_cells(n)[0]))
+        local = (
+            (n for n in zoned if "local" in header[n].lower())
+            if _dated(sheet, dated[0])
+            else iter(())
+        )
+        columns["date"] = dated[0] = next(local, dated[0])
         if any(map(has_clock, sheet.first_cells(dated[0]))):
             return columns
     else:
         parts = ("month", "day") if having("day") or not having("day_of_year") else ("day_of_year",)
         columns = {role: having(role)[0] for role in ("year", *parts) if having(role)}
     clocks = [n for n in having("clock") if n not in columns.values() and _timed(sheet, n)]
+    if dated:  # Date GMT goes with Time GMT
+        clocks.sort(
+            key=lambda n: bool(_UTC.search(header[n])) != bool(_UTC.search(header[dated[0]]))
+        )
     if clocks:
         columns["clock"] = at = clocks[0]
         after = header[at + 1].lower() if at + 1 in among else ""

@@ -1,5 +1,6 @@
 """One variable's values by time and site, and the repairs that they need before they are used."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,7 +14,13 @@ from catalogs.sources.screening import screen
 from catalogs.tables.sites import Spots
 from sid_core.errors import InputError
 
-_CODES = (-999999, -99999, -32768, -9999.9, -9999, -8888, -999.99, -999.9, -999, -99.99, -99.9, -99)
+_CODES = (-999999, -99999, -32768, -9999.9, -9999, -9900, -8888, -999.99, -999.9, -999, -99.99,
+          -99.9, -99)  # fmt: skip
+_HIGH_CODES = np.array([99.9, 99.99], np.float32)  # for rain in inches
+
+
+class RepeatsError(InputError):
+    """Rows of one time and place disagree, and there is no `aggregate`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +58,8 @@ def without_codes(values: Values, notes: list[str]) -> Values:
     kept = distinct.copy()
     customary = np.isin(distinct, np.array(_CODES, np.float32))
     kept[customary & (distinct < 2 * distinct[~customary].min(initial=0))] = np.nan
+    if distinct[-1] in _HIGH_CODES and distinct[1:].size and 3 * distinct[-2] < distinct[-1]:
+        kept[-1] = np.nan
     plausible = quantities.plausible_range(values.units, values.name)
     doubts = [
         what for what, masked, _ in screen(kept[:, None, None], Packing(), plausible) if not masked
@@ -96,7 +105,7 @@ def settled(
     aggregate: str | None,
     events: bool,
     folded: np.ndarray,
-    remedy: str,
+    differences: Callable[[], str],
     notes: list[str],
 ) -> Values:
     """Without `aggregate` repeated rows must agree, but for the `folded` hour as clocks go back."""
@@ -118,14 +127,24 @@ def settled(
         return values
     if aggregate:
         agreeing = "" if events else f", {int((~differ).sum()):,} of them with the same value"
-        notes.append(f"{values.name} has {rows}{agreeing}; all enter its {aggregate}.")
+        notes.append(
+            f"{values.name} has {rows}{agreeing}; all enter its {aggregate}."
+            + ("" if events else differences())
+        )
         return values
     if differ.any():
+        daily = (values.instants % DAY == DAY // 2).all()
+        clock = (
+            "if a column has the hour, add it under `time`"
+            if daily
+            else "if the clocks went back, give `time_zone`"
+        )
         one, other = first[differ][0], later[differ][0]
-        raise InputError(
+        raise RepeatsError(
             f"{values.name} has {counted(int(differ.sum()), 'repeated row')} with a different "
-            f"value: {values.spell(one)} is {values.value[one]:g} and {values.value[other]:g}. Say "
-            f"how they become one, as in `aggregate: mean`{remedy}."
+            f"value: {values.spell(one)} is {values.value[one]:g} and {values.value[other]:g}."
+            f"{differences()} Say how they become one, as in `aggregate: mean`; or choose rows "
+            f"with `select`; or, {clock}."
         )
     notes.append(f"{values.name} has {rows} with the same value, each used once.")
     kept = np.ones(again.size, bool)

@@ -70,7 +70,7 @@ def test_events_fall_into_polygons_and_a_day_with_none_is_zero(how, folder):
     panel = panel_of(folder, DISTRICTS, aggregate=how, **keys)
     assert_outcome(panel, by_district(table, how))
     outside = 199 - int(by_district(table, "count").sum().sum())
-    assert f"{outside} events in no place" in warnings_of(panel)
+    assert f"{outside} events ({outside / len(table):.0%}) in no place" in warnings_of(panel)
     assert "1 row with no id or position" in warnings_of(panel)
 
 

@@ -217,3 +217,53 @@ def test_faults_say_where_and_what_to_do(change, keys, message, tmp_path):
     saved(change(LONG), tmp_path)
     with pytest.raises(InputError, match=message):
         load_panel(study_of(tmp_path, keys))
+
+
+def test_words_stand_for_what_the_study_says(tmp_path):
+    table = long_table()
+    cells = table.pm.astype(object).mask(table.index == 4, "<5").mask(table.index == 9, "T")
+    table.assign(pm=cells).to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(InputError, match=r"line 6.*nor is 'T'.*read_as: {'<5': 2\.5}"):
+        panel_of(tmp_path)
+    table.loc[[4, 9], "pm"] = 2.5, 0
+    assert_outcome(panel_of(tmp_path, read_as={"<5": 2.5, "T": 0}), wide(table))
+
+
+def test_files_put_end_to_end_must_keep_their_columns(tmp_path):
+    table = long_table().assign(no2=1.0)
+    first, second = table[:60], table[60:]
+    (tmp_path / "a.csv").write_text(first.to_csv(index=False) + second.to_csv(index=False))
+    assert_outcome(panel_of(tmp_path, variable="pm"), wide(table))
+    swapped = second[["date", "site", "no2", "pm"]]
+    (tmp_path / "a.csv").write_text(first.to_csv(index=False) + swapped.to_csv(index=False))
+    with pytest.raises(InputError, match="'no2' stands where 'pm' did"):
+        panel_of(tmp_path, variable="pm")
+
+
+def test_headers_of_a_place_and_a_quantity(tmp_path):
+    table = wide(long_table())
+    both = pd.concat([table.add_prefix("PM10_"), (table * 2).add_prefix("PM2.5_")], axis=1)
+    both.assign(PM10_999=1.0).to_csv(tmp_path / "a.csv")
+    panel = panel_of(tmp_path, variable="PM10")
+    assert_outcome(panel, table)
+    assert "left out: 999" in warnings_of(panel)
+    assert_outcome(panel_of(tmp_path, variable="PM2.5"), table * 2)
+
+
+def test_an_id_of_several_columns(tmp_path):
+    parts = {"007": ("1", "11"), "012": ("11", "1"), "100": ("1", "1")}
+    table, places = long_table(), PLACES.copy()
+    for frame in (table, places):
+        frame[["land", "kreis"]] = [parts[site] for site in frame.site]
+    table.drop(columns="site").to_csv(tmp_path / "a.csv", index=False)
+    places.drop(columns="site").to_csv(tmp_path / "b.csv", index=False)
+    sections = {"places": {"path": "b.csv", "id": ["land", "kreis"]}}
+    panel = panel_of(tmp_path, sections, variable="pm", place=["land", "kreis"])
+    assert_outcome(panel, wide(table).rename(columns=lambda site: "-".join(parts[site])))
+
+
+def test_a_total_among_summed_rows_is_named(tmp_path):
+    table = long_table()
+    groups = [table.assign(sex=sex, pm=table.pm * k) for sex, k in (("F", 1), ("M", 2), ("All", 3))]
+    pd.concat(groups).sort_values("date").to_csv(tmp_path / "a.csv", index=False)
+    assert "`select: {sex: All}`" in warnings_of(panel_of(tmp_path, variable="pm", aggregate="sum"))

@@ -11,7 +11,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from catalogs.sheets import id_column, match_ids, numbers, positions, read_table
+from catalogs.sheets import (
+    coordinate_columns,
+    coordinates,
+    id_column,
+    match_ids,
+    numbers,
+    read_table,
+)
 from catalogs.sheets.ids import Ids
 from catalogs.sheets.numerals import Notation
 from sid_core import InputError
@@ -40,6 +47,11 @@ FORMS = {
     "packed.csv.bz2": bz2.compress(TEXT.encode()),
     "packed.csv.xz": lzma.compress(TEXT.encode()),
 }
+
+
+def positions(frame):
+    names = coordinate_columns(frame.columns)
+    return coordinates(*(frame[name].to_numpy(object) for name in names), names, None)
 
 
 def check(path):

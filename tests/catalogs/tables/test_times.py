@@ -135,3 +135,10 @@ def test_wind_from_a_speed_and_compass_points(tmp_path):
     for name, part in (("wind_east", np.sin), ("wind_north", np.cos)):
         expected = wide(table.assign(pm=-table.pm / 3.6 * part(angle))).resample("D").mean()
         assert_outcome(panel, expected, name)
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y", "%m/%d/%Y"])
+def test_the_first_of_each_month_shows_its_order(tmp_path, form):
+    table = long_table(step="MS")
+    table.assign(date=table.date.dt.strftime(form)).to_csv(tmp_path / "a.csv", index=False)
+    assert_outcome(panel_of(tmp_path), wide(table))
