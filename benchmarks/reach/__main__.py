@@ -1,16 +1,18 @@
-"""python -m benchmarks.reach [--real CAQRA.nc] [--seed N] [--share 0.1] [TABLE ...]"""
+"""python -m benchmarks.reach [--real CAQRA.nc] [--rivers FOLDER] [--seed N] [TABLE ...]"""
 
 import argparse
 import zlib
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 
 import sid_core
 from benchmarks.calibration import plan
 from benchmarks.calibration.__main__ import DRAWS, ONE_THREAD, with_error
-from benchmarks.reach import cases, cost, skill
+from benchmarks.reach import awkward, cases, cost, skill
 from benchmarks.tables import header, line
+from sid_core.spread.result import stands_out
 
 
 def replications(label, make, runs, options):
@@ -29,12 +31,27 @@ def alarms(options):
         line(row.label, len(found), with_error(found))
 
 
+def unusual(options):
+    header("No interference", "Runs", "Tested", "Pooled test", "Total covered", "Profile covered")
+    for label, make in awkward.rows(options.real, options.rivers).items():
+        runs = [reach for _, reach in replications(label, make, 200, options)]
+        tested = [reach for reach in runs if reach.testable]
+        line(
+            label,
+            len(runs),
+            len(tested),
+            with_error([reach.found for reach in tested]),
+            with_error([not np.prod(reach.total_interval) > 0 for reach in tested]),
+            with_error([not stands_out(reach.profile).any() for reach in tested]),
+        )
+
+
 def _is_real(row):
     return row.label.startswith(("Real", "The same"))
 
 
 def power(options):
-    header("Case", "Runs", "Pooled test", "Upwind minus downwind", "Warned of a leak")
+    header("Case", "Runs", "Pooled test", "Upwind minus downwind", "Warned of a leak", "Seriously")
     noisy = partial(cases.placebo, local=0.5, dose_noise=0.3)
     for label, make in {
         "Smoke, 12%": cases.smoke,
@@ -48,12 +65,14 @@ def power(options):
         "A lopsided profile that ignores the `wind`": partial(cases.planted, wind="outcome"),
     }.items():
         runs = [r for _, r in replications(label, partial(make, path=options.real), 200, options)]
+        leaks = [[c for c in reach.caveats if c.code == "dose_leak"] for reach in runs]
         line(
             label,
             len(runs),
             with_error([reach.found for reach in runs]),
             with_error([reach.wind.p_value <= reach.alpha for reach in runs if reach.wind]),
-            with_error([any(c.code == "dose_leak" for c in reach.caveats) for reach in runs]),
+            with_error([bool(caveats) for caveats in leaks]),
+            with_error([any(caveat.serious for caveat in caveats) for caveats in leaks]),
         )
 
 
@@ -85,6 +104,7 @@ def _covered(case, reach):
 
 TABLES = {
     "alarms": alarms,
+    "unusual": unusual,
     "power": power,
     "coverage": coverage,
     "skill": skill.table,
@@ -96,6 +116,7 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("tables", nargs="*", help=", ".join(TABLES))
     parser.add_argument("--real", help="three years of daily PM10, TEMP, RH, wind_speed, U and V")
+    parser.add_argument("--rivers", type=Path, help="as for benchmarks.calibration")
     parser.add_argument("--seed", type=int, default=np.random.SeedSequence().entropy % 10**6)
     parser.add_argument("--share", type=float, default=1.0, help="of each row's runs")
     options = parser.parse_args()
@@ -103,7 +124,7 @@ def main():
     for name in options.tables or TABLES:
         if name not in TABLES:
             parser.error(f"there is no table {name}")
-        if options.real or name in ("alarms", "cost"):
+        if options.real or name in ("alarms", "unusual", "cost"):
             TABLES[name](options)
         else:
             print(f"\nThe table {name} needs --real.")

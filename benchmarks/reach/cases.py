@@ -1,6 +1,6 @@
 """Broad spill-over planted on real PM10, and the traps that can pass for it."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -79,6 +79,8 @@ def placebo(rng, path, local=0.0, dose_noise=0.0, wind=None, threshold=3.5):
     outcome = outcome - local * outcome.std(0) * (speed - speed.mean(0)) / speed.std(0)
     measured = data.speed + dose_noise * true[..., 0].std(0) * rng.standard_normal(data.speed.shape)
     blown = after if wind == "treatment" else days + 1
+    # A wind that told the true speed would mend the dose, so it takes the same error.
+    error = np.abs(measured / data.speed)[blown] if wind == "treatment" else 1
     arrays = {
         "outcome": outcome,
         "treatment": measured[others] > threshold,
@@ -86,7 +88,7 @@ def placebo(rng, path, local=0.0, dose_noise=0.0, wind=None, threshold=3.5):
         "time": data.time[days],
         "dose": np.stack([measured[others], measured[after]], axis=-1),
         "centres": data.centres,
-        "wind": (data.east[blown], data.north[blown]) if wind else None,
+        "wind": (data.east[blown] * error, data.north[blown] * error) if wind else None,
     }
     return Case(arrays, set(), None)
 
@@ -97,7 +99,7 @@ def located(make, path, rng):
     rows, columns = case.arrays["outcome"].shape[1:]
     made_up = np.meshgrid(107 + 0.5 * np.arange(columns), 40 - 0.5 * np.arange(rows))
     centres = record(path).centres if path else tuple(made_up)
-    return replace(case, arrays=case.arrays | {"centres": centres})
+    return Case(case.arrays | {"centres": centres}, set(), None)
 
 
 def geometry(centres):
