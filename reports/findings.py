@@ -87,6 +87,11 @@ class Findings:
         """Whether some size of effect is ruled out in a typical cell, and not just in a few."""
         return self.rules_out and math.isfinite(self.detection.detectable_effect)
 
+    @property
+    def has_pattern(self) -> bool:
+        """Whether the footprints show more than chance would give."""
+        return self.reach is not None and (self.reach.found or self.verdict.leads == "footprints")
+
     def has_caveat(self, code: str) -> bool:
         return any(caveat.code == code for caveat in self.caveats)
 

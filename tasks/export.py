@@ -5,7 +5,7 @@ from pathlib import Path
 from reports.findings import Findings
 from reports.gis.layers import write_edges_csv, write_geopackage
 from reports.gis.rasters import write_maps
-from reports.gis.reach import write_reach_csv
+from reports.gis.reach import write_footprints, write_reach_csv
 from reports.text.wording import headline
 from tasks.outputs.changes import changes_since
 from tasks.outputs.results_store import results_dataset
@@ -80,6 +80,7 @@ def export(
     write_geopackage(findings, folder / "interference.gpkg")
     write_edges_csv(findings, folder / "edges.csv")
     write_reach_csv(findings, folder / "reach.csv")
+    write_footprints(findings, folder / "footprints.gpkg")
     write_maps(findings, folder / "maps")
     previous = job.home.newest()
     changes = changes_since(previous.path, results) if previous else None

@@ -119,6 +119,7 @@ def main():
     parser.add_argument("--rivers", type=Path, help="as for benchmarks.calibration")
     parser.add_argument("--seed", type=int, default=np.random.SeedSequence().entropy % 10**6)
     parser.add_argument("--share", type=float, default=1.0, help="of each row's runs")
+    parser.add_argument("--large", action="store_true", help="add 70,000 cells to the cost")
     options = parser.parse_args()
     print(f"Seed {options.seed}; ± is one Monte Carlo standard error.")
     for name in options.tables or TABLES:

@@ -1,4 +1,4 @@
-"""Placebos on data that are few, gappy, short, persistent or heavy-tailed. Each has a local effect."""
+"""Placebos on data that are few, gappy, short, persistent or heavy-tailed."""
 
 from functools import partial
 
@@ -72,7 +72,7 @@ def scattered(rng, make, count):
 
 
 def apart(rng, make):
-    """The western places have only a treatment, and the eastern only an outcome, with no local part."""
+    """The western places have only a treatment, and the eastern only an outcome."""
     arrays = scattered(rng, partial(make, local=0), 30).arrays
     is_west = arrays["centres"][0] < np.median(arrays["centres"][0])
     arrays["outcome"] = np.where(is_west, np.nan, arrays["outcome"])

@@ -2,6 +2,7 @@
 
 import tempfile
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import geopandas as gpd
 import numpy as np
 import pandas as pd
 import pyogrio
+from pyproj import CRS
 
 from reports.findings import Findings
 from reports.gis import qml, shapes
@@ -28,7 +30,7 @@ _SET_FIELDS += ["source_set", "method", "source_set_places", "lag", "lag_set"]
 class Layer:
     name: str
     description: str
-    table: pd.DataFrame
+    table: pd.DataFrame | None  # None for a view
     geometry: np.ndarray | None = None
     geometry_type: str | None = None
     style: str | None = None
@@ -36,7 +38,6 @@ class Layer:
 
 def write_geopackage(findings: Findings, path: Path | str) -> None:
     """Replace `path` with the layers, their default styles and the run's provenance."""
-    path = Path(path)
     # In the order of their names, which is also the order in which they should be stacked.
     layers = [
         *(_edge_layer(findings, method) for method in findings.methods),
@@ -44,7 +45,12 @@ def write_geopackage(findings: Findings, path: Path | str) -> None:
         _source_set_layer(findings),
         _unit_layer(findings),
     ]
-    crs = shapes.layer_crs(findings.places)
+    write_layers(layers, shapes.layer_crs(findings.places), Path(path))
+
+
+def write_layers(
+    layers: list[Layer], crs: CRS, path: Path, add_views: Callable[[Path], None] | None = None
+) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     with (
         tempfile.TemporaryDirectory(dir=path.parent, prefix=".layers-") as folder,
@@ -54,7 +60,8 @@ def write_geopackage(findings: Findings, path: Path | str) -> None:
         warnings.filterwarnings("ignore", "Passed SRS uses EPSG", RuntimeWarning)
         draft = Path(folder) / "draft.gpkg"
         for layer in [*layers, _style_layer(layers)]:
-            table = layer.table
+            if (table := layer.table) is None:
+                continue
             if layer.geometry is not None:
                 table = gpd.GeoDataFrame(table, geometry=gpd.GeoSeries(layer.geometry), crs=crs)
             pyogrio.write_dataframe(
@@ -66,6 +73,8 @@ def write_geopackage(findings: Findings, path: Path | str) -> None:
                 dataset_options={"VERSION": _GEOPACKAGE_VERSION},
                 layer_options={"DESCRIPTION": layer.description},
             )
+        if add_views:
+            add_views(draft)
         draft.replace(path)
 
 
@@ -89,7 +98,7 @@ def _edge_layer(findings: Findings, method: str) -> Layer:
     units = labels.effect_units(findings) + " (in doubt)" * (findings.verdict.kind == "in_doubt")
     return Layer(
         "edges" if is_main else f"edges_{method}",
-        _described(findings, f"Lines from source to target, by the {method} method"),
+        described(findings, f"Lines from source to target, by the {method} method"),
         table,
         shapes.edge_lines(findings.places, table["source"].to_numpy(), table["target"].to_numpy()),
         shapes.line_type(findings.places),
@@ -107,7 +116,7 @@ def _source_set_layer(findings: Findings) -> Layer:
     uncertain = table["source_set_size"].between(2, qml.SMALL_SET).sum()
     return Layer(
         "source_sets",
-        _described(findings, "For each edge, the units that the data cannot tell from its source"),
+        described(findings, "For each edge, the units that the data cannot tell from its source"),
         table,
         shapes.set_shapes(findings.places, sets, as_points),
         "MultiPoint" if as_points else "MultiPolygon",
@@ -120,7 +129,7 @@ def _unit_layer(findings: Findings) -> Layer:
     shaded = "received_total" if findings.verdict.leads == "footprints" else "interference_effect"
     return Layer(
         "units",
-        _described(findings, f"The study's {findings.places.noun}s"),
+        described(findings, f"The study's {findings.places.noun}s"),
         table,
         shapes.unit_shapes(findings.places),
         kind,
@@ -138,7 +147,7 @@ def _style_layer(layers: list[Layer]) -> Layer:
     return Layer("layer_styles", "Default styles for QGIS", table)
 
 
-def _described(findings: Findings, what: str) -> str:
+def described(findings: Findings, what: str) -> str:
     units = labels.effect_units(findings)
     synthetic = " The data are synthetic." if findings.is_synthetic else ""
     return (

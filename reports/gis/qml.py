@@ -17,6 +17,8 @@ _MULTIPLY = "6"
 _ARROW_MILLIMETRES = (0.5, 0.9, 1.4)
 _UNCROWDED_EDGES = 60
 _MOST_LABELLED = 60
+_TARGET = "#f2b705"
+_PICK = "Select a target to see its footprint"
 _SOURCE_ONLY = "#e6dfc8"
 _DRAWN_AS = {"fill": "SimpleFill", "line": "ArrowLine", "marker": "SimpleMarker"}
 
@@ -70,14 +72,56 @@ def unit_style(table: pd.DataFrame, column: str, units: str, geometry: str = "Po
         shades.append(("left out", f'{field} IS NULL AND NOT "is_source"', palette.LEFT_OUT))
     else:
         shades.append(("left out", f"{field} IS NULL", palette.LEFT_OUT))
-    outline, side = 0.1 if len(table) <= 3000 else 0, palette.SIDE if is_placed else "#e0e0e0"
+    root = _shaded(shades, geometry, len(table), palette.SIDE if is_placed else "#e0e0e0")
+    if is_placed:
+        _label_by(root, "place", shown=len(table) <= _MOST_LABELLED)
+    return tostring(root, encoding="unicode")
+
+
+def footprint_style(geometry: str, count: int, *, is_clear: bool) -> str:
+    """The footprint of the selected target; or else of the most affected that a filter allows."""
+    middle, shades = len(palette.DIVERGING) // 2, []
+    for sign in (1, -1):
+        for level, span, condition in _classes('"relative"', sign, 1 / middle, middle, ""):
+            label, colour = " ".join(span.split()), palette.DIVERGING[middle + sign * (level + 1)]
+            shades.insert(0 if sign > 0 else len(shades), (label, condition, colour))
+    is_own = '"source" = "target"'
+    shades += [("the target", is_own, _TARGET), (_PICK, is_own, "#ffffff")]
+    root = _shaded(shades, geometry, count, "#e0e0e0")
+    listed, symbols = root[0]
+    selected = f'minimum("target_rank", filter:={is_own} AND is_selected())'
+    picked = Element(
+        "rule",
+        key="picked",
+        label="Effect, as a share of the strongest" + ("" if is_clear else " (could be chance)"),
+        filter=f'"target_rank" = coalesce({selected}, minimum("target_rank"))',
+    )
+    for rule, symbol in zip(list(listed), symbols, strict=True):
+        if rule.get("label") == _PICK:
+            symbol.set("alpha", "0")  # Only what is drawn can be clicked on.
+        else:
+            listed.remove(rule)
+            picked.append(rule)
+    listed.insert(0, picked)
+    return tostring(root, encoding="unicode")
+
+
+def outline_style(geometry: str, count: int, label: str) -> str:
+    root = _shaded([("", "TRUE", "#ffffff")], geometry, count, palette.SIDE)
+    _label_by(root, label, shown=count <= 5 * _MOST_LABELLED)
+    return tostring(root, encoding="unicode")
+
+
+def _shaded(shades: list[tuple[str, str, str]], geometry: str, count: int, side: str) -> Element:
+    """Units by rules, each a label, a condition and a colour."""
+    outline = 0.1 if count <= 3000 else 0
     # QGIS opens points with polygons as two layers, and gives both this one style.
     kinds = {"Point": ["Point"], "Unknown": ["Point", "Polygon"]}.get(geometry, ["Polygon"])
     rules = [
         _Rule(
             label,
             condition + f" AND geometry_type($geometry) = '{kind}'" * (len(kinds) > 1),
-            _marker(colour, len(table)) if kind == "Point" else _fill(colour, outline, side=side),
+            _marker(colour, count) if kind == "Point" else _fill(colour, outline, side=side),
         )
         for kind in kinds
         for label, condition, colour in shades
@@ -85,9 +129,7 @@ def unit_style(table: pd.DataFrame, column: str, units: str, geometry: str = "Po
     root = _document(rules)
     # Multiplied, the units hide neither a base map nor the arrows, however the layers are stacked.
     SubElement(root, "blendMode").text = _MULTIPLY
-    if is_placed:
-        _label_by(root, "place", shown=len(table) <= _MOST_LABELLED)
-    return tostring(root, encoding="unicode")
+    return root
 
 
 def source_set_style(*, shown: bool, as_points: bool = False) -> str:

@@ -11,6 +11,7 @@ from reports.pages import (
     evidence,
     lags,
     maps,
+    reach,
     rerun,
     strongest,
 )
@@ -19,6 +20,7 @@ from reports.typeset.blocks import Block
 PAGES: tuple[Callable[[Material], list[Block]], ...] = (
     answer.page,
     checks.page,
+    reach.page,
     strongest.page,
     distances.page,
     lags.page,

@@ -35,7 +35,10 @@ def measure_reach(
         )
     layout = Layout.of(observations, Adjustment.estimate(observations))
     if layout is None:
-        why = "no target has a possible source. Allow more pairs, or a greater distance"
+        why = (
+            "no target has a possible source that does not repeat its own treatment. Allow more "
+            "pairs, or a greater distance"
+        )
         return _untestable(observations, settings, why)
     surveyed = survey(layout, execution)
     pooled, alpha = surveyed.pooled, settings.alpha

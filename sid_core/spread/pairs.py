@@ -28,6 +28,7 @@ class Surroundings:
 
     cartesian: np.ndarray  # (p, 3), in km from the Earth's centre
     is_source: np.ndarray
+    series: np.ndarray  # as in `Observations`
     first_run: np.ndarray  # (p + 1,)
     runs: np.ndarray  # (runs, 2): the first id, and one past the last
 
@@ -42,10 +43,11 @@ class Surroundings:
             ends = np.tile([0, size], size)
             runs = np.insert(runs.ravel(), np.repeat(2 * first, 2)[1:-1], ends).reshape(-1, 2)
             first = first + np.arange(size + 1)
-        return cls(observations.places.cartesian / 1000, observations.is_source, first, runs)
+        cartesian = observations.places.cartesian / 1000
+        return cls(cartesian, observations.is_source, observations.series, first, runs)
 
     def counts(self) -> np.ndarray:
-        """(p,): each unit's sources, and itself if it is among them."""
+        """(p,): each unit's sources, with itself and its copies if they are among them."""
         below = np.concatenate([[0], np.cumsum(self.is_source)])
         by_run = np.concatenate([[0], np.cumsum(below[self.runs[:, 1]] - below[self.runs[:, 0]])])
         return np.diff(by_run[self.first_run])
@@ -54,7 +56,8 @@ class Surroundings:
         row, run = _expanded(self.first_run[targets], self.first_run[targets + 1])
         of_run, source = _expanded(*self.runs[run].T)
         row = row[of_run]
-        kept = self.is_source[source] & (source != targets[row])
+        # The effect of a copy of the target's own treatment could not be told from the direct one.
+        kept = self.is_source[source] & (self.series[source] != self.series[targets[row]])
         row, source = row[kept], source[kept]
         km, bearing = np.empty((2, len(row)))
         _locate(self.cartesian, targets[row].astype(np.int64), source, km, bearing)

@@ -10,6 +10,8 @@ from catalogs.panel.arrays import covariate_names
 from reports.findings import Findings
 from reports.text import labels
 from sid_core.results import Model
+from sid_core.space import Places
+from sid_core.spread.result import Reach
 
 _COEFFICIENT = "on the paper's scale, half of treated minus untreated"
 _EFFECT_MAPS = {
@@ -40,6 +42,8 @@ def results_dataset(findings: Findings, distance_order: np.ndarray | None) -> xr
         add(name, findings.places.dims, values, f"{findings.method}: {text}, {contrast}", units)
     if findings.model:
         _add_fit(results, findings, findings.model, units)
+    if findings.reach and findings.reach.footprints:
+        _add_footprints(results, findings.places, findings.reach, units)
     add("edge_source", ("edge",), main.edges["source"].to_numpy(np.int32), "unit id")
     add("edge_target", ("edge",), main.edges["target"].to_numpy(np.int32), "unit id")
     add("edge_lag", ("edge",), main.edges["lag"].to_numpy(np.int32), "steps to the outcome")
@@ -51,6 +55,19 @@ def results_dataset(findings: Findings, distance_order: np.ndarray | None) -> xr
     if distance_order is not None:
         add("distance_order", ("unit", "rank"), distance_order, "other unit ids, nearest first")
     return results
+
+
+def _add_footprints(results: xr.Dataset, places: Places, reach: Reach, units: str) -> None:
+    assert reach.footprints is not None
+    add, middles = partial(_add, results), reach.footprints.rings.middles
+    nodes = reach.footprints.nodes.reshape(*places.shape, len(middles), -1)
+    bearings = np.linspace(0, 360, nodes.shape[-1], endpoint=False)
+    add("source_km", ("source_km",), middles, "distance from the target", "km")
+    add("source_bearing", ("source_bearing",), bearings, "from the target", "degrees")
+    dims = (*places.dims, "source_km", "source_bearing")
+    add("footprint", dims, nodes, "effect of one source there, summed over the lags", units)
+    received = reach.received.reshape(places.shape)
+    add("received_total", places.dims, received, "the sum of its footprint", units)
 
 
 def _add_fit(results: xr.Dataset, findings: Findings, model: Model, units: str) -> None:

@@ -63,6 +63,7 @@ class Desk:
         monkeypatch.setattr(Cache, "store", spy)
         monkeypatch.setattr(render, "write_report", studies.blank_report)
         monkeypatch.setattr(export, "write_geopackage", lambda _, path: path.touch())
+        monkeypatch.setattr(export, "write_footprints", lambda _, path: path.touch())
         studies.write_inputs(folder)
 
     def run(self, detect=None, scheduler=None, **keys):

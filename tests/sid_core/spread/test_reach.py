@@ -15,6 +15,8 @@ from sid_core.detectors.robust import Adjustment
 from sid_core.simulation.fields import gaussian_field
 from sid_core.simulation.smoke import carried
 from sid_core.spread.held_out import held_out_predictions
+from sid_core.spread.layout import Layout
+from sid_core.spread.leak import error_needed
 from tests.sid_core.samples import codes, most_events, noise_panel, stations
 
 
@@ -151,6 +153,27 @@ def test_a_badly_measured_dose_is_warned_of():
     assert not sid_core.reach(**data, dose=true[..., None]).found
 
 
+@pytest.mark.parametrize("error", [0.3, 0.7])
+def test_the_error_that_would_explain_a_leak_is_the_planted_one(error):
+    rng, data = np.random.default_rng(0), lattice(steps=800)
+    true = gaussian_field(rng, (800, 5, 6), reach=2, memory=0.4)
+    measured = true + error * rng.normal(size=true.shape)
+    data |= {"outcome": data["outcome"] - 3 * true, "treatment": measured, "continuous": True}
+    observations = prepare(**data)
+    needed, at_most = error_needed(Layout.of(observations, Adjustment.estimate(observations)), -1)
+    assert needed == pytest.approx(error / measured.std(), abs=0.06)
+    assert needed < at_most < needed + 0.05
+    (warning,) = [c for c in sid_core.reach(**data).caveats if c.code == "dose_leak"]
+    assert warning.serious == (error < 0.45)
+
+
+def test_treatments_that_say_nothing_of_their_neighbours_cannot_leak():
+    data = lattice(steps=400)
+    reach = sid_core.reach(**add(data, np.eye(30) + 0.3 * (geometry(data["centres"])[0] < 50)))
+    assert reach.found
+    assert "dose_leak" not in codes(reach)
+
+
 def test_sources_and_targets_may_be_different_places():
     data = stations(steps=300, count=24)
     effects = plume(data, km=200)
@@ -162,6 +185,16 @@ def test_sources_and_targets_may_be_different_places():
     assert reach.total_interval[0] < effects.sum() / 10 < reach.total_interval[1]
     assert np.isnan(reach.received[:14]).all()
     assert np.array_equal(reach.footprint(20) != 0, np.arange(24) < 14)
+
+
+def test_stations_that_share_a_treatment_still_give_a_total():
+    data = stations(steps=300, count=12)
+    data["outcome"] -= 0.3 * data["treatment"]  # The direct effects belong to the old series.
+    data["treatment"] = data["treatment"][:, [0, 0, 0, 1, 1, 2, 2, 3, 4, 5, 6, 7]]
+    is_copy = (data["treatment"].T[:, None] == data["treatment"].T).all(axis=2)
+    reach = sid_core.reach(**add(data, 0.2 * ~is_copy))
+    assert reach.total_interval[0] < 0.2 * (~is_copy).sum() / 12 < reach.total_interval[1]
+    assert np.array_equal(footprints(reach) == 0, is_copy)
 
 
 def test_only_candidates_that_are_no_controls_count():

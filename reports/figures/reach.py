@@ -1,0 +1,216 @@
+"""The pooled profile as charts, the plume around a source, and targets' footprints as maps."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.path import Path
+
+from reports import palette
+from reports.figures import keys
+from reports.figures.badges import name_places
+from reports.figures.charts import chart
+from reports.figures.frame import DOT, MapFrame, map_size
+from reports.figures.layout import small_maps, windows
+from reports.figures.material import Material
+from reports.figures.sheet import Box, Sheet, circles, width_of
+from reports.text import labels
+from sid_core.spread.result import ACROSS, ALL, CONTRAST, DOWNWIND, FROM, UPWIND, Reach, stands_out
+
+MAPPED_TARGETS = 6
+_MARKS = (("o", palette.INK), ("s", "#8a7fb8"), ("^", "#c77c1e"))
+_DISTANCE = "Distance between source and target (km)"
+_PLUME_RADIUS = 74.0
+_HUB = 7.0
+_LEAST_CELLS_ACROSS = 24
+_FAINT = 0.04  # of the colour scale: less is drawn as no effect
+_VISIBLE = 0.1  # of a footprint's largest effect: what its map must hold
+
+
+def band_name(row: pd.Series) -> str:
+    return f"{labels.short_number(row['from_km'])}–{labels.short_number(row['to_km'])}"
+
+
+def has_directions(reach: Reach) -> bool:
+    return bool(reach.over_lags["direction"].isin(FROM).any())
+
+
+def profile_figure(material: Material, reach: Reach) -> Sheet:
+    has_plume = has_directions(reach)
+    sheet = material.sheet(228 if has_plume else 180)
+    box = Box(46, 18, 235, 172) if has_plume else Box(46, 18, 430, 130)
+    _by_distance(sheet, material, box, reach, [ALL], "Effect of one source, by distance")
+    if has_plume:
+        _plume(sheet, material, reach, (395, 106))
+    return sheet
+
+
+def wind_figure(material: Material, reach: Reach) -> Sheet:
+    sheet = material.sheet(150)
+    sides = [UPWIND, ACROSS, DOWNWIND]
+    left = _by_distance(sheet, material, Box(46, 18, 235, 100), reach, sides, "By the wind")
+    box = Box(316, 18, 168, 100)
+    right = _by_distance(sheet, material, box, reach, [CONTRAST], CONTRAST.capitalize())
+    ends = np.array([left.get_ylim(), right.get_ylim()])
+    for axes in (left, right):
+        axes.set_ylim(ends.min(), ends.max())
+    return sheet
+
+
+def lag_figure(material: Material, reach: Reach) -> Sheet:
+    sheet, findings = material.sheet(145), material.findings
+    rows = reach.profile[reach.profile["direction"] == ALL]
+    bands = [band for _, band in rows.groupby("from_km")][: len(_MARKS)]
+    x_label = f"Lag from treatment to outcome (steps of {labels.duration(findings, 1)})"
+    y_label, box = labels.axis_label(findings, "Effect"), Box(46, 18, 430, 95)
+    axes = chart(sheet, box, x_label, y_label, "Effect of one source, by lag")
+    lags = np.unique(rows["lag"])
+    _points(axes, [(np.searchsorted(lags, band["lag"]), band) for band in bands])
+    _slots(axes, [str(lag) for lag in lags], box)
+    _legend(sheet, box, [f"{band_name(band.iloc[0])} km" for band in bands])
+    return sheet
+
+
+def footprint_panels(material: Material, reach: Reach) -> Sheet:
+    findings, places = material.findings, material.findings.places
+    targets = reach.most_affected()[:MAPPED_TARGETS].tolist()
+    maps = np.array([reach.footprint(target) for target in targets])
+    # Each map's few strong sources set the scale, however many faint ones surround them.
+    sizes = np.abs(maps)
+    is_visible = sizes >= _VISIBLE * sizes.max(axis=1, keepdims=True)
+    classes = palette.centred_classes(maps[is_visible])
+    maps[sizes < _FAINT * classes.breaks[-1]] = 0
+    titles = [
+        f"{labels.place_of(findings, target)}: {labels.number(reach.received[target], signed=True)}"
+        for target in targets
+    ]
+    legend = [
+        keys.colour_key(labels.axis_label(findings, "Effect of one source"), classes),
+        keys.scale_key([(_target_symbol, "target")]),
+    ]
+    groups = [[t, *np.flatnonzero(row)] for t, row in zip(targets, is_visible, strict=True)]
+    parts = windows(places, groups, _LEAST_CELLS_ACROSS)
+    width, height = map_size(places, 1, 1, parts[0])
+    columns = 2 if len(targets) <= 2 or (len(targets) == 4 and width > 1.4 * height) else 3
+    frames = small_maps(material, titles, legend, columns, 128, parts)
+    for frame, target, effects in zip(frames, targets, maps, strict=True):
+        frame.shade(effects, classes)
+        _mark_target(frame, target)
+        name_places(frame, np.argsort(-np.abs(effects))[:2].tolist())
+        frame.finish(labelled=False)
+    return frames[0].sheet
+
+
+def _by_distance(
+    sheet: Sheet, material: Material, box: Box, reach: Reach, directions: list[str], title: str
+) -> Axes:
+    table = reach.over_lags
+    bands = table[table["direction"] == ALL]
+    y_label = labels.axis_label(material.findings, "Effect") * (box.left < 60)
+    axes = chart(sheet, box, _DISTANCE, y_label, title)
+    series = [table[table["direction"] == direction] for direction in directions]
+    _points(axes, [(np.searchsorted(bands["from_km"], rows["from_km"]), rows) for rows in series])
+    _slots(axes, [band_name(band) for _, band in bands.iterrows()], box)
+    if len(directions) > 1:
+        _legend(sheet, box, directions)
+    return axes
+
+
+def _points(axes: Axes, series: Sequence[tuple[np.ndarray, pd.DataFrame]]) -> None:
+    """Each series is its slots and its rows. A mark is hollow if its interval holds zero."""
+    axes.axhline(0, color=palette.RULE, linewidth=0.6, zorder=0)
+    for index, ((slots, rows), (marker, colour)) in enumerate(zip(series, _MARKS, strict=False)):
+        x, is_clear = slots + 0.18 * (index - (len(series) - 1) / 2), stands_out(rows).to_numpy()
+        axes.vlines(x, rows["effect_low"], rows["effect_high"], color=colour, linewidth=0.9)
+        for chosen, face in ((is_clear, colour), (~is_clear, "white")):
+            style = {"markersize": 4, "markerfacecolor": face, "markeredgewidth": 0.8}
+            axes.plot(x[chosen], rows["effect"][chosen], marker, color=colour, **style)  # type: ignore[arg-type]
+
+
+def _slots(axes: Axes, names: list[str], box: Box) -> None:
+    room = box.width / len(names)
+    if max(width_of(name, 7.5) for name in names) > room:
+        names = [name.replace(name.partition("–")[0] + "–", "≤") for name in names]
+    every = int(max(width_of(name, 7.5) for name in names) // room) + 1
+    axes.set_xticks(range(0, len(names), every), names[::every])
+    axes.set_xlim(-0.6, len(names) - 0.4)
+
+
+def _legend(sheet: Sheet, box: Box, names: Sequence[str]) -> None:
+    """On the title's line, at the right."""
+    right, y = box.right, box.top - 9.5
+    for name, (marker, colour) in list(zip(names, _MARKS, strict=False))[::-1]:
+        right -= width_of(name, 7)
+        sheet.text(right, y + 2.4, name, 7, palette.MUTED)
+        shape = {
+            "o": Path.unit_circle().vertices,
+            "s": np.array([(-1, -1), (1, -1), (1, 1), (-1, 1), (-1, -1)]),
+            "^": np.array([(-1, 1), (0, -1), (1, 1), (-1, 1)]),
+        }[marker]
+        sheet.path(Path(2.1 * np.asarray(shape) + (right - 5, y)), facecolor=colour)
+        right -= 14
+
+
+def _plume(sheet: Sheet, material: Material, reach: Reach, centre: tuple[float, float]) -> None:
+    """A wedge holds the effect on a target there of a source in the middle.
+
+    Its colour is the average footprint's. Raw estimates are loudest where the pairs are fewest.
+    """
+    assert reach.footprints is not None
+    table, rings = reach.over_lags, reach.footprints.rings
+    rows, ends = table[table["direction"].isin(FROM)], np.unique(table["to_km"])
+    radii = np.linspace(_HUB, _PLUME_RADIUS, len(ends) + 1)
+    bearings = rows["direction"].map(FROM.index).to_numpy(float) / len(FROM)
+    nodes, weights = rings.nodes(rows["distance_km"].to_numpy(), bearings)
+    effects = (np.nanmean(reach.footprints.nodes, axis=0)[nodes] * weights).sum(axis=0)
+    # Where all is noise, the intervals set the scale, and the wedges stay pale.
+    margin = (table["effect_high"] - table["effect"])[table["direction"] == ALL].max()
+    largest = np.fmax(np.abs(effects).max(), margin)
+    classes = palette.centred_classes(np.array([largest]))
+
+    def at(bearing: np.ndarray | float, length: float) -> np.ndarray:
+        angle = np.radians(bearing)
+        return centre + length * np.stack([np.sin(angle), -np.cos(angle)], axis=-1)
+
+    sheet.text(centre[0] - _PLUME_RADIUS - 10, 11, "The plume around a source", 8, bold=True)
+    for radius in radii[1:]:
+        sheet.path(Path.circle(centre, radius), edgecolor=palette.RULE, linewidth=0.4, zorder=1)
+    shown = np.where(np.abs(effects) < _FAINT * largest, 0, effects)
+    for (_, row), kind, is_clear in zip(
+        rows.iterrows(), classes.index(shown), stands_out(rows), strict=True
+    ):
+        ring, toward = np.searchsorted(ends, row["to_km"]), 45 * FROM.index(row["direction"]) + 180
+        arc = toward + np.linspace(-22.5, 22.5, 9)
+        outline = [*at(arc, radii[ring]), *at(arc[::-1], radii[ring + 1]), centre]
+        sides = {"edgecolor": palette.RULE, "linewidth": 0.4}
+        sheet.path(Path(outline, closed=True), facecolor=classes.colours[kind], **sides)
+        if is_clear:
+            middle = at(toward, radii[ring : ring + 2].mean())
+            sheet.path(circles(middle[None], 1.4), zorder=3, **DOT)
+    sheet.path(Path.circle(centre, 2.6), facecolor=palette.INK)
+    for bearing, name in zip(range(0, 360, 90), "NESW", strict=True):
+        x, y = at(bearing, _PLUME_RADIUS + 7)
+        sheet.text(x, y + 2.6, name, 8, bold=True, align="centre")
+    # The rings are labelled on the side that has least to show.
+    strength = np.bincount((bearings * len(FROM)).astype(int), np.abs(effects), len(FROM))
+    quiet = 22.5 if strength[4:6].sum() < strength[:2].sum() else 202.5
+    for radius, km in zip(radii[1:], ends, strict=True):
+        (x, y), label = at(quiet, radius), labels.short_number(km) + " km" * int(km == ends[-1])
+        half = width_of(label, 6.5) / 2 + 0.5
+        sheet.fill(Box(x - half, y - 3.5, 2 * half, 7), "#ffffffd0", zorder=4)
+        sheet.text(x, y + 2.2, label, 6.5, align="centre")
+    title = labels.axis_label(material.findings, "Effect")
+    key = keys.colour_key(title, classes)
+    frame = MapFrame(sheet, material, Box(0, 0, 1, 1), (0, 0, 1, 1))
+    key.draw(frame, centre[0] - keys.KEY_WIDTH / 2, centre[1] + _PLUME_RADIUS + 14)
+
+
+def _mark_target(frame: MapFrame, target: int) -> None:
+    x, y = frame.at([target])[0]
+    _target_symbol(frame.sheet, x - 8, y)
+
+
+def _target_symbol(sheet: Sheet, left: float, middle: float) -> None:
+    star = 4.2 * np.asarray(Path.unit_regular_star(5, 0.45).vertices) * (1, -1) + (left + 8, middle)
+    sheet.path(Path(star, closed=True), zorder=6, **DOT)

@@ -1,0 +1,127 @@
+"""The broad pattern: how far it reaches, in which direction, and from where."""
+
+import numpy as np
+
+from reports.figures import reach as charts
+from reports.figures.material import Material
+from reports.findings import Findings
+from reports.text import labels
+from reports.typeset import blocks
+from reports.typeset.blocks import Block
+from sid_core.spread.result import ALL, Reach
+
+
+def page(material: Material) -> list[Block]:
+    findings, reach = material.findings, material.findings.reach
+    if reach is None or not reach.testable:
+        return []
+    leak = [caveat.message for caveat in reach.caveats if caveat.code == "dose_leak"]
+    parts = [
+        *blocks.heading("How far it reaches"),
+        *blocks.kept(blocks.paragraph(_finding(findings, reach))),
+        *blocks.figure("reach", charts.profile_figure(material, reach), "", _caption(reach)),
+        *(blocks.callout("This may be no spill-over at all", leak) if leak else []),
+    ]
+    if not findings.has_pattern:
+        return parts
+    parts += _bands(findings, reach)
+    if reach.wind is not None:
+        drawing = charts.wind_figure(material, reach)
+        parts += blocks.figure("reach_wind", drawing, "With the wind", _wind(findings, reach))
+    if reach.profile["lag"].nunique() > 1:
+        caption = "The nearest bands at each lag, with the other lags adjusted for."
+        parts += blocks.figure("reach_lags", charts.lag_figure(material, reach), "When", caption)
+    if np.any(np.abs(reach.received) > 0):
+        drawing = charts.footprint_panels(material, reach)
+        title = "The footprints of the most affected targets"
+        parts += blocks.figure("footprints", drawing, title, _footprints(findings))
+    return parts
+
+
+def _finding(findings: Findings, reach: Reach) -> str:
+    noun, sign = findings.places.noun, findings.study.get("detect", {}).get("sign")
+    test = f"Pooled over all pairs of {noun}s, the outcome goes with the others' treatment "
+    test += "more" if reach.found else "no more"
+    test += f" than chance would give ({labels.p_is(reach.p_value)}"
+    test += f", for {sign} effects only)." if sign else ")."
+    if np.isfinite(reach.extent_km):
+        test += f" It is seen as far as {labels.short_number(reach.extent_km)} km"
+        is_cut = reach.extent_km == reach.over_lags["to_km"].max()
+        test += ", which is as far as was searched." if is_cut else ", and may go on more faintly."
+    elif reach.found:
+        test += " No one distance is clear by itself."
+    if not np.isfinite(reach.total):
+        return f"{test} The data cannot tell what all sources would do together."
+    every = "If all its sources were treated"
+    if findings.is_amount:
+        every = f"With {labels.cause(findings)} in all its sources"
+    total = labels.change(findings, reach.total)
+    test += (
+        f" {every}, an average target would differ by {total}"
+        f"{labels.with_interval(findings, reach.total_interval)}."
+    )
+    if reach.found and np.prod(np.sign(reach.total_interval)) < 0:
+        test += (
+            " A pattern can be clear while its sum is not: effects may cancel, and the many far "
+            "sources add mostly noise."
+        )
+    return test
+
+
+def _caption(reach: Reach) -> str:
+    text = (
+        f"Bars are {labels.percent(1 - reach.alpha)} intervals that hold all at once, and a mark "
+        "is filled if its bar leaves out zero."
+    )
+    if reach.profile["lag"].nunique() > 1:
+        text += " Effects are summed over the lags."
+    if charts.has_directions(reach):
+        text += (
+            " The plume is the smoothed effect of a source in the middle on the targets around it. "
+            "Its rings are the same bands, not to scale; a dot marks a wedge that is clear without "
+            "smoothing, and an empty wedge holds no pair."
+        )
+    return f"{text} reach.csv has the numbers."
+
+
+def _bands(findings: Findings, reach: Reach) -> list[Block]:
+    bands = reach.over_lags[reach.over_lags["direction"] == ALL]
+    rows = []
+    for _, band in bands.iterrows():
+        row = [charts.band_name(band), labels.short_number(band["sources"])]
+        for count in (1, band["sources"]):
+            effect, low, high = count * band[["effect", "effect_low", "effect_high"]].to_numpy()
+            like = max(abs(low), abs(high))
+            row += [labels.number(effect, signed=True, like=like), labels.interval(low, high)]
+        rows.append(row)
+    units = f"\n({labels.effect_units(findings)})"
+    header = ["Distance\n(km)", "Sources of an\naverage target", f"Effect of one{units}"]
+    header += ["Interval", f"Of all together{units}", "Interval"]
+    return blocks.table(header, rows, "lrrrrr")
+
+
+def _wind(findings: Findings, reach: Reach) -> str:
+    wind = reach.wind
+    assert wind is not None
+    text = (
+        "At each step a source is upwind if the target's wind blows from within 60° of it. What "
+        "the air carries is larger from upwind; a badly measured treatment is alike from all sides."
+    )
+    differs = "differs" if wind.p_value <= reach.alpha else "does not clearly differ"
+    text += f" Here upwind {differs} from downwind ({labels.p_is(wind.p_value)})."
+    if np.isfinite(wind.total):
+        text += (
+            f" Summed over the sources, the difference is {labels.change(findings, wind.total)}"
+            f"{labels.with_interval(findings, wind.interval)}."
+        )
+    return text
+
+
+def _footprints(findings: Findings) -> str:
+    return (
+        f"Each {findings.places.noun} is shaded by its effect on the starred target, and the title "
+        f"gives their sum in {labels.effect_units(findings)}. A footprint is the pooled pattern "
+        "plus as much of the target's own departure from it as helps to predict held-out time. It "
+        "is smooth and shrunk toward zero, so it shows a region and convicts no one source. "
+        "footprints.gpkg has other targets."
+    )
