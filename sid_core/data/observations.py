@@ -19,6 +19,7 @@ _BY_UNIT = (
     *("outcome", "treatment", "covariates", "dose", "exposed", "usable"),
     *("is_target", "is_source", "treated_share", "left_out"),
 )
+_BATCH_VALUES = 12_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,6 +140,11 @@ class Observations:
         ordered = targets[np.lexsort((self.places.position[targets], snake, band))]
         count = -(-len(ordered) // size)
         return [np.sort(block) for block in np.array_split(ordered, count)] if count else []
+
+    def batches(self, targets: np.ndarray) -> list[np.ndarray]:
+        """These targets in order, so few at a time that their terms stay in the CPU's cache."""
+        count = -(-len(targets) * self.n_steps // _BATCH_VALUES)
+        return np.array_split(targets, max(min(count, len(targets)), 1))
 
     def sample_of_targets(self, count: int) -> np.ndarray:
         """At most this many target ids, evenly spread and always the same places."""

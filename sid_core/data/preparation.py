@@ -14,6 +14,8 @@ from sid_core.errors import InputError
 from sid_core.results import Caveat
 from sid_core.space import Lattice, Places
 
+_UNITS_AT_ONCE = 128  # few enough to be transposed within the CPU's cache
+
 
 def prepare(
     outcome: ArrayLike,
@@ -53,8 +55,12 @@ def prepare(
 
     def by_unit(array: np.ndarray) -> np.ndarray:
         """(n, units..., ...) to a new float64 (p, ..., n)."""
-        flat = array.reshape(shape[0], cells, *array.shape[len(shape) :])[rows]
-        return np.ascontiguousarray(np.moveaxis(flat, 0, -1), dtype=np.float64)
+        flat = array.reshape(shape[0], cells, *array.shape[len(shape) :])
+        laid_out = np.empty((*flat.shape[1:], len(rows)))
+        for first in range(0, cells, _UNITS_AT_ONCE):
+            units = slice(first, first + _UNITS_AT_ONCE)
+            laid_out[units] = np.moveaxis(flat[rows, units], 0, -1)
+        return laid_out
 
     values, given = by_unit(values), by_unit(given)
     states = by_unit(validation.variables("covariates", covariates, shape))

@@ -1,7 +1,7 @@
 """Refit each target on its detected sources, for effects, their errors and the ATE."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 from scipy import sparse
@@ -10,13 +10,12 @@ from sid_core.data.observations import Observations
 from sid_core.execution import Execution
 from sid_core.numerics.regression import (
     Design,
+    Span,
     centred,
     coefficient_weights,
     dot,
-    orthonormal,
     rank,
     ratio,
-    without,
 )
 from sid_core.numerics.uncertainty import long_run_variance
 
@@ -67,12 +66,23 @@ def estimate_effects(
         observations, design, edges, observations.places.around(1, observations.is_source)
     )
     blocks = observations.blocks(execution.block_size)
-    parts = list(execution.run("effects", _refit_block, shared, blocks))
+    return _joined(list(execution.run("effects", _refit_block, shared, blocks)))
+
+
+def _joined(parts: list[Effects]) -> Effects:
     names = [field.name for field in fields(Effects)]
     return Effects(*(np.concatenate([getattr(part, name) for part in parts]) for name in names))
 
 
 def _refit_block(refit: _Refit, targets: np.ndarray) -> Effects:
+    observations = refit.observations
+    undetected = _mean_undetected(observations, targets, refit.edges[targets])
+    batches = observations.batches(np.arange(len(targets)))
+    block = _joined([_refit_batch(refit, targets[rows], undetected[rows]) for rows in batches])
+    return replace(block, errors=block.errors.sum(axis=0, keepdims=True))
+
+
+def _refit_batch(refit: _Refit, targets: np.ndarray, undetected: np.ndarray) -> Effects:
     observations = refit.observations
     design = refit.design(observations, targets)
     usable, outcome = observations.usable[targets], design.outcome
@@ -87,7 +97,6 @@ def _refit_block(refit: _Refit, targets: np.ndarray) -> Effects:
     is_counted[owner, slot, 0] = ~observations.is_control(
         targets[owner], observations.terms.unit[edges.indices]
     )
-    undetected = _mean_undetected(observations, targets, owner, edges.indices)
     detected, undetected, neighbours = (
         design.filter.apply(centred(terms, usable))
         for terms in (
@@ -97,30 +106,29 @@ def _refit_block(refit: _Refit, targets: np.ndarray) -> Effects:
         )
     )
 
-    nuisance = orthonormal(design.nuisance())
-    sources = without(nuisance, detected)
+    nuisance = Span(design.nuisance())
+    sources = nuisance.removed_from(detected)
     weights = coefficient_weights(sources)
     coefficients = dot(weights, outcome)
-    residual = without(nuisance, outcome) - coefficients.mT @ sources
-    freedom = steps - (rank(nuisance) + rank(sources))[:, None, None]
+    residual = nuisance.removed_from(outcome) - coefficients.mT @ sources
+    freedom = steps - (nuisance.rank + rank(sources))[:, None, None]
     inflation = np.sqrt(ratio(steps, freedom))
     variance = ratio(dot(residual, residual), freedom)
     # Whichever is larger: the sandwich is the honest one, but it is noisy when steps are few.
     sandwich = weights * residual * inflation
-    if (
-        observations.continuous
-    ):  # The fit leans toward the few large amounts, and hides their noise.
-        leverage = (weights * sources).sum(axis=1) + (nuisance**2).sum(axis=1)
+    if observations.continuous:
+        # The fit leans toward the few large amounts, and hides their noise.
+        leverage = (weights * sources).sum(axis=1) + nuisance.leverage()
         sandwich = weights * residual / np.maximum(1 - leverage, 0.05)[:, None]
     sandwich = long_run_variance(sandwich)[..., None]
     std_error = np.sqrt(np.maximum(sandwich, variance * dot(weights, weights)))
 
     # The dose is part of the direct effect, so the direct effect is not adjusted for it.
-    background = orthonormal(design.background)
-    own = without(background, design.own)
+    background = Span(design.background)
+    own = background.removed_from(design.own)
     lag_weights = coefficient_weights(own)
     own_weights = lag_weights.sum(axis=1, keepdims=True)
-    local = without(background, outcome - coefficients.mT @ detected)
+    local = background.removed_from(outcome - coefficients.mT @ detected)
     direct = dot(lag_weights, local)
     local -= direct.mT @ own
     leaked = dot(detected, own_weights).mT @ weights
@@ -128,7 +136,7 @@ def _refit_block(refit: _Refit, targets: np.ndarray) -> Effects:
 
     def further_term(series: np.ndarray, weights: np.ndarray, sources: np.ndarray) -> np.ndarray:
         """Weights for the coefficient of a series added beside these sources."""
-        rest = without(nuisance, series)
+        rest = nuisance.removed_from(series)
         rest = rest - dot(weights, rest).mT @ sources
         length = dot(rest, rest)
         return ratio(rest, length * (length > 1e-8 * dot(series, series)))
@@ -164,8 +172,9 @@ def _refit_block(refit: _Refit, targets: np.ndarray) -> Effects:
 
 
 def _mean_undetected(
-    observations: Observations, targets: np.ndarray, owner: np.ndarray, detected: np.ndarray
+    observations: Observations, targets: np.ndarray, edges: sparse.csr_array
 ) -> np.ndarray:
+    owner, detected = edges.nonzero()
     terms, allowed = observations.terms_for(targets)
     order, units = np.argsort(terms), observations.terms.unit[terms]
     allowed[owner, order[np.searchsorted(terms, detected, sorter=order)]] = False

@@ -1,6 +1,7 @@
 """Least squares for a block of targets at once. Arrays are (targets, terms, steps)."""
 
 from dataclasses import dataclass
+from itertools import accumulate
 
 import numpy as np
 
@@ -31,9 +32,11 @@ class Filter:
         return lagged
 
     def apply(self, terms: np.ndarray) -> np.ndarray:
-        filtered = terms * self.current[:, None]
-        if self.carried.any():
-            filtered -= self.lag(terms) * self.carried[:, None]
+        filtered = np.empty((len(self.current), terms.shape[1], self.current.shape[1]))
+        if terms.shape != filtered.shape:
+            terms = np.broadcast_to(terms, filtered.shape)
+        terms = np.require(terms, float, ["C", "W"])
+        _filter(terms, self.current, self.carried, self.previous, filtered)
         return filtered
 
 
@@ -51,7 +54,25 @@ class Design:
         return np.concatenate([self.background, self.own, self.dose], axis=1)
 
     def residual(self) -> np.ndarray:
-        return without(orthonormal(self.nuisance()), self.outcome)
+        return Span(self.nuisance()).removed_from(self.outcome)
+
+
+class Span:
+    """What some terms can explain. For a few series it costs half of what a basis would."""
+
+    def __init__(self, terms: np.ndarray) -> None:
+        self._terms, self._whitener = terms, _whitener(terms)
+        self.rank = np.count_nonzero(self._whitener.diagonal(axis1=1, axis2=2), axis=1)
+
+    def removed_from(self, series: np.ndarray) -> np.ndarray:
+        """As `without`."""
+        along = series @ self._terms.mT @ self._whitener.mT
+        return _rest(series, along @ self._whitener @ self._terms)
+
+    def leverage(self) -> np.ndarray:
+        """(targets, steps)."""
+        basis = self._whitener @ self._terms
+        return np.einsum("bqt,bqt->bt", basis, basis)
 
 
 def previous_usable(usable: np.ndarray) -> np.ndarray:
@@ -62,11 +83,16 @@ def previous_usable(usable: np.ndarray) -> np.ndarray:
 
 def centred(terms: np.ndarray, usable: np.ndarray) -> np.ndarray:
     """Mean 0 over the usable steps and 0 elsewhere; a constant term becomes exactly 0."""
-    first = np.take_along_axis(terms, usable.argmax(axis=1)[:, None, None], axis=2)
-    mask = usable[:, None]
-    shifted = (terms - first) * mask
-    shifted -= shifted.sum(axis=2, keepdims=True) / mask.sum(axis=2, keepdims=True)
-    shifted *= mask
+    return centred_together([terms], usable)
+
+
+def centred_together(parts: list[np.ndarray], usable: np.ndarray) -> np.ndarray:
+    """Joined and `centred`. A part that all the targets share may lack their axis."""
+    ends = list(accumulate(part.shape[-2] for part in parts))
+    shifted = np.empty((len(usable), ends[-1], usable.shape[1]))
+    for part, end in zip(parts, ends, strict=True):
+        shifted[:, end - part.shape[-2] : end] = part
+    _centre(shifted, usable.astype(float, order="C"), usable.argmax(axis=1))
     return shifted
 
 
@@ -86,13 +112,17 @@ def orthonormal(terms: np.ndarray) -> np.ndarray:
 
 
 def rank(basis: np.ndarray) -> np.ndarray:
-    return np.count_nonzero(basis.any(axis=2), axis=1)
+    return np.count_nonzero(np.vecdot(basis, basis), axis=1)
 
 
 def without(basis: np.ndarray, terms: np.ndarray) -> np.ndarray:
     """The terms less their projection on the basis; exactly 0 where nothing else is left."""
-    rest = terms - (terms @ basis.mT) @ basis
-    rest *= dot(rest, rest) > _ROUNDING * dot(terms, terms)
+    return _rest(terms, (terms @ basis.mT) @ basis)
+
+
+def _rest(terms: np.ndarray, explained: np.ndarray) -> np.ndarray:
+    rest = np.subtract(terms, explained, out=explained)
+    rest[np.vecdot(rest, rest) <= _ROUNDING * np.vecdot(terms, terms)] = 0
     return rest
 
 
@@ -107,6 +137,53 @@ def _whitener(terms: np.ndarray) -> np.ndarray:
     whitener = np.zeros_like(gram)
     _gram_schmidt(gram, whitener)
     return whitener
+
+
+@compiled
+def _centre(terms: np.ndarray, usable: np.ndarray, first: np.ndarray) -> None:
+    for target in range(len(terms)):
+        mask, count = usable[target], 0.0
+        for step in range(len(mask)):
+            count += mask[step]
+        for term in range(terms.shape[1]):
+            row, total = terms[target, term], 0.0
+            start = row[first[target]]
+            for step in range(len(mask)):
+                row[step] = (row[step] - start) * mask[step]
+                total += row[step]
+            mean = total / count
+            for step in range(len(mask)):
+                row[step] = (row[step] - mean) * mask[step]
+
+
+@compiled
+def _filter(
+    terms: np.ndarray,
+    currents: np.ndarray,
+    carries: np.ndarray,
+    previous: np.ndarray,
+    filtered: np.ndarray,
+) -> None:
+    steps = terms.shape[2]
+    after_gap = np.empty(steps, np.int64)
+    for target in range(len(terms)):
+        current, carried, gaps = currents[target], carries[target], 0
+        for step in range(1, steps):
+            if previous[target, step] != step - 1 and carried[step] != 0:
+                after_gap[gaps] = step
+                gaps += 1
+        for term in range(terms.shape[1]):
+            series, row = terms[target, term], filtered[target, term]
+            row[0] = current[0] * series[0]
+            # The common case first, in a form that vectorises.
+            for step in range(steps - 1):
+                row[step + 1] = (
+                    current[step + 1] * series[step + 1] - carried[step + 1] * series[step]
+                )
+            for gap in range(gaps):
+                step = after_gap[gap]
+                before = series[previous[target, step]]
+                row[step] = current[step] * series[step] - carried[step] * before
 
 
 @compiled

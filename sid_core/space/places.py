@@ -124,12 +124,10 @@ class Places:
 
         With a mask to choose `among`, -1 stands where a unit has run out of others.
         """
-        from sklearn.neighbors import NearestNeighbors
-
         units = np.arange(self.size)
         pool = self.in_order(units if among is None else units[among])
-        search = NearestNeighbors(n_neighbors=min(count + 1, len(pool)), algorithm="kd_tree")
-        found = pool[search.fit(self.cartesian[pool]).kneighbors(self.cartesian)[1]]
+        ranks = range(1, min(count + 1, len(pool)) + 1)
+        found = pool[KDTree(self.cartesian[pool]).query(self.cartesian, list(ranks))[1]]
         found[found == units[:, None]] = -1
         found = np.take_along_axis(found, np.argsort(found < 0, axis=1, kind="stable"), axis=1)
         return found[:, : min(count, self.size - 1)]

@@ -24,8 +24,11 @@ class Adjustment:
     def estimate(cls, observations: Observations) -> "Adjustment":
         targets = observations.sample_of_targets(_SAMPLED_TARGETS)
         memory = Memory.estimate(observations, targets)
-        _, f_ratio = spread_model(observations, targets, memory.design(observations, targets))
-        return cls(memory, bool(f_ratio.mean() > _CHANGING_SPREAD))
+        f_ratios = [
+            spread_model(observations, batch, memory.design(observations, batch))[1]
+            for batch in observations.batches(targets)
+        ]
+        return cls(memory, bool(np.concatenate(f_ratios).mean() > _CHANGING_SPREAD))
 
     def design(self, observations: Observations, targets: np.ndarray) -> Design:
         return self.memory.design(observations, targets)

@@ -1,9 +1,13 @@
 """The terms that can explain a cell's outcome with no help from other cells."""
 
+from collections.abc import Callable
+from functools import wraps
+from weakref import WeakKeyDictionary
+
 import numpy as np
 
 from sid_core.data.observations import Observations
-from sid_core.numerics.regression import centred
+from sid_core.numerics.regression import centred, centred_together
 from sid_core.numerics.weekdays import weekdays
 
 _DAY = 86_400.0
@@ -18,6 +22,23 @@ _STEPS_FOR_A_DRIFT_TERM = 24
 _MOST_DRIFT_TERMS = 24
 
 
+_Terms = Callable[[Observations], np.ndarray]
+
+
+def _remembered(make: _Terms) -> _Terms:
+    """Every batch of targets asks for the same calendar."""
+    known: WeakKeyDictionary[Observations, np.ndarray] = WeakKeyDictionary()
+
+    @wraps(make)
+    def terms(observations: Observations) -> np.ndarray:
+        if observations not in known:
+            known[observations] = make(observations)
+        return known[observations]
+
+    return terms
+
+
+@_remembered
 def cycles(observations: Observations) -> np.ndarray:
     """(terms, steps): two harmonics of the year, and of the day, where the steps resolve them."""
     if observations.time is None:
@@ -35,6 +56,7 @@ def cycles(observations: Observations) -> np.ndarray:
     return np.array(waves).reshape(len(waves), len(seconds))
 
 
+@_remembered
 def drift(observations: Observations) -> np.ndarray:
     """(terms, steps): the slowest cosines over the period. With no dates, a step is a day."""
     time, step = observations.time, observations.step
@@ -47,6 +69,7 @@ def drift(observations: Observations) -> np.ndarray:
     return np.cos(np.pi * np.outer(np.arange(1, count + 1), (step + 0.5) / (step[-1] + 1)))
 
 
+@_remembered
 def week(observations: Observations) -> np.ndarray:
     """(terms, steps): the days of the week but one, if the data differ by them."""
     if observations.time is None or not observations.is_weekly:
@@ -57,9 +80,10 @@ def week(observations: Observations) -> np.ndarray:
 def background(observations: Observations, targets: np.ndarray) -> np.ndarray:
     """Intercept, covariates, and what the calendar alone explains."""
     usable = observations.usable[targets]
-    waves = np.concatenate([cycles(observations), week(observations), drift(observations)])
-    terms = [observations.covariates[targets], np.broadcast_to(waves, (len(targets), *waves.shape))]
-    return np.concatenate([usable[:, None], centred(np.concatenate(terms, 1), usable)], axis=1)
+    shared = cycles(observations), week(observations), drift(observations)
+    terms = centred_together([usable[:, None], observations.covariates[targets], *shared], usable)
+    terms[:, 0] = usable
+    return terms
 
 
 def dose_curves(observations: Observations, targets: np.ndarray) -> np.ndarray:
@@ -67,17 +91,21 @@ def dose_curves(observations: Observations, targets: np.ndarray) -> np.ndarray:
     usable, dose = observations.usable[targets], observations.own_doses(targets)
     ascending = np.sort(np.where(usable[:, None], dose, np.inf), axis=2)
     counts = usable.sum(axis=1)[:, None, None]
-    terms, levels, lowest = [dose[:, :, None]], np.array(_KNOTS), np.zeros_like(counts)
+    terms, levels, lowest = [dose], np.array(_KNOTS), np.zeros_like(counts)
     needed = np.array([0, 0, _STEPS_FOR_LAST_KNOT])
     if observations.continuous:
         # Rain and fires are mostly 0. The knots then go by the other steps, which get a jump too.
         least = ascending[..., :1]
         lowest = np.count_nonzero(ascending == least, axis=2, keepdims=True)
-        terms.append(((dose > least) & (lowest >= _STEPS_FOR_A_JUMP))[:, :, None])
+        terms.append((dose > least) & (lowest >= _STEPS_FOR_A_JUMP))
         levels, needed = np.array(_AMOUNT_KNOTS), np.array(_STEPS_FOR_AMOUNT_KNOTS)
     places = np.minimum(lowest + ((counts - lowest) * levels).astype(int), counts - 1)
     knots = np.take_along_axis(ascending, places, axis=2)
     knots = np.where(counts - lowest >= needed, knots, np.inf)
-    curves = np.concatenate([*terms, np.maximum(dose[:, :, None] - knots[..., None], 0)], axis=2)
+    curves = np.empty((*dose.shape[:2], len(terms) + len(levels), observations.n_steps))
+    for index, term in enumerate(terms):
+        curves[:, :, index] = term
+    bends = curves[:, :, len(terms) :]
+    np.maximum(np.subtract(dose[:, :, None], knots[..., None], out=bends), 0, out=bends)
     flat = curves.reshape(len(targets), -1, observations.n_steps)
     return centred(flat, usable).reshape(curves.shape)

@@ -10,11 +10,16 @@ from sid_core.detectors.robust import flips
 from sid_core.detectors.robust.adjustment import Adjustment
 from sid_core.detectors.robust.scores import Scored
 from sid_core.detectors.robust.search import SHORTLIST, Candidate, sources_of
+from sid_core.detectors.robust.sums import PANEL, PanelSums, Sources
 from sid_core.numerics.regression import ratio
 
 LEAST_FREEDOM = 20
 TOO_FEW_STEPS = "too few steps"
 _TYPICAL_SOURCES = 31
+# Up to here the whole design costs less than going without it and then making the shortlist's.
+_LARGEST_DESIGN = 2 * SHORTLIST
+# Panels hold all of a block's terms, which is wasteful for a target with less of them than this.
+_LEAST_SHARE = 1 / 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +33,8 @@ class Scan:
     sign: int
     treatment: np.ndarray  # from `centred_terms`
     spread: np.ndarray  # of each unit's amounts, by which `treatment` is divided
+    # The maxima of the last block to finish. Starting from them changes no result, and spares work.
+    reached: list[np.ndarray] = field(default_factory=list)
 
 
 @dataclass(eq=False)
@@ -50,7 +57,7 @@ def spreads(observations: Observations) -> np.ndarray:
 
 
 def centred_series(observations: Observations) -> np.ndarray:
-    """The treatments as centred float32, which keeps rounding far below `scores._LEAST_LEFT`."""
+    """The treatments as centred float32, which keeps rounding far below `scores.LEAST_LEFT`."""
     treatment = observations.treatment
     if observations.continuous:
         treatment = treatment - treatment.mean(axis=1, keepdims=True)
@@ -67,49 +74,75 @@ def centred_terms(observations: Observations) -> np.ndarray:
 
 
 def scan_block(scan: Scan, targets: np.ndarray) -> Scanned:
-    observations = scan.observations
-    result = Scanned(np.zeros(len(scan.signs), dtype=np.int16))
-    table, ends = flips.workspace(), flips.block_ends(observations.n_steps)
-    starts = np.unique([0, *ends])[:-1]
-    terms, allowed = observations.terms_for(targets)
-    units = observations.terms.unit[terms]
-    is_control = observations.is_control(targets[:, None], units)
-    for index, scored in enumerate(scan.adjustment.scored(observations, targets)):
-        target, ids = int(targets[index]), terms[allowed[index]]
-        if reason := _untestable(scored, ids):
-            result.untested[reason] += 1
-            continue
-        z = np.empty(len(ids), dtype=np.float32)
-        sums = np.empty((len(ids), flips.BLOCKS), dtype=np.int16)
-        for first in range(0, len(ids), SHORTLIST):
-            chunk = slice(first, first + SHORTLIST)
-            design = scored.sources(scan.treatment, ids[chunk])
-            flips.block_sums(design, scored.scores, ends, sums[chunk], z[chunk])
+    block = _Block(scan, targets)
+    for rows in scan.observations.batches(np.arange(len(targets))):
+        block.scan_batch(rows)
+    scan.reached[:] = [block.maxima.values]
+    return block.result
+
+
+class _Block:
+    """A target goes by its row in the block."""
+
+    def __init__(self, scan: Scan, targets: np.ndarray) -> None:
+        observations = scan.observations
+        self.scan, self.targets = scan, targets
+        self.maxima = flips.Maxima(scan.signs, two_sided=not scan.sign)
+        for values in scan.reached[:]:
+            self.maxima.values[:] = values
+        self.result = Scanned(self.maxima.values)
+        terms, self.allowed = observations.terms_for(targets)
+        self.units, self.sources = observations.terms.unit[terms], Sources(scan.treatment, terms)
         # The controls compete for the target, but the test is of the pairs that can be reported.
-        tested = ~is_control[index, allowed[index]]
-        if tested.any():
-            flips.raise_maxima(
-                sums if tested.all() else sums[tested],
-                scan.signs,
-                table,
-                result.maxima,
-                not scan.sign,
-            )
-            largest = float((scan.sign * z if scan.sign else np.abs(z))[tested].max())
+        self.tested = self.allowed & ~observations.is_control(targets[:, None], self.units)
+
+    def scan_batch(self, rows: np.ndarray) -> None:
+        scan, sources, wide = self.scan, self.sources, {}
+        batch = scan.adjustment.scored(scan.observations, self.targets[rows])
+        for row, scored in zip(rows.tolist(), batch, strict=True):
+            own = self.allowed[row]
+            ids = sources.terms[own]
+            if reason := _untestable(scored, ids):
+                self.result.untested[reason] += 1
+            elif len(ids) > max(_LARGEST_DESIGN, _LEAST_SHARE * len(own)):
+                wide[row] = scored
+            else:
+                design = scored.sources(scan.treatment, ids)
+                z = self.maxima.add(sources.sums(scored, design), self.tested[row, own])
+                self._conclude(row, scored, z, design)
+        for row, z in self._by_panels(wide).items():
+            self._conclude(row, wide[row], z[self.allowed[row]], None)
+
+    def _by_panels(self, batch: dict[int, Scored]) -> dict[int, np.ndarray]:
+        """Every term's z. The targets take turns at a panel while it is in the CPU's cache."""
+        count = len(self.sources.terms)
+        sums = {row: PanelSums(scored, self.sources) for row, scored in batch.items()}
+        z = {row: np.empty(count, np.float32) for row in batch}
+        for index, first in enumerate(range(0, count, PANEL)):
+            terms = slice(first, first + PANEL)
+            needed = [row for row in batch if self.allowed[row, terms].any()]
+            for row in needed:
+                z[row][terms] = self.maxima.add(sums[row].of(index), self.tested[row, terms])
+        return z
+
+    def _conclude(self, row: int, scored: Scored, z: np.ndarray, design: np.ndarray | None) -> None:
+        scan, result, own = self.scan, self.result, self.allowed[row]
+        target, tested = int(self.targets[row]), z[self.tested[row, own]]
+        if tested.size:
+            largest = float((scan.sign * tested if scan.sign else np.abs(tested)).max())
             largest *= (scored.freedom / scored.steps) ** 0.5
             result.statistic = max(result.statistic, largest)
-            result.pairs += int(tested.sum())
+            result.pairs += tested.size
         result.tested.append(target)
-        if scan.find_sources:
-            owners, whole = units[allowed[index]], design if len(ids) <= SHORTLIST else None
-            sample = slice(None, None, 1 if whole is not None else len(ids) // _TYPICAL_SOURCES)
-            if whole is None:
-                design = scored.sources(scan.treatment, ids[sample])
-            spread = scan.spread[owners[sample]]
-            result.sensitivity.append(_sensitivity(scored, design, spread, starts))
-            found = sources_of(scored, scan.treatment, ids, scan.sign, owners, z=z, design=whole)
-            result.candidates += [(target, candidate) for candidate in found]
-    return result
+        if not scan.find_sources:
+            return
+        ids, units = self.sources.terms[own], self.units[own]
+        some = slice(None, None, 1 if len(ids) <= SHORTLIST else len(ids) // _TYPICAL_SOURCES)
+        sample = scored.sources(scan.treatment, ids[some]) if design is None else design[some]
+        spread = scan.spread[units[some]]
+        result.sensitivity.append(_sensitivity(scored, sample, spread, self.sources.starts))
+        found = sources_of(scored, scan.treatment, ids, scan.sign, units, z=z, design=design)
+        result.candidates += [(target, candidate) for candidate in found]
 
 
 def _untestable(scored: Scored, ids: np.ndarray) -> str:
@@ -128,5 +161,6 @@ def _sensitivity(
     # Ranks undo the weights once an effect is large, so the ceiling is that of the plain source.
     by_block = np.add.reduceat(ratio(typical, scored.current) ** 2, starts)
     share = (scored.freedom / scored.steps) ** 0.5
-    ceiling = by_block.sum() / np.linalg.norm(by_block) if typical.any() else 0.0
-    return scale, share * float(np.linalg.norm(typical)), share * float(ceiling)
+    length = float(typical @ typical) ** 0.5
+    ceiling = float(by_block.sum()) / float(by_block @ by_block) ** 0.5 if length else 0.0
+    return scale, share * length, share * ceiling

@@ -3,18 +3,23 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtri
 
 from sid_core.data.observations import Observations
 from sid_core.detectors.robust import nuisance
+from sid_core.detectors.robust.ranks import normal_scores, refitted_by_ranks, score_scale
 from sid_core.numerics.compilation import compiled
-from sid_core.numerics.regression import Design, centred, dot, orthonormal, rank, ratio, without
+from sid_core.numerics.regression import (
+    Design,
+    centred_together,
+    dot,
+    orthonormal,
+    rank,
+    ratio,
+    without,
+)
 
 # A source that keeps less of its length than this, beside the nuisance, cannot be judged.
-_LEAST_LEFT = 1e-3
-_MOST_RANK_STEPS = 12
-# A fit by ranks is done when the terms explain this much of the scores, whose variance is 1.
-_RANK_TOLERANCE = 0.5
+LEAST_LEFT = 1e-3
 _FINEST_SCALE = 1e-3
 
 
@@ -44,20 +49,24 @@ class Scored:
 
     def alignment(self, treatment: np.ndarray, ids: np.ndarray, residual: np.ndarray) -> np.ndarray:
         """A cheap, signed score of how well sources follow a residual free of the nuisance."""
-        carried = np.bincount(self.previous, residual * self.carried, minlength=len(residual))
         alignment = np.empty(len(ids))
-        _align_rows(
-            treatment, ids, (residual * self.current - carried).astype(np.float32), alignment
-        )
+        _align_rows(treatment, ids, self.unfiltered(residual[None])[0], alignment)
         return alignment
+
+    def unfiltered(self, rows: np.ndarray) -> np.ndarray:
+        """Rows whose products with any series are those of these rows with the filtered series."""
+        moved = (rows * self.current).astype(np.float32, copy=False)
+        carries = np.flatnonzero(self.carried)  # no two of them from the same step
+        moved[:, self.previous[carries]] -= rows[:, carries] * self.carried[carries]
+        return moved
 
     def ranked_without(self, sources: np.ndarray) -> np.ndarray:
         """Scores in which these sources' effects stay straight, since only the rest is ranked."""
         assert self.residual is not None
         usable = self.current[None] != 0
         basis = orthonormal(np.concatenate([self.basis, sources], dtype=float)[None])
-        rest = _refitted_by_ranks(without(basis, self.residual[None, None])[:, 0], basis, usable)
-        scale = max(_score_scale(rest, usable)[0], _FINEST_SCALE * self.scale)
+        rest = refitted_by_ranks(without(basis, self.residual[None, None])[:, 0], basis, usable)
+        scale = max(score_scale(rest, usable)[0], _FINEST_SCALE * self.scale)
         scores = normal_scores(rest, usable)[0] + (self.residual - rest[0]) / scale
         return (scores - (self.basis @ scores) @ self.basis).astype(np.float32)
 
@@ -66,25 +75,30 @@ def score_block(
     observations: Observations, targets: np.ndarray, design: Design, weights: np.ndarray
 ) -> list[Scored]:
     usable = observations.usable[targets]
-    terms = design.nuisance() * weights[:, None]
+    terms = design.nuisance()
+    terms *= weights[:, None]
     if observations.continuous:  # Ranks cannot see a constant, so no other term may stand for it.
         terms = np.concatenate([terms, usable[:, None]], axis=1)
     basis = orthonormal(terms)
     residual = without(basis, design.outcome * weights[:, None])[:, 0]
     if observations.continuous:
-        residual = _refitted_by_ranks(residual, basis, usable)
+        residual = refitted_by_ranks(residual, basis, usable)
     scores = without(basis, normal_scores(residual, usable)[:, None])[:, 0]
     scores *= residual.any(axis=1, keepdims=True)
-    scale = _score_scale(residual, usable)
+    scale, steps = score_scale(residual, usable).tolist(), usable.sum(axis=1).tolist()
+    is_independent = dot(basis, basis)[..., 0] > 0
+    scores, basis = scores.astype(np.float32), basis.astype(np.float32)
+    current = (design.filter.current * weights).astype(np.float32)
+    carried = (design.filter.carried * weights).astype(np.float32)
     return [
         Scored(
-            scores=scores[index].astype(np.float32),
-            basis=basis[index, basis[index].any(axis=1)].astype(np.float32),
-            current=(design.filter.current[index] * weights[index]).astype(np.float32),
-            carried=(design.filter.carried[index] * weights[index]).astype(np.float32),
+            scores=scores[index],
+            basis=basis[index, is_independent[index]],
+            current=current[index],
+            carried=carried[index],
             previous=design.filter.previous[index],
-            steps=int(usable[index].sum()),
-            scale=float(scale[index]),
+            steps=steps[index],
+            scale=scale[index],
             residual=residual[index] if observations.continuous else None,
         )
         for index in range(len(targets))
@@ -101,13 +115,12 @@ def spread_model(
     usable = observations.usable[targets]
     size = np.abs(design.residual())
     mask, counts = usable[:, None], usable.sum(axis=1)[:, None, None]
-    waves = nuisance.cycles(observations)
     level = design.filter.lag(normal_scores(observations.outcome[targets], usable)[:, None])
-    terms = [level, np.broadcast_to(waves, (len(targets), *waves.shape))]
+    terms = [level, nuisance.cycles(observations)]
     if observations.continuous:
         amounts = observations.own_treatment(targets).swapaxes(0, 1)
         terms += [normal_scores(amount, usable)[:, None] for amount in amounts]
-    basis = orthonormal(centred(np.concatenate(terms, axis=1), usable))
+    basis = orthonormal(centred_together(terms, usable))
     # The square root keeps one storm from setting a season's weights.
     size = np.sqrt(size)
     relative = (ratio(size * counts, size.sum(axis=2, keepdims=True)) - 1) * mask
@@ -116,46 +129,6 @@ def spread_model(
     f_ratio = ratio(explained * counts, dot(relative - fitted, relative - fitted))
     trust = np.maximum(1 - 1 / np.maximum(f_ratio, 1), 0)
     return (2 * trust * fitted)[:, 0], f_ratio[:, 0, 0]
-
-
-def normal_scores(values: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """Each row's usable values replaced by the normal quantiles of their ranks."""
-    ranks = np.zeros(values.shape)
-    for row, known, ranked in zip(values, usable, ranks, strict=True):
-        _, distinct, ties = np.unique(row[known], return_inverse=True, return_counts=True)
-        ranked[known] = (ties.cumsum() - (ties - 1) / 2)[distinct]
-    return ndtri(np.where(usable, ranks / (usable.sum(axis=1, keepdims=True) + 1), 0.5))
-
-
-def _refitted_by_ranks(residual: np.ndarray, basis: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """From least squares down Jaeckel's dispersion, so that a flood spreads to no other step.
-
-    Least squares passes an outlier on through the target's own curves. Ranks would bend what it
-    passed on, and neighbours with like amounts would fit the bend.
-    """
-    residual, scores = residual.copy(), normal_scores(residual, usable)
-    length, rows = np.ones(len(residual)), np.flatnonzero(residual.any(axis=1))
-    for _ in range(_MOST_RANK_STEPS):
-        pull = (scores[rows, None] @ basis[rows].mT @ basis[rows])[:, 0]
-        is_far = np.vecdot(pull, pull) > _RANK_TOLERANCE
-        if not (rows := rows[is_far]).size:
-            break
-        step = length[rows] * _score_scale(residual[rows], usable[rows])
-        tried = residual[rows] - step[:, None] * pull[is_far]
-        ranked = normal_scores(tried, usable[rows])
-        is_better = np.vecdot(tried, ranked) < np.vecdot(residual[rows], scores[rows])
-        residual[rows[is_better]], scores[rows[is_better]] = tried[is_better], ranked[is_better]
-        length[rows[~is_better]] /= 2
-    return residual
-
-
-def _score_scale(residual: np.ndarray, usable: np.ndarray) -> np.ndarray:
-    """One over the mean slope of score against residual."""
-    levels = np.linspace(0.05, 0.95, 7)
-    ascending = np.sort(np.where(usable, residual, np.inf), axis=1)
-    places = (usable.sum(axis=1, keepdims=True) * levels).astype(int)
-    widths = np.diff(np.take_along_axis(ascending, places, axis=1), axis=1)
-    return ratio(1.0, ratio(np.diff(ndtri(levels)), widths).mean(axis=1))
 
 
 @compiled
@@ -194,7 +167,7 @@ def _subtract_rows(rows: np.ndarray, explained: np.ndarray) -> None:
             before += row[step] * row[step]
             row[step] -= part[step]
             after += row[step] * row[step]
-        if after <= _LEAST_LEFT * before:
+        if after <= LEAST_LEFT * before:
             for step in range(len(row)):
                 row[step] = 0
 

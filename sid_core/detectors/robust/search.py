@@ -1,5 +1,6 @@
 """One target's likely sources among its terms, each with a p-value and the terms like it."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -40,15 +41,18 @@ def sources_of(
     A caller that has their `z` against the scores, or their whole `design`, can spare that work.
     """
     # About what the best of this many useless sources would gain.
-    penalty = float(np.clip(2 * np.log(len(ids)) - 1, 7, None))
+    penalty = max(2 * math.log(len(ids)) - 1, 7.0)
     listed = np.ones(len(ids), dtype=bool)
     if len(ids) > SHORTLIST:
         z = scored.alignment(treatment, ids, scored.scores) if z is None else z
         listed[:] = False
         listed[_largest(z, sign, SHORTLIST)] = True
+    whole = design
     for refresh in range(_REFRESHES + 1):
-        if design is None:
+        if whole is None:
             design = scored.sources(treatment, ids[listed])
+        else:
+            design = whole if len(ids) <= SHORTLIST else whole[listed]
         choice = choose(design, scored.scores, scored.freedom, penalty, sign)
         if choice is None:
             return []
@@ -59,7 +63,7 @@ def sources_of(
         newcomers = _largest(scored.alignment(treatment, ids, residual), sign, SHORTLIST // 4)
         if listed[newcomers[: SHORTLIST // 32]].all():
             break
-        listed[newcomers], design = True, None
+        listed[newcomers] = True
     assert design is not None and choice is not None
     if scored.residual is not None:
         choice = _for_amounts(scored, design, choice, len(ids), penalty, sign)

@@ -32,7 +32,9 @@ class Memory:
 
     @classmethod
     def estimate(cls, observations: Observations, targets: np.ndarray) -> "Memory":
-        own, error = _autocorrelation(observations, targets, _unfiltered(observations, targets))
+        batches = observations.batches(targets)
+        parts = [_autocorrelation(observations, b, _unfiltered(observations, b)) for b in batches]
+        own, error = np.concatenate(parts, axis=1)
         known = np.isfinite(error)
         if not known.any():
             return cls(0.0, 0.0)
@@ -102,7 +104,10 @@ def _autocorrelation(
     plain = ratio(products * counts, dot(residual, residual)[:, 0] * pairs)
     plain = plain.clip(-_STRONGEST, _STRONGEST)
     # Smooth terms absorb part of the noise's memory, so the residuals understate it.
-    smoothness = np.einsum("bqt,bqt,bt->bq", basis[..., 1:], basis[..., :-1], adjacent)
+    # The basis is 0 at unusable steps, so only the jumps in time need taking out.
+    smoothness = np.vecdot(basis[..., 1:], basis[..., :-1])
+    jumps = np.flatnonzero(np.diff(observations.step) != 1)
+    smoothness -= np.vecdot(basis[..., jumps + 1], basis[..., jumps])
     smoothness = (smoothness * ratio(counts, pairs)[:, None]).clip(-1, 1)
     absorbed = (smoothness / (1 - plain[:, None] * smoothness)).sum(axis=1)
     corrected = plain + ratio((1 - plain**2) * absorbed + 2 * plain, counts - rank(basis))

@@ -9,40 +9,60 @@ from scipy import stats
 from sid_core.data.preparation import prepare
 from sid_core.detectors.robust import Adjustment, flips
 from sid_core.detectors.robust.detector import false_discovery, family_wise
-from sid_core.detectors.robust.scores import normal_scores
+from sid_core.detectors.robust.ranks import normal_scores
+from sid_core.detectors.robust.scan import centred_terms
 from sid_core.detectors.robust.stepwise import choose
-from sid_core.detectors.robust.whitening import autoregressive_filter
+from sid_core.detectors.robust.sums import PanelSums, Sources
+from sid_core.detectors.robust.whitening import Memory, autoregressive_filter
 from sid_core.simulation.weather import weather_design
 
 seeds = st.integers(0, 999)
 
 
-@given(seeds, st.integers(30, 500), st.integers(1, 70))
-def test_tabulated_flips_match_a_matrix_product(seed, steps, count):
+@given(seeds, st.integers(1, 700), st.booleans(), st.sampled_from([0, 0.3, 3]))
+def test_tabulated_flips_equal_a_matrix_product(seed, count, two_sided, likeness):
     rng = np.random.default_rng(seed)
-    sources = rng.normal(size=(count, steps)).astype(np.float32)
-    scores = rng.normal(size=steps).astype(np.float32)
-    ends, signs = flips.block_ends(steps), flips.draw_signs(50, seed)
-    sums, z = np.empty((count, flips.BLOCKS), np.int16), np.empty(count, np.float32)
-    maxima = np.zeros(50, np.int16)
-    flips.block_sums(sources, scores, ends, sums, z)
-    flips.raise_maxima(sums, signs, flips.workspace(), maxima, True)
+    signs = flips.draw_signs(50, seed)
+    flipped = 1 - 2 * np.unpackbits(signs, axis=1, bitorder="little").astype(int)
+    sums = rng.normal(size=(flips.BLOCKS, 704)).astype(np.float32)
+    # Sums that follow a draw's signs, or their opposite, reach the ends of the tables' range.
+    sums[:, 100:150] += likeness * flipped.T * rng.choice([-1, 1], 50)
+    is_counted = rng.random(count) < 0.9
+    maxima = flips.Maxima(signs, two_sided)
+    z = maxima.add(sums, is_counted)
 
-    plain = np.stack([part.sum(1) for part in np.split(sources * scores, ends[:-1], axis=1)], 1)
-    plain /= np.linalg.norm(plain, axis=1, keepdims=True)
-    flipped = 1 - 2.0 * np.unpackbits(signs, axis=1, bitorder="little")
-    assert z == pytest.approx(plain.sum(axis=1), abs=1e-4)
-    assert maxima / flips.UNIT == pytest.approx(np.abs(plain @ flipped.T).max(axis=0), abs=0.006)
+    plain = (sums / np.linalg.norm(sums, axis=0))[:, :count]
+    totals = flipped @ np.rint(plain[:, is_counted] * flips.UNIT)
+    expected = (np.abs(totals) if two_sided else totals).max(axis=1, initial=0)
+    assert z == pytest.approx(plain.sum(axis=0), abs=1e-4)
+    assert maxima.values == pytest.approx(expected, abs=2)
 
 
-def test_the_largest_possible_z_does_not_overflow():
-    ones = np.ones((1, 128), np.float32)
-    sums, maxima = np.empty((1, 128), np.int16), np.zeros(2, np.int16)
-    flips.block_sums(ones, ones[0], flips.block_ends(128), sums, np.empty(1, np.float32))
-    flips.raise_maxima(
-        sums, np.array([[0] * 16, [255] * 16], np.uint8), flips.workspace(), maxima, True
-    )
-    assert maxima / flips.UNIT == pytest.approx(128**0.5, abs=0.03)
+@pytest.mark.parametrize(("two_sided", "expected"), [(True, [1, 1]), (False, [1, 0])])
+def test_the_largest_possible_z_does_not_overflow(two_sided, expected):
+    maxima = flips.Maxima(np.array([[0] * 16, [255] * 16], np.uint8), two_sided)
+    maxima.values[:] = np.multiply(expected, 11 * flips.UNIT)
+    maxima.add(np.ones((flips.BLOCKS, 64), np.float32), np.ones(64, bool))
+    assert maxima.values / flips.UNIT == pytest.approx(np.multiply(expected, 128**0.5), abs=0.03)
+
+
+@pytest.mark.parametrize(("steps", "missing"), [(90, 0), (365, 0), (365, 0.4), (1000, 0.1)])
+def test_block_sums_are_the_same_with_a_design_and_without(steps, missing):
+    rng = np.random.default_rng(0)
+    sample = weather_design(rng, 15, 20, steps)
+    outcome = np.where(rng.random(sample.outcome.shape) < missing, np.nan, sample.outcome)
+    treatment = np.sign(sample.dose[..., 0] - 2.5)
+    sample.covariates[:, 0, 5, 0] = treatment[:, 14, 0]  # which leaves nothing of source 280
+    observations = prepare(outcome, treatment, sample.covariates, sample.time, sample.dose)
+    scored = Adjustment(Memory(0.5, 0), weigh=True).scored(observations, np.array([5]))[0]
+    series, terms = centred_terms(observations), np.arange(300)
+    design, sources = scored.sources(series, terms), Sources(series, terms)
+    parts = np.split(design * scored.scores, flips.block_ends(steps)[:-1], axis=1)
+    plain = np.stack([part.sum(axis=1) for part in parts])
+    without_design = PanelSums(scored, sources).of(0)[:, :300]
+    assert sources.sums(scored, design)[:, :300] == pytest.approx(plain, abs=1e-4)
+    assert without_design == pytest.approx(plain, abs=1e-4)
+    assert np.flatnonzero(~without_design.any(axis=0)).tolist() == [5, 280]
 
 
 @given(seeds, st.floats(-0.9, 0.9))
