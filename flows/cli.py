@@ -25,8 +25,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # A served run is another process, and Prefect's log is all that it shows.
     configure_console(verbose, prefect_log=verbose or command is commands.serve)
     signal.signal(signal.SIGTERM, signal.default_int_handler)
-    # Prefect and the scientific libraries make millions of lasting objects. Searching them for
-    # garbage would add seconds to the imports, and more to the exit.
+    # Searching the libraries' lasting objects for garbage would add seconds, also to the exit.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     try:

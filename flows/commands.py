@@ -4,6 +4,7 @@ import os
 import sys
 from pathlib import Path
 
+from flows.imports import importing
 from flows.processes import child_process
 from flows.server import prefect_session
 from tasks.runtime.terminal import TERMINAL
@@ -32,8 +33,9 @@ def run(
     notify: list[str] | None,
 ) -> None:
     with prefect_session() as session:  # First, so that it starts while the study is checked.
-        from flows.running import run_study
-        from tasks.runtime.trials import Request
+        with importing():
+            from flows.running import run_study
+            from tasks.runtime.trials import Request
 
         if notify:  # A fault in SID_NOTIFY alone is a failed notice, which never fails a run.
             _set_addresses(notify)
@@ -45,10 +47,11 @@ def demo(out: Path) -> None:
 
     ResultsFolder(out).create()
     with prefect_session() as session, child_process("flows.warm_up"):
-        from flows.demo import count_found, install_demo
-        from flows.running import run_study
-        from tasks.outputs.audiences import ADDRESSES
-        from tasks.runtime.trials import Request
+        with importing():
+            from flows.demo import count_found, install_demo
+            from flows.running import run_study
+            from tasks.outputs.audiences import ADDRESSES
+            from tasks.runtime.trials import Request
 
         os.environ.pop(ADDRESSES, None)  # Planted edges are nobody's news.
         TERMINAL.info("Writing synthetic CMFD and CHAP files with planted sources")

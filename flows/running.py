@@ -4,6 +4,7 @@ from contextlib import ExitStack, suppress
 
 from flows.console import print_findings
 from flows.endings import news_of, stale_in, tell_failure
+from flows.imports import importing
 from flows.server import ServerError, Session, is_server_named
 from tasks.outputs.summary import read_summary
 from tasks.runtime.cluster import check_address
@@ -21,7 +22,8 @@ def run_study(request: Request, scheduler: str | None, session: Session) -> None
             if not (standing := _standing_run(job)):
                 check_address(scheduler)
                 TERMINAL.info("Starting Prefect")
-                from flows.study import study_flow
+                with importing():
+                    from flows.study import study_flow
 
                 session.connect()
         except Exception as error:  # The flow tells of its own failures, and it has not begun.

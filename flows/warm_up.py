@@ -1,5 +1,7 @@
 """Fill numba's cache from a second process, while the demo writes and reads its files."""
 
+import gc
+
 from flows.processes import end_with_parent
 
 
@@ -19,4 +21,5 @@ def compile_detectors() -> None:
 
 if __name__ == "__main__":
     end_with_parent()
+    gc.disable()
     compile_detectors()
