@@ -17,6 +17,12 @@ REQUIRED = {
     "treatment": "treatment: {path: a.nc, variable: wind, above: 3}\n",
     "outcome": "outcome: {path: b.nc, variable: PM10}\n",
 }
+# What an example without assertions of its own must leave behind, on the demo's files.
+EXPECTED = {
+    "panel": lambda panel: 50 < panel["outcome"].mean() < 150 and panel.sizes["time"] > 300,
+    "result": lambda result: result.p_value < 0.01 and len(result.edges) >= 5,
+    "entry": lambda entry: entry.entry == "example:strict",  # test_detection.py runs it
+}
 
 
 def blocks(language):
@@ -47,9 +53,11 @@ def downloads(tmp_path_factory):
 @pytest.mark.parametrize("code", blocks("python"))
 def test_python_examples_run(code, downloads, monkeypatch):
     monkeypatch.chdir(downloads)
-    names = {}
+    names = {"__name__": "example"}
     exec(code, names)
-    assert len(names) > 2
+    checked = [check(names[name]) for name, check in EXPECTED.items() if name in names]
+    is_self_checking = re.search(r"^assert ", code, re.M)
+    assert is_self_checking or (checked and all(checked))
 
 
 @pytest.mark.parametrize("text", blocks("yaml"))
