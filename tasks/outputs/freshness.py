@@ -46,9 +46,8 @@ def staleness(plan: Plan, period: dict[str, Any], now: datetime) -> Stale | None
         ends[f"The data of {variable.key} ({series.label}) end"] = end
     if blank := period["blank_steps_at_end"]:
         known = plan.steps.count - blank + max(plan.study.outcome.lag, 0)
-        ends["The newest steps hold no values: the data end"] = plan.steps.timeline.starts([known])[
-            0
-        ]
+        (end,) = plan.steps.timeline.starts([known])
+        ends["The newest steps hold no values: the data end"] = end
     what = min(ends, key=ends.__getitem__)
     seconds = float(ends[what]) * YEAR_DAYS[STANDARD] / YEAR_DAYS[plan.steps.timeline.calendar]
     newest = _EPOCH + timedelta(seconds=round(seconds))

@@ -1,6 +1,7 @@
 """A deployed study against one real server: trials, events, notices, waits and names."""
 
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -25,6 +26,8 @@ from tasks.storage.files import checksums
 from tasks.storage.results_folder import ResultsFolder
 from tests.flows import servers, studies
 
+ROOT = Path(__file__).parents[2]
+
 
 class Deployed:
     """Its runs are made on the server as the UI makes them, and executed in this process."""
@@ -40,6 +43,9 @@ class Deployed:
 
     def run(self, **parameters):
         run = self._client.create_flow_run_from_deployment(self.id, parameters=parameters)
+        return self.execute(run)
+
+    def execute(self, run):
         run_flow(study_flow, run, run.parameters, return_type="state")
         flush()
         return self._client.read_flow_run(run.id)
@@ -111,6 +117,24 @@ def test_a_trial_leaves_the_scheduled_study_alone_and_tells_nobody(deployed, mon
     assert "  0 of 5 inputs to read" in deployed.logs(trial, "Results:")
     monkeypatch.delenv("SID_NOTIFY")
     assert deployed.run(overrides=[]).state.name == "Unchanged"
+
+
+def test_a_project_with_our_modules_names_calls_the_deployment_as_the_manual_says(
+    deployed, client, home
+):
+    manual = (ROOT / "docs" / "operations.md").read_text("utf-8")
+    (code,) = re.findall(r"^```py\n(.*?)^```", manual, re.S | re.M)
+    pm10 = deploy("pm10", deployed.study, deployed.out)
+    studies.write_rival_modules(deployed.folder)
+    env = servers.environment(home, PREFECT_API_URL=deployed.api)
+    options = {"cwd": deployed.folder, "env": env, "stdout": subprocess.PIPE, "text": True}
+    with servers.started([sys.executable, "-c", code], **options) as caller:
+        (run,) = servers.eventually(
+            lambda: [run for run in client.read_flow_runs() if run.deployment_id == pm10]
+        )
+        deployed.execute(run)
+        said = caller.communicate(timeout=240)[0]
+    assert said == f"Completed Results: {(deployed.out / 'trials' / 'latest').resolve()}\n"
 
 
 def test_only_while_a_folder_is_served_is_another_request_for_it_a_trial(tmp_path):
@@ -215,7 +239,7 @@ def test_prefect_yaml_names_the_deployment_after_the_study(api, client, home, tm
 
     client.create_work_pool(WorkPoolCreate(name="sid", type="process"), overwrite=True)
     deploy("tiny", "/other/study.yaml", "/other/out")
-    shutil.copy(Path(__file__).parents[2] / "prefect.yaml", tmp_path)
+    shutil.copy(ROOT / "prefect.yaml", tmp_path)
     paths = {"study": str(studies.write_study(tmp_path)), "out": str(tmp_path / "out")}
     env = servers.environment(
         home, PREFECT_API_URL=api, SID_STUDY=paths["study"], SID_OUT=paths["out"]

@@ -30,6 +30,14 @@ def test_files_that_arrive_empty_do_not_keep_a_study_fresh(tmp_path):
     assert stale_on(tmp_path, "2018-06-01").newest == "2018-05-01T00:00:00+00:00"
 
 
+def test_a_table_ends_with_its_last_reading(tmp_path):
+    studies.write_inputs(tmp_path)
+    rows = studies.fields()[1].sel(time=slice(None, "2018-03-31")).to_dataframe().reset_index()
+    rows.to_csv(tmp_path / "pm10.csv", index=False)
+    stale = stale_on(tmp_path, "2018-06-01", outcome={"path": "pm10.csv", "variable": "PM10"})
+    assert stale.newest == "2018-04-01T00:00:00+00:00"
+
+
 def test_a_study_that_sets_no_limit_is_never_stale(tmp_path):
     studies.write_inputs(tmp_path)
     assert stale_on(tmp_path, "2100-01-01", stale_after=None) is None
