@@ -107,7 +107,8 @@ def run(tree, study):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("studies", nargs="*", default=["real", "120x120", "200x350"])
+    real = ["real"] if os.environ.get("SID_REAL_DATA") else []
+    parser.add_argument("studies", nargs="*", default=[*real, "120x120", "200x350"])
     parser.add_argument("--commit", default=FIRST_RELEASE)
     parser.add_argument("--repeats", type=int, help="the median is shown (default: 5 for real)")
     options = parser.parse_args()
