@@ -79,7 +79,7 @@ def measure(work: Callable[[Path, str], Any], folder: Path, variable: str) -> di
         return pool.submit(_measured, work, folder, variable).result()
 
 
-def _cells(result: dict[str, Any]) -> str:
+def cells(result: dict[str, Any]) -> str:
     return f"{result['wall']:.1f} s ({result['cpu']:.1f} CPU), {result['peak']:,.0f} MiB"
 
 
@@ -97,15 +97,15 @@ def main(root: Path) -> None:
         own, other, cropped = (measure(work, *case) for work in (ours, peer, cropping_peer))
         ratio = f"{other['wall'] / own['wall']:.1f} ({other['cpu'] / own['cpu']:.1f})"
         difference = np.max(np.abs(own["values"] / other["values"] - 1))
-        cells = (name, _cells(own), _cells(other), ratio, _cells(cropped), f"{difference:.2%}")
-        print(f"| {' | '.join(cells)} |", flush=True)
+        row = (name, cells(own), cells(other), ratio, cells(cropped), f"{difference:.2%}")
+        print(f"| {' | '.join(row)} |", flush=True)
     print("\n| Work | sid |\n|---|---|")
     for name, work, folder, variable in (
         (f"CHAP, {10 * CHAP_DAYS} days", ours, chap_days(root, 10 * CHAP_DAYS), "PM10"),
         ("CMFD v1, ten years, unpacked", ours, cmfd_years(root, "plain", 10), "wind"),
         ("`sid check` on 365 CHAP files", check, chap_days(root, 365), "PM10"),
     ):
-        print(f"| {name} | {_cells(measure(work, folder, variable))} |", flush=True)
+        print(f"| {name} | {cells(measure(work, folder, variable))} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,6 @@
 """How much of each place lies in each cell of a file: by exact area, or all of it for a point."""
 
-import warnings
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import shapely
@@ -16,6 +16,7 @@ from sid_core.space.crs import WGS84, crs_of, near, transform
 
 _Shares = tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]  # place, row, column, share
 _TURNS = (0, -360, 360, -720, 720)
+_BATCH = 2**20  # cells under the polygons that are worked on at once
 _SLIVER = 1e-7  # of a place; less is the rounding of a side that runs along a cell's
 
 
@@ -26,18 +27,23 @@ def place_weights(grid: Grid, places: Places) -> tuple[np.ndarray, np.ndarray, s
     ways = [(placed & points, _points), (placed & ~points, _polygons)]
     if grid.curvilinear:
         ways = [(placed, _on_bent_cells)]
-    parts = [np.zeros((4, 0))]
+    parts = [(*np.zeros((3, 0), np.int32), np.zeros(0))]
     for chosen, find in ways:
-        if chosen.any():
-            place, *rest = find(grid, shapes[chosen])
-            parts.append(np.array([np.flatnonzero(chosen)[place], *rest]))
-    found = np.concatenate(parts, axis=1)
-    place, row, column, share = found[:, found[3] > 0]
-    rows, row = np.unique(row.astype(np.int64), return_inverse=True)
-    columns, column = np.unique(column.astype(np.int64), return_inverse=True)
+        for place, row, column, share in find(grid, shapes[chosen]) if chosen.any() else ():
+            at, kept = np.array([np.flatnonzero(chosen)[place], row, column], np.int32), share > 0
+            parts.append((*at[:, kept], share[kept]))
+    place, row, column, share = (np.concatenate(one) for one in zip(*parts, strict=True))
+    del parts
+    (rows, row), (columns, column) = _renumbered(row), _renumbered(column)
     _check_size(rows.size * columns.size)
-    at = (place.astype(np.int64), row * columns.size + column)
+    at = (place, row * columns.size + column)
     return rows, columns, sparse.csc_array((share, at), (places.size, rows.size * columns.size))
+
+
+def _renumbered(indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """As `np.unique` with the inverse, but with no sort."""
+    used = np.bincount(indices) > 0
+    return np.flatnonzero(used), (np.cumsum(used, dtype=np.int32) - 1)[indices]
 
 
 def _check_size(cells: float) -> None:
@@ -72,18 +78,17 @@ def _axes(grid: Grid) -> tuple[_Axis, _Axis]:
     return _Axis(across, _TURNS if grid.geographic else (0,)), _Axis(down)
 
 
-def _points(grid: Grid, points: np.ndarray) -> _Shares:
+def _points(grid: Grid, points: np.ndarray) -> Iterator[_Shares]:
     column, row = (
         axis.cell(values, axis.width * 1e-6)
         for axis, values in zip(_axes(grid), shapely.get_coordinates(points).T, strict=True)
     )
-    return np.arange(len(points)), row, column, 1.0 * ((row >= 0) & (column >= 0))
+    yield np.arange(len(points)), row, column, 1.0 * ((row >= 0) & (column >= 0))
 
 
-def _polygons(grid: Grid, polygons: np.ndarray) -> _Shares:
+def _polygons(grid: Grid, polygons: np.ndarray) -> Iterator[_Shares]:
     """exactextract takes an even grid, so the plane is stretched until every interval is 1 long."""
-    from exactextract import exact_extract
-    from exactextract.raster import NumPyRasterSource
+    from catalogs.space.covering import covered
 
     across, down = _axes(grid)
     west, south, east, north = shapely.total_bounds(polygons)
@@ -92,27 +97,22 @@ def _polygons(grid: Grid, polygons: np.ndarray) -> _Shares:
         x, y = (np.union1d(cuts, np.linspace(cuts[0], cuts[-1], 257)) for cuts in (x, y))
     columns, rows = across.cell((x[1:] + x[:-1]) / 2), down.cell((y[1:] + y[:-1]) / 2)
     bounds = shapely.bounds(polygons)
-    boxes = np.diff(np.searchsorted(x, bounds[:, ::2])) * np.diff(
-        np.searchsorted(y, bounds[:, 1::2])
-    )
-    _check_size(boxes.sum() / 4)
-    polygons = _equal_area(grid, densified(polygons, grid.crs))
+    wide, high = (np.diff(np.searchsorted(v, bounds[:, n::2])) + 1 for n, v in enumerate((x, y)))
+    boxes = np.cumsum(wide * high)
+    _check_size(boxes[-1] / 4)
+    true_area = None if grid.geographic else _true_area(grid.crs, x, y)
     y = np.sin(np.radians(y)) if grid.geographic else y
-    stretched = _stretched(polygons, x, y)
-    plane = NumPyRasterSource(np.broadcast_to(np.int8(0), (rows.size, columns.size)))
-    features = [{"geometry": shape.__geo_interface__} for shape in stretched]
-    with warnings.catch_warnings(action="ignore"):
-        found = exact_extract(plane, features, ["cell_id", "coverage"], output="pandas")
-    place = np.repeat(np.arange(len(found)), found["cell_id"].map(len))
-    from_top, column = np.divmod(np.concatenate(found["cell_id"].tolist()), columns.size)
-    row = rows.size - 1 - from_top
-    area = np.concatenate(found["coverage"].tolist()) * np.diff(x)[column] * np.diff(y)[row]
-    if not grid.geographic:
-        area = area * _true_area(grid.crs, x, y, column, row)
-    share = area / np.bincount(place, area)[place]
-    in_grid = (rows[row] >= 0) & (columns[column] >= 0)
-    least = _SLIVER / np.bincount(place)[place]
-    return place, rows[row], columns[column], share * (in_grid & (share > least))
+    for number in np.unique(boxes // _BATCH):
+        batch = np.flatnonzero(boxes // _BATCH == number)
+        stretched = _stretched(_equal_area(grid, densified(polygons[batch], grid.crs)), x, y)
+        place, row, column, part = covered(stretched, rows.size, columns.size)
+        area = part * np.diff(x)[column] * np.diff(y)[row]
+        if true_area:
+            area *= true_area(((x[column] + x[column + 1]) / 2, (y[row] + y[row + 1]) / 2))
+        share = area / np.bincount(place, area)[place]
+        kept = (rows[row] >= 0) & (columns[column] >= 0)
+        kept &= share > _SLIVER / np.bincount(place)[place]
+        yield batch[place], rows[row], columns[column], share * kept
 
 
 def _stretched(polygons: np.ndarray, x: np.ndarray, y: np.ndarray) -> np.ndarray:
@@ -143,10 +143,8 @@ def _equal_area(grid: Grid, shapes: np.ndarray) -> np.ndarray:
     return shapely.transform(shapes, lambda x, y: (x, np.sin(np.radians(y))), interleaved=False)
 
 
-def _true_area(
-    crs: str, x: np.ndarray, y: np.ndarray, column: np.ndarray, row: np.ndarray
-) -> np.ndarray:
-    """Of a unit of the map's area, in these intervals. Mercator's halves between 45° and 60°."""
+def _true_area(crs: str, x: np.ndarray, y: np.ndarray) -> Callable[..., np.ndarray]:
+    """Of a unit of the map's area, at any (x, y). Mercator's halves between 45° and 60°."""
     from pyproj import Proj
     from scipy.interpolate import RegularGridInterpolator
 
@@ -155,11 +153,10 @@ def _true_area(
     longitude, latitude = np.nan_to_num(transform(across, up, crs, WGS84))
     scale = np.asarray(Proj(crs_of(crs)).get_factors(longitude, latitude).areal_scale)
     scale = np.where(np.isfinite(scale) & (scale > 0), scale, 1)
-    middles = (x[column] + x[column + 1]) / 2, (y[row] + y[row + 1]) / 2
-    return RegularGridInterpolator(mesh, 1 / scale)(middles)
+    return RegularGridInterpolator(mesh, 1 / scale)
 
 
-def _on_bent_cells(grid: Grid, shapes: np.ndarray) -> _Shares:
+def _on_bent_cells(grid: Grid, shapes: np.ndarray) -> Iterator[_Shares]:
     """Of a grid whose cells are any four-sided figures."""
     around = (np.s_[:-1, :-1], np.s_[:-1, 1:], np.s_[1:, 1:], np.s_[1:, :-1])
     x, y = (np.stack([v[part].ravel() for part in around], axis=1) for v in grid.corners())
@@ -183,7 +180,7 @@ def _on_bent_cells(grid: Grid, shapes: np.ndarray) -> _Shares:
         points, first, share * (share > _SLIVER / np.bincount(place, minlength=1)[place])
     )
     row, column = np.divmod(cell, grid.shape[1])
-    return place, row, column, share
+    yield place, row, column, share
 
 
 def _areas(shapes: np.ndarray, cells: np.ndarray) -> np.ndarray:
