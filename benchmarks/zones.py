@@ -1,6 +1,6 @@
 """Full-size synthetic CHAP files onto as many polygons as China has counties, beside exactextract.
 
-    python -m benchmarks.zones
+python -m benchmarks.zones
 """
 
 import json
@@ -48,7 +48,8 @@ def peer(folder: Path, variable: str) -> np.ndarray:
     counties = geopandas.read_file(folder.parent / "counties.gpkg")
     days = xr.open_mfdataset(sorted(folder.iterdir()), combine="nested", concat_dim="band")
     values = days[variable].rename(lat="y", lon="x")
-    maps = [NumPyRasterSource(day, *values.rio.bounds()) for day in values.to_numpy()]
+    box = values.rio.bounds()
+    maps = [NumPyRasterSource(day, *box, name=f"d{n}") for n, day in enumerate(values.to_numpy())]
     mean = "mean(coverage_weight=area_spherical_m2)"
     return exact_extract(maps, counties, mean, output="pandas").to_numpy().T
 

@@ -13,6 +13,7 @@ from catalogs.panel.suspicions import finding_note, rising_notes, zero_notes
 from catalogs.plan.planning import Plan
 from catalogs.plan.reads import Piece, Read
 from catalogs.plan.variables import Variable
+from catalogs.space.regridding import regridder
 from catalogs.space.sites import Sites
 from sid_core.errors import InputError
 
@@ -103,20 +104,20 @@ class Averager:
         gaps, noun = np.isnan(means).reshape(len(means), -1), self.space.noun
         promised = self.steps.covered(np.unique(self.variable.instants), self.step)
         blank_steps, blank_cells = gaps.all(axis=1), gaps.all(axis=0)
-        where, names = "on the lattice", ""
+        where, names, lacking = "on the lattice", "", blank_cells
         if isinstance(self.space, Sites):
-            where, names = (
-                "in any place",
-                f" ({listed(self.space.places.names[blank_cells].tolist())})",
-            )
+            weights = regridder(self.variable.sample.grid, self.space)
+            lacking = lacking & weights.enough(weights.coverage)  # the plan names those outside
+            lacking &= self.space.is_target | (self.variable.key == "treatment")
+            where, names = "in any place", f" ({listed(self.space.places.names[lacking].tolist())})"
         if (empty := np.intersect1d(self.indices[blank_steps], promised)).size:
             yield (
                 f"{label} is in the files but has no value {where} at "
                 f"{counted(empty.size, 'step')}: {listed(timeline.spans(empty), 12)}."
             )
-        if blank_cells.any():
+        if lacking.any():
             yield (
-                f"{label} has too little coverage, at every step, in {blank_cells.sum():,} of "
+                f"{label} has too little coverage, at every step, in {lacking.sum():,} of "
                 f"{blank_cells.size:,} {noun}s{names}."
             )
         others = (~blank_steps).sum() * (~blank_cells).sum()

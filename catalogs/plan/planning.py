@@ -16,6 +16,7 @@ from catalogs.formats.files import Member, damage_named, fingerprint
 from catalogs.places.gathering import read_places
 from catalogs.places.pairs import Links, read_links
 from catalogs.plan import alignment
+from catalogs.plan.blurring import blur_notes
 from catalogs.plan.period import Steps, one_calendar, resolve_steps, rough_span
 from catalogs.plan.reads import Read, digest
 from catalogs.plan.series import Series, build_series
@@ -129,6 +130,8 @@ def plan_ingest(study: Study) -> Plan:
             notes += table_notes(variable, plan.steps, clocks)
         else:
             notes += alignment.meaning_notes(variable, plan.steps, plan.space)
+    if isinstance(plan.space, Sites):
+        notes += blur_notes(variables[0], variables[1], plan.space)
     resolved, unique = _filled_in(plan), tuple(dict.fromkeys(notes))
     return Plan(resolved, plan.space, plan.steps, tuple(variables), unique, links)
 

@@ -6,12 +6,16 @@ import shapely
 import xarray as xr
 from pyproj import Transformer
 
+import sid_core
+from catalogs import panel_arrays
 from catalogs.plan import reads
+from catalogs.space import zones
 from catalogs.space.grids import Grid
+from catalogs.space.regridding import regridder
 from catalogs.space.zones import place_weights
 from sid_core.space import Places
 from tests.catalogs.districts import CELLS, IDS, MONITORS, OUTLINES, area_means, boxes, districts
-from tests.catalogs.files import cube, load, warnings_of
+from tests.catalogs.files import DAYS, cube, load, warnings_of
 
 PLACES = {"path": "districts.gpkg", "id": "code"}
 
@@ -32,6 +36,8 @@ def shares_by_shapely(cells, shapes, crs="EPSG:4326"):
 @pytest.mark.parametrize("band", [reads._BAND, 7])
 def test_polygons_take_the_mean_by_area_around_gaps(tmp_path, monkeypatch, band):
     monkeypatch.setattr(reads, "_BAND", band)
+    monkeypatch.setattr(zones, "_BATCH", band)
+    regridder.cache_clear()
     data = cube()
     data["PM10"] = data["PM10"].where(np.random.default_rng(1).random(data["PM10"].shape) > 0.3)
     districts().to_file(tmp_path / "districts.gpkg")
@@ -54,6 +60,7 @@ def test_points_take_their_cell_and_those_outside_are_named(tmp_path):
     np.testing.assert_allclose(panel["outcome"][:, :2], expected, rtol=1e-6)
     assert panel["outcome"][:, 2].isnull().all()
     assert "misses 1 of the 3 places (far)" in warnings_of(panel)
+    assert "too little coverage" not in warnings_of(panel)
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -111,3 +118,20 @@ def test_places_finer_than_the_raster_are_warned_of(tmp_path):
     assert "4 places lie mostly in only 1 cell" in warnings_of(
         load(tmp_path, cube(), places=PLACES)
     )
+
+
+@pytest.mark.parametrize(("border", "blurred"), [(107.8, False), (107.55, True)])
+def test_a_coarse_outcome_is_warned_of_just_when_it_makes_false_edges(tmp_path, border, blurred):
+    days = DAYS[0] + np.arange(200) * np.timedelta64(1, "D")
+    fine = cube(days, longitude=106.925 + np.arange(10) / 4)
+    fine["PM10"] += 200 * (fine["wind"] - 4)  # each spot affects only itself
+    fine.to_netcdf(tmp_path / "data.nc")
+    fine.coarsen(lon=2).mean().to_netcdf(tmp_path / "coarse.nc")
+    sides = [shapely.box(west, 34.8, west + 0.5, 35.3) for west in (border - 0.5, border)]
+    districts(["a", "b"], sides).to_file(tmp_path / "districts.gpkg")
+    amount = {"above": None, "continuous": True}
+    panel = load(tmp_path, places=PLACES, treatment=amount, outcome={"path": "coarse.nc"})
+    assert (sid_core.detect(**panel_arrays(panel), draws=999, alpha=0.01).p_value < 0.01) == blurred
+    # Half of each lies in the shared cell, and half of that cell in the other.
+    assert ("in 2 places (a, b), up to 25% of the value" in warnings_of(panel)) == blurred
+    assert ("span several places" in warnings_of(panel)) == blurred
