@@ -19,8 +19,10 @@ _MOST_PAIRS = 500_000
 _MOST_CONTROLS = 200_000
 _LEAST_TARGETS = 16
 _BLOCK_SIZE = 32
-_MOST_STRATA = 14
-_LEAST_PAIRS = 16
+_BINS, _BINS_TO_HALVE = 64, 4
+_ENDS = ["source", "target"]
+_MOST_STRATA = 24
+_LEAST_GAIN = 5.0  # in log likelihood, for a stratum to be split
 _LEAST_CONTROLS = 5  # in a stratum
 _FEW_CONTROLS = 25
 # A stratum whose controls are this many times scarcer than overall has none to speak of.
@@ -68,7 +70,7 @@ def estimate_false_share(
     n_controls = round(controls.traits.shape[1] * controls.weight)
     if not n_controls:
         return None
-    n_found = len(hits.drop_duplicates(["source", "target"]))
+    n_found = len(hits.drop_duplicates(_ENDS))
     if edges.empty:
         ranking = _ranking(np.empty(0), np.empty(0), np.empty(0))
         return FalseShare(0.0, (0.0, 0.0), 0, n_controls, n_found, 0, ranking)
@@ -85,9 +87,7 @@ def estimate_false_share(
     is_matched = (n_like >= np.minimum(_LEAST_CONTROLS, np.maximum(n_others, 1))) & (
         n_others * n_like.sum() <= _SCARCEST * n_like * n_others.sum()
     )
-    # A pair that is found at several lags counts that many times at once.
-    repeats = hits.groupby(["source", "target"]).size().to_numpy()
-    clumping = max(repeats @ repeats / max(len(hits), 1), 1)
+    clumping = _clumping(observations, pd.concat([edges[_ENDS], hits[_ENDS]]))
     counts = _Counts(n_others, n_like, edges_by_rank, hits_by_rank, is_matched)
     ranking = _ranking(*_matched(counts, clumping, alpha) + _unmatched(counts, alpha))
     share, lowest, highest = ranking[["share", "low", "high"]].to_numpy()[-1].tolist()
@@ -193,16 +193,77 @@ def _traits(
     return np.stack([nearness, likeness])
 
 
-def _stratify(others: np.ndarray, *more: np.ndarray) -> list[np.ndarray]:
-    """Stratum 0 is the less prone half of the other pairs, 1 half of the rest, and so on."""
-    if not others.size:
-        return [np.zeros(traits.shape[1], dtype=np.int64) for traits in (others, *more)]
-    # A likeness that varies only by chance should count for little.
-    scale = 1 / np.maximum(others.std(axis=1), (0.1, 0.1))
-    scores = [(scale @ traits).round(6) for traits in (others, *more)]
-    count = int(np.clip(np.log2(others.shape[1] / _LEAST_PAIRS), 1, _MOST_STRATA))
-    cuts = np.quantile(scores[0], 1 - 0.5 ** np.arange(1, count + 1), method="lower")
-    return [np.searchsorted(np.unique(cuts), score) for score in scores]
+def _stratify(others: np.ndarray, controls: np.ndarray, *more: np.ndarray) -> list[np.ndarray]:
+    """Strata within which a pair's traits do not tell if it is a control, the least prone first.
+
+    Controls drawn at random make one stratum, which gives the steadiest estimate.
+    """
+    from sklearn.tree import DecisionTreeClassifier
+
+    # Most false edges are among the few most prone pairs, so the bins narrow toward those.
+    levels = 1 - 0.5 ** (np.arange(1, _BINS) / _BINS_TO_HALVE)
+    cuts = np.quantile(np.hstack([others, controls]).round(6), levels, axis=1, method="lower").T
+    cells = [
+        _BINS * np.searchsorted(cuts[0], near) + np.searchsorted(cuts[1], alike)
+        for near, alike in (traits.round(6) for traits in (others, controls, *more))
+    ]
+    # Matching on a trait that the finds do not favour would only cost controls.
+    if not _favours_likeness(np.concatenate(cells[:2]), np.concatenate(cells[2:])):
+        cells = [cell - cell % _BINS for cell in cells]
+    counts = np.array([np.bincount(cell, minlength=_BINS**2) for cell in cells[:2]])
+    bins = np.column_stack(np.divmod(np.arange(_BINS**2), _BINS))
+    is_control, filled = np.nonzero(counts)
+    tree = DecisionTreeClassifier(
+        criterion="entropy",
+        max_leaf_nodes=_MOST_STRATA,
+        min_impurity_decrease=_LEAST_GAIN / np.log(2) / counts.sum(),
+        random_state=0,
+    ).fit(bins[filled], is_control, sample_weight=counts[is_control, filled])
+    leaf, pairs = np.unique(tree.apply(bins), return_inverse=True)[1], counts.sum(axis=0)
+    proneness = np.bincount(leaf, pairs * bins.sum(axis=1)) / np.bincount(leaf, pairs)
+    stratum = np.argsort(np.argsort(proneness))[leaf]
+    return [stratum[cell] for cell in cells]
+
+
+def _favours_likeness(pairs: np.ndarray, finds: np.ndarray) -> bool:
+    """Whether the finds' treatments are clearly more alike than other pairs' at their distance."""
+    near, alike = np.divmod(pairs, _BINS)
+    usual = ratio(np.bincount(near, alike, _BINS), np.bincount(near, minlength=_BINS))
+    excess = finds % _BINS - usual[finds // _BINS]
+    return bool(excess.sum() > 2 * np.linalg.norm(excess))
+
+
+def _clumping(observations: Observations, finds: pd.DataFrame) -> float:
+    """Kish's design effect: finds that share an end fall on one side, if controls go by ends.
+
+    One badly measured source can make dozens of finds, and its basin decides for all of them.
+    """
+    assert observations.controls is not None
+
+    def company(ends: list[str]) -> float:
+        sizes = finds.groupby(ends).size().to_numpy()
+        return float(sizes @ sizes / len(finds))
+
+    effect = repeats = company(_ENDS)  # A pair may be found at several lags.
+    active = {"source": observations.is_source, "target": observations.is_target}
+    for end, other in (_ENDS, _ENDS[::-1]):
+        controls, searched = (
+            np.full(observations.n_cells, active[other].sum())
+            if pairs is None
+            else (pairs if end == "target" else pairs.T) @ active[other].astype(np.int64)
+            for pairs in (observations.controls, observations.candidates)
+        )
+        kept = active[end] & (searched > 1)
+        if kept.any():
+            effect += _agreement(controls[kept], searched[kept]) * (company([end]) - repeats)
+    return effect
+
+
+def _agreement(controls: np.ndarray, pairs: np.ndarray) -> float:
+    """The correlation between two of one unit's pairs in being controls."""
+    share = controls.sum() / pairs.sum()
+    both = (controls * (controls - 1) / (pairs - 1)).sum() / pairs.sum()
+    return float(np.clip(ratio(both - share**2, share * (1 - share)), 0, 1))
 
 
 def _down_the_ranking(
@@ -231,7 +292,8 @@ def _matched(counts: _Counts, clumping: float, alpha: float) -> np.ndarray:
     )
     low = _gamma_quantile(alpha / 2, expected, variance)
     high = _gamma_quantile(1 - alpha / 2, expected + typical, variance + typical * (1 + typical))
-    return np.minimum([total - true, low, high], total)
+    surely_true = np.maximum.accumulate(np.maximum(total - high, 0))
+    return np.minimum([total - true, low, total - surely_true], total)
 
 
 def _unmatched(counts: _Counts, alpha: float) -> np.ndarray:
