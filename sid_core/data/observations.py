@@ -162,10 +162,15 @@ class Observations:
             sources = self.places.in_order(np.flatnonzero(self.is_source))
             allowed = np.ones((len(targets), len(sources)), dtype=bool)
         else:
-            near = self.candidates[targets]
-            sources = np.unique(near.indices).astype(np.int64)
-            sources = self.places.in_order(sources[self.is_source[sources]])
-            allowed = near[:, sources].toarray().astype(bool)
+            near, column = self.candidates[targets], np.zeros(self.n_cells, np.int64)
+            is_near = np.zeros(self.n_cells, bool)
+            is_near[near.indices] = True
+            sources = self.places.in_order(np.flatnonzero(is_near & self.is_source))
+            column[sources] = 1 + np.arange(len(sources))  # the first takes what is no source
+            allowed = np.zeros((len(targets), 1 + len(sources)), bool)
+            row = np.repeat(np.arange(len(targets)), np.diff(near.indptr))
+            allowed[row, column[near.indices]] = near.data
+            allowed = allowed[:, 1:].copy()
         series = self.series[sources]
         allowed &= series != self.series[targets, None]
         shared = np.flatnonzero(self.n_twins[sources])

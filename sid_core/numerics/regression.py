@@ -69,6 +69,17 @@ class Span:
         along = series @ self._terms.mT @ self._whitener.mT
         return _rest(series, along @ self._whitener @ self._terms)
 
+    def smoothness(self, breaks: np.ndarray) -> np.ndarray:
+        """(targets, terms): each row of the basis times itself a step later, summed over the steps
+        but for those in `breaks`."""
+        terms, whitener = self._terms, self._whitener
+        around = np.empty_like(terms)
+        np.add(terms[..., :-2], terms[..., 2:], out=around[..., 1:-1])
+        around[..., 0], around[..., -1] = terms[..., 1], terms[..., -2]
+        around[..., breaks] -= terms[..., breaks + 1]
+        around[..., breaks + 1] -= terms[..., breaks]
+        return np.vecdot(whitener @ _symmetric_products(terms, around), whitener) / 2
+
     def leverage(self) -> np.ndarray:
         """(targets, steps)."""
         basis = self._whitener @ self._terms
@@ -133,10 +144,42 @@ def coefficient_weights(terms: np.ndarray) -> np.ndarray:
 
 
 def _whitener(terms: np.ndarray) -> np.ndarray:
-    gram = terms @ terms.mT
+    gram = _symmetric_products(terms, terms)
     whitener = np.zeros_like(gram)
     _gram_schmidt(gram, whitener)
     return whitener
+
+
+def _symmetric_products(first: np.ndarray, second: np.ndarray) -> np.ndarray:
+    """`first @ second.mT`, where that is symmetric. BLAS takes twice as long on so few terms."""
+    products = np.empty((len(first), first.shape[1], first.shape[1]))
+    _fill_products(*(np.require(rows, float, ["C", "W"]) for rows in (first, second)), products)
+    return products
+
+
+@compiled
+def _fill_products(first: np.ndarray, second: np.ndarray, products: np.ndarray) -> None:
+    """Three terms by three, which fills the registers."""
+    count = first.shape[1]
+    for target in range(len(first)):
+        rows, columns, out = first[target], second[target], products[target]
+        for i in range(0, count, 3):
+            j, k = min(i + 1, count - 1), min(i + 2, count - 1)
+            for p in range(0, i + 1, 3):
+                q, r = min(p + 1, count - 1), min(p + 2, count - 1)
+                ip = iq = ir = jp = jq = jr = kp = kq = kr = 0.0
+                for step in range(first.shape[2]):
+                    a, b, c = rows[i, step], rows[j, step], rows[k, step]
+                    x, y, z = columns[p, step], columns[q, step], columns[r, step]
+                    ip, iq, ir = ip + a * x, iq + a * y, ir + a * z
+                    jp, jq, jr = jp + b * x, jq + b * y, jr + b * z
+                    kp, kq, kr = kp + c * x, kq + c * y, kr + c * z
+                out[i, p], out[i, q], out[i, r] = ip, iq, ir
+                out[j, p], out[j, q], out[j, r] = jp, jq, jr
+                out[k, p], out[k, q], out[k, r] = kp, kq, kr
+        for i in range(count):
+            for p in range(i):
+                out[p, i] = out[i, p]
 
 
 @compiled

@@ -7,16 +7,7 @@ import numpy as np
 from sid_core.data.designs import plain_design
 from sid_core.data.observations import Observations
 from sid_core.detectors.robust import nuisance
-from sid_core.numerics.regression import (
-    Design,
-    Filter,
-    dot,
-    orthonormal,
-    previous_usable,
-    rank,
-    ratio,
-    without,
-)
+from sid_core.numerics.regression import Design, Filter, Span, dot, previous_usable, ratio
 
 _STRONGEST = 0.97
 # Below this, filtering costs more degrees of freedom than it is worth.
@@ -98,18 +89,16 @@ def _autocorrelation(
     usable = observations.usable[targets]
     adjacent = usable[:, 1:] & usable[:, :-1] & (np.diff(observations.step) == 1)
     pairs, counts = adjacent.sum(axis=1), usable.sum(axis=1)
-    basis = orthonormal(raw.nuisance())
-    residual = without(basis, raw.outcome)[:, 0]
+    explained = Span(raw.nuisance())
+    residual = explained.removed_from(raw.outcome)[:, 0]
     products = dot(residual[:, 1:] * adjacent, residual[:, :-1])[:, 0]
     plain = ratio(products * counts, dot(residual, residual)[:, 0] * pairs)
     plain = plain.clip(-_STRONGEST, _STRONGEST)
     # Smooth terms absorb part of the noise's memory, so the residuals understate it.
-    # The basis is 0 at unusable steps, so only the jumps in time need taking out.
-    smoothness = np.vecdot(basis[..., 1:], basis[..., :-1])
-    jumps = np.flatnonzero(np.diff(observations.step) != 1)
-    smoothness -= np.vecdot(basis[..., jumps + 1], basis[..., jumps])
+    # They are 0 at unusable steps, so only the jumps in time need leaving out.
+    smoothness = explained.smoothness(np.flatnonzero(np.diff(observations.step) != 1))
     smoothness = (smoothness * ratio(counts, pairs)[:, None]).clip(-1, 1)
     absorbed = (smoothness / (1 - plain[:, None] * smoothness)).sum(axis=1)
-    corrected = plain + ratio((1 - plain**2) * absorbed + 2 * plain, counts - rank(basis))
+    corrected = plain + ratio((1 - plain**2) * absorbed + 2 * plain, counts - explained.rank)
     error = np.where(pairs > 0, np.maximum(1 - plain**2, 0.1) / np.maximum(pairs, 1), np.inf)
     return corrected, error
