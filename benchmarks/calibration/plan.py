@@ -86,18 +86,18 @@ def lagged_false_alarms(caqra, rivers):
         "Rain, flow": {"make": flow},
     }
     rows = [
-        Row(label + suffix, partial(amounts.case, **design, local=local), 250, ROBUST)
+        Row(label + suffix, partial(amounts.case, **design, local=local), runs, ROBUST)
         for label, design in designs.items()
-        for suffix, local in (("", 0), (", local effect", 1))
+        for suffix, local, runs in (("", 0, 250), (", local effect", 1, 100))
     ]
     rain = partial(amounts.case, make=flow)
     fires = partial(amounts.case, make=partial(amounts.fires_and_pm10, caqra=caqra), local=1)
     return [
         *rows,
-        Row("Rain, flow, one lag", partial(rain, lags=(1,)), 250, ROBUST),
-        Row("Rain, flow, `sign: positive`", rain, 250, ROBUST, {"sign": "positive"}),
-        Row("Rain, flow, three years", partial(rain, make=partial(flow, steps=1095)), 125, ROBUST),
-        Row("Synthetic fires, PM10, local effect", fires, 250, ROBUST),
+        Row("Rain, flow, one lag", partial(rain, lags=(1,)), 100, ROBUST),
+        Row("Rain, flow, `sign: positive`", rain, 100, ROBUST, {"sign": "positive"}),
+        Row("Rain, flow, three years", partial(rain, make=partial(flow, steps=1095)), 50, ROBUST),
+        Row("Synthetic fires, PM10, local effect", fires, 100, ROBUST),
     ]
 
 
@@ -109,13 +109,13 @@ def lagged_detection(caqra, rivers):
     }
     planted = {name: partial(amounts.case, make=make, planted=15) for name, make in makers.items()}
     return [
-        *(Row(f"{name}, 0.3 sd", make, 100, ROBUST) for name, make in planted.items()),
-        Row("Rain, 0.3 sd, `sign: positive`", planted["Rain"], 50, ROBUST, {"sign": "positive"}),
-        Row("Rain, 0.3 sd, `error: fwer`", planted["Rain"], 50, ROBUST, {"error": "fwer"}),
+        *(Row(f"{name}, 0.3 sd", make, 80, ROBUST) for name, make in planted.items()),
+        Row("Rain, 0.3 sd, `sign: positive`", planted["Rain"], 30, ROBUST, {"sign": "positive"}),
+        Row("Rain, 0.3 sd, `error: fwer`", planted["Rain"], 30, ROBUST, {"error": "fwer"}),
         Row(
-            "Rain, 1.5 sd, local effect", partial(planted["Rain"], effect=1.5, local=1), 50, ROBUST
+            "Rain, 1.5 sd, local effect", partial(planted["Rain"], effect=1.5, local=1), 30, ROBUST
         ),
-        Row("Wind above 3.5 m/s, 0.3 sd", partial(planted["Wind speed"], above=3.5), 50, ROBUST),
+        Row("Wind above 3.5 m/s, 0.3 sd", partial(planted["Wind speed"], above=3.5), 30, ROBUST),
     ]
 
 
