@@ -23,7 +23,11 @@ _HEAD = 4.0  # from an arrow's tip back to the middle of its head
 def number_cells(frame: MapFrame, cells: Sequence[int]) -> None:
     centres = frame.at(cells) @ [1, 1j]
     moves = np.append(0, np.outer(2.3 * _RADIUS * np.arange(1, 12), _TURNS))
-    _draw(frame, centres, _choose(frame, centres[:, None] + moves, np.empty(0)))
+    clear = np.empty(0)
+    if shapes.is_point(frame.places)[list(cells)].any():  # A badge would hide a point's colour.
+        moves, clear = moves[1:], frame.at(range(frame.places.size)) @ [1, 1j]
+        moves = moves[: 2 * len(_TURNS)]
+    _draw(frame, centres, _choose(frame, centres[:, None] + moves, clear))
 
 
 def number_arrows(frame: MapFrame, source: np.ndarray, target: np.ndarray) -> None:
@@ -81,7 +85,7 @@ def _draw(frame: MapFrame, anchors: np.ndarray, places: np.ndarray) -> None:
     sheet = frame.sheet
     for number, (anchor, place) in enumerate(zip(anchors, places, strict=True), start=1):
         centre = place.real, place.imag
-        sheet.lines([[(anchor.real, anchor.imag), centre]], palette.INK, 0.4, zorder=7)
+        sheet.lines([[(anchor.real, anchor.imag), centre]], palette.INK, 0.4, zorder=6.5)
         frame.lettered.append(Box(centre[0] - _RADIUS, centre[1] - _RADIUS, *[2 * _RADIUS] * 2))
         circle = Path.circle(centre, _RADIUS)
         sheet.path(circle, facecolor="white", edgecolor=palette.INK, linewidth=0.4, zorder=8)

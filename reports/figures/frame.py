@@ -27,6 +27,7 @@ from sid_core.space.places import GLOBE
 _MOST_VECTOR_CELLS = 12_000
 _LEAST_RULED = 7  # points: smaller cells get no lines between them
 _DETAIL = 0.35  # points: smaller bends in an outline are dropped
+_MANY_OUTLINES = 60  # so many are drawn faintly, or they would outweigh the results
 _SEE_THROUGH = 0.72
 _PLAIN = palette.centred_classes(np.zeros(1))
 TICK_ROOM = 34.0
@@ -146,11 +147,12 @@ class MapFrame:
         # A polygon has its own coast, which a second would blur.
         level = 0.5 if self.places.kind == "polygons" else 2
         thin = 1 if self.box.width > 200 else 0.7
+        own = ("#59626d", 0.45) if len(underlays.lines) < _MANY_OUTLINES else (palette.SIDE, 0.25)
         for lines, colour, width, zorder in (
             (underlays.coasts.rivers, palette.RIVER, 0.35, level),
             (underlays.coasts.lakes, palette.RIVER, 0.4, level),
             (underlays.coasts.shores, palette.SHORE, 0.6, level),
-            (underlays.lines, "#59626d", 0.45, 2),
+            (underlays.lines, *own, 2),
         ):
             seen = within(shapely.MultiLineString(lines), self.bounds, self._detail)
             self.lines(seen, colour, width * thin, zorder=zorder)

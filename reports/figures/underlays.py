@@ -51,8 +51,9 @@ def load_underlays(places: Places, boundaries: Path | None, backdrop: Path | Non
         for key, path in missed.items()
         if path
     ]
+    coasts = load_coasts(places)
     # The user's own lines have their own coast, which a second would blur.
-    return Underlays(lines, image, notes, Coasts() if lines else load_coasts(places))
+    return Underlays(lines, image, notes, Coasts(grounds=coasts.grounds) if lines else coasts)
 
 
 def _boundary_layers(path: Path) -> list[tuple[str, CRS]]:

@@ -75,22 +75,22 @@ def _budget(material: Material) -> tuple[list[int], str]:
 
 
 def _ranking(material: Material, ranked: list[int]) -> list[Block]:
-    findings = material.findings
-    effects = [material.cells(name) for name in ("direct_effect", "sent_effect", "influence")]
-    like = effects[-1][ranked[0]]
-    rows = [
-        [
-            str(rank),
-            labels.place_of(findings, unit),
-            str(unit),
-            f"{material.cells('out_degree')[unit]:,.0f}",
-            *(labels.number(values[unit], signed=True, like=like) for values in effects),
-            labels.number(material.cells("influence_se")[unit], like=like),
-        ]
-        for rank, unit in enumerate(ranked, start=1)
-    ]
-    header = ["Rank", findings.places.noun.title(), "Unit id", "Targets", "Direct effect", "Sent"]
-    header += ["Total influence", "Its standard error"]
-    return blocks.table(
-        header, rows, "llrrrrrr", f"Effects are in {labels.effect_units(findings)}."
-    )
+    findings, like = material.findings, material.cells("influence")[ranked[0]]
+
+    def effects(column: str, *, signed: bool = True) -> list[str]:
+        return [labels.number(v, signed=signed, like=like) for v in material.cells(column)[ranked]]
+
+    columns = {
+        "Rank": [str(rank + 1) for rank in range(len(ranked))],
+        findings.places.noun.title(): [labels.place_of(findings, unit) for unit in ranked],
+    }
+    if findings.places.ids is None:
+        columns["Unit id"] = list(map(str, ranked))
+    if np.isfinite(material.cells("direct_effect")[ranked]).any():
+        columns["Direct effect"] = effects("direct_effect")
+    if len(material.edges):
+        columns["Targets"] = [f"{count:,.0f}" for count in material.cells("out_degree")[ranked]]
+        columns |= {"Sent": effects("sent_effect"), "Total influence": effects("influence")}
+    columns["Its standard error"] = effects("influence_se", signed=False)
+    rows, note = zip(*columns.values(), strict=True), f"In {labels.effect_units(findings)}."
+    return blocks.table(list(columns), list(rows), "ll".ljust(len(columns), "r"), note)

@@ -44,7 +44,7 @@ def page(material: Material) -> list[Block]:
             "“Spatial Interference Detection in Treatment Effect Model”. The robust method is this "
             "program's own; its error rates are measured by simulation, not proved."
             + f" {CREDIT}"
-            * bool(coasts.shores or coasts.lakes or coasts.rivers),
+            * any(vars(coasts).values()),
             9,
         ),
     ]

@@ -35,6 +35,8 @@ def _edges(findings: Findings) -> Tile:
 def _size(findings: Findings) -> Tile:
     effects = findings.detection.edges["effect"].to_numpy()
     label = "Median size of an edge"
+    if findings.verdict.kind == "no_clear_edge":
+        return "Pairs searched", f"{findings.detection.n_pairs:,}", "none is clear by itself"
     if not len(effects):
         label, effects = "Detectable effect", np.array([findings.detection.detectable_effect])
     effects = effects[np.isfinite(effects)]

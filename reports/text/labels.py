@@ -174,7 +174,17 @@ def change(findings: Findings, value: float, *, signed: bool = True) -> str:
 def with_interval(findings: Findings, ends: tuple[float, float]) -> str:
     """To follow an effect in a sentence."""
     span, level = interval(*ends), percent(1 - findings.detection.alpha)
-    return "" if span == MISSING else f" ({level} interval {span} {change_units(findings)})"
+    units = f" {change_units(findings)}" * findings.is_log  # It then follows a percentage.
+    return "" if span == MISSING else f" ({level} interval {span}{units})"
+
+
+def estimated_change(findings: Findings, value: float, ends: tuple[float, float]) -> str:
+    """In the outcome of an average target. It is not called a change if it may be none."""
+    size, span = change(findings, value), with_interval(findings, ends)
+    where = f"in {shortened(outcome_name(findings))} at an average target"
+    if ends[0] <= 0 <= ends[1]:
+        return f"no clear change {where}: {size}{span}"
+    return f"a change of {size} {where}{span}"
 
 
 def _stated(findings: Findings, value: float, units: str, signed: bool) -> str:

@@ -100,8 +100,7 @@ def average_effect(findings: Findings) -> str:
     everywhere = f"Treating every {noun} rather than none"
     if findings.is_amount:
         everywhere = f"In every {noun} at once, {labels.cause(findings)}"
-    own = ", its own treatment included" if has_direct else ""
-    return (
-        f"{everywhere} goes with a change of {labels.change(findings, detection.ate)} at an "
-        f"average target{own}{labels.with_interval(findings, detection.ate_interval)}."
+    change = labels.estimated_change(findings, detection.ate, detection.ate_interval)
+    return f"{everywhere} goes with {change}." + " That includes its own treatment." * bool(
+        has_direct
     )

@@ -23,10 +23,8 @@ def total(findings: Findings) -> str:
     limit = findings.max_distance_km
     others = f"all the other {findings.places.noun}s" + (f" within {limit:,g} km" if limit else "")
     return (
-        f"Pooled over the pairs, {labels.cause(findings)} in {others} {labels.link(findings)} a "
-        f"change of {labels.change(findings, reach.total)} in "
-        f"{labels.shortened(labels.outcome_name(findings))} at an average target"
-        f"{labels.with_interval(findings, reach.total_interval)}."
+        f"Pooled over the pairs, {labels.cause(findings)} in {others} {labels.link(findings)} "
+        f"{labels.estimated_change(findings, reach.total, reach.total_interval)}."
     )
 
 

@@ -5,9 +5,9 @@ from reports.text import error_rates, labels, pairs, pattern
 from sid_core.methods import REGISTRY
 
 CONFOUNDING = (
-    "These are associations, and the error rates count only what arises by chance. Weather that "
-    "drives both the treatment and the outcome can still confound: a front that brings wind to one "
-    "place and dust to another looks like interference."
+    "These are associations, and the error rates count only what arises by chance. Whatever drives "
+    "both the treatment here and the outcome there, such as a passing front, can still confound: "
+    "it looks just like interference."
 )
 INDEPENDENT_NOISE = "independent noise, which weather seldom gives"
 
