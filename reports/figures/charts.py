@@ -1,7 +1,10 @@
 """What the plain charts have in common."""
 
+from typing import Any
+
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.patches import StepPatch
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from reports.figures.sheet import Box, Sheet
@@ -23,6 +26,11 @@ def chart(sheet: Sheet, box: Box, x_label: str, y_label: str = "", title: str = 
     sheet.text(*side, y_label, 8, align="centre", angle=-90, room=box.height + 20)
     sheet.text(box.left, box.top - 7, title, 8, bold=True, room=room)
     return axes
+
+
+def stairs(axes: Axes, heights: np.ndarray, sides: np.ndarray, **style: Any) -> None:
+    """Unlike `axes.stairs` it leaves the limits alone, which takes far longer than the drawing."""
+    axes.add_artist(StepPatch(heights, sides, **style))
 
 
 def _tick(value: float, _: int | None) -> str:

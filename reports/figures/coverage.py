@@ -3,7 +3,7 @@
 import numpy as np
 
 from reports import palette
-from reports.figures.charts import chart
+from reports.figures.charts import chart, stairs
 from reports.figures.material import Material
 from reports.figures.sheet import Box, Sheet
 from reports.text import labels
@@ -38,8 +38,8 @@ def timeline_figure(material: Material) -> Sheet:
     axes = chart(sheet, box, "Time of the treatment", f"{findings.places.noun.title()}s (%)")
     for index, (label, shares, colour) in enumerate(series):
         means = 100 * np.add.reduceat(shares, starts) / np.diff(sides)
-        style = {"fill": True} if index else {"linewidth": 0.8, "baseline": None, "zorder": 3}
-        axes.stairs(means, sides, color=colour, **style)
+        style = {"fill": False, "linewidth": 0.8, "baseline": None, "zorder": 3}
+        stairs(axes, means, sides, color=colour, **({"linewidth": 0} if index else style))
         left = box.left + 85 * index
         sheet.fill(Box(left, 6 - 2.5 * index, 12, 0.8 + 5 * index), colour)
         sheet.text(left + 16, 9, label, 7, palette.MUTED)

@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from reports import palette
-from reports.figures.charts import chart
+from reports.figures.charts import chart, stairs
 from reports.figures.material import Material
 from reports.figures.sheet import TEXT_WIDTH, Box, Sheet, width_of
 from reports.findings import Findings
@@ -52,7 +52,7 @@ def _null_distribution(
     low, right = low - 0.04 * (end - low), end + 0.06 * (end - low)
     counts, sides = np.histogram(null, bins=48, range=(low, right))
     shares = 100 * counts / max(len(null), 1)
-    axes.stairs(shares, sides, fill=True, color=_BARS)
+    stairs(axes, shares, sides, facecolor=_BARS, linewidth=0)
     axes.set(xlim=(low, right), ylim=(0, 1.55 * max(shares.max(), 1)))
     beyond = " (off the scale)" if observed > end else ""
     marks = (
