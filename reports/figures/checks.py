@@ -45,17 +45,18 @@ def panels(findings: Findings) -> list[Panel]:
 
 
 def checks_figure(material: Material, shown: list[Panel]) -> Sheet:
-    sheet = material.sheet(_ROW_HEIGHT * -(-len(shown) // 2))
+    columns = 3 if len(shown) == 3 else 2
+    sheet, slot = material.sheet(_ROW_HEIGHT * -(-len(shown) // columns)), TEXT_WIDTH / columns
     for index, (draw, _) in enumerate(shown):
-        row, column = divmod(index, 2)
-        left = 36 + column * (TEXT_WIDTH / 2 + 4)
-        draw(sheet, Box(left, 18 + row * _ROW_HEIGHT, TEXT_WIDTH / 2 - 52, _ROW_HEIGHT - 50))
+        row, column = divmod(index, columns)
+        draw(sheet, Box(1 + column * slot, 18 + row * _ROW_HEIGHT, slot - 18, _ROW_HEIGHT - 50))
     return sheet
 
 
 def _down_the_ranking(sheet: Sheet, box: Box, controls: FalseShare) -> None:
     rows = np.unique(np.linspace(0, controls.n_edges - 1, _MOST_POINTS).round().astype(int))
     rank, share, low, high = controls.ranking.iloc[rows].to_numpy(dtype=float).T
+    box = Box(box.left + 33, box.top, box.width - 33, box.height)
     axes = chart(sheet, box, "Edges kept, strongest first", "False (%)", "Controls")
     axes.fill_between(rank, 100 * low, 100 * high, color=palette.WASH, ec=palette.RULE, lw=0.4)
     axes.plot(rank, 100 * share, color=palette.INK, linewidth=1.3, clip_on=False)
@@ -73,7 +74,7 @@ def _skill(sheet: Sheet, box: Box, skill: Skill) -> None:
 def _wind(sheet: Sheet, box: Box, wind: Wind) -> None:
     rows = {"Along": (wind.along, wind.along_interval)}
     rows["Against"] = wind.against, wind.against_interval
-    _estimates(sheet, box, rows, "Share of the edges' usual effect (%)", "Wind")
+    _estimates(sheet, box, rows, "Of their usual effect (%)", "The edges, by the wind")
 
 
 def _estimates(

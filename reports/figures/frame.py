@@ -1,6 +1,7 @@
 """One map on a sheet: true aspect, the underlays, shaded units and the graticule."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,6 +29,7 @@ _MOST_VECTOR_CELLS = 12_000
 _LEAST_RULED = 7  # points: smaller cells get no lines between them
 _DETAIL = 0.35  # points: smaller bends in an outline are dropped
 _MANY_OUTLINES = 60  # so many are drawn faintly, or they would outweigh the results
+_MOST_MARKED = 0.2  # the share of a map that its points may cover
 _SEE_THROUGH = 0.72
 _PLAIN = palette.centred_classes(np.zeros(1))
 TICK_ROOM = 34.0
@@ -77,11 +79,16 @@ class MapFrame:
         """From one unit to the next on the sheet."""
         return float(np.abs(self._scale).min() * shapes.spacing(self.places))
 
-    @property
+    @cached_property
     def marker(self) -> float:
         """The radius of a place that is a point."""
         largest = min(max(self.box.width, self.box.height) / 50, 5.5)
-        return float(np.clip(0.55 * self.cell_points, min(0.6 * largest, 2.4), largest))
+        wanted = np.clip(0.55 * self.cell_points, min(0.6 * largest, 2.4), largest)
+        west, south, east, north = self.bounds
+        x, y = self.places.x, self.places.y
+        count = np.count_nonzero((x >= west) & (x <= east) & (y >= south) & (y <= north))
+        share = _MOST_MARKED * self.box.width * self.box.height / max(count, 1)
+        return float(min(wanted, max(np.sqrt(share / np.pi), 0.8)))
 
     @property
     def kilometres_per_point(self) -> float:
@@ -231,7 +238,7 @@ class MapFrame:
             at = self.at(units[index[units] == kind])
             radius = self.marker * (0.7 if kind in (neutral, -1) else 1)
             square = np.hstack([at - 0.7 * radius, at + 0.7 * radius]).round(2)
-            colour = palette.SIDE if kind in (neutral, -1) else palette.MUTED
+            colour = palette.SIDE if kind in (neutral, -1) or radius < 2.2 else palette.MUTED
             side = {"edgecolor": colour, "linewidth": min(0.4, radius / 9)}
             path = rectangles(square) if kind < 0 else circles(at, radius)
             self.path(path, facecolor=tuple(colours[kind]), zorder=2.5, **side)

@@ -8,7 +8,8 @@ from reports.text import labels
 from reports.typeset import blocks
 from reports.typeset.blocks import Block
 
-_COLOURS = {"failed": palette.ALERT, "not run": palette.MUTED}
+_COLOURS = {"failed": palette.ALERT, "unclear": palette.INK, "passed": palette.INK}
+_COLOURS["not run"] = palette.MUTED
 _TESTS = {
     "own": "Its own\ntreatment",
     "pattern": "The others',\npooled",
@@ -23,10 +24,8 @@ _LIMITS = (
 
 
 def page(material: Material) -> list[Block]:
-    findings, parts = material.findings, blocks.heading("The checks")
-    for check in findings.verdict.checks:
-        text, colour = f"{check.title}. {check.message}", _COLOURS.get(check.status, palette.INK)
-        parts += blocks.paragraph(text, 9, colour, label=check.status.capitalize(), indent=48)
+    findings = material.findings
+    parts = blocks.heading("The checks") + _ledger(findings)
     if findings.verdict.kind in ("none", "untestable") and not len(findings.detection.edges):
         return parts
     parts += blocks.note(_LIMITS)
@@ -36,6 +35,19 @@ def page(material: Material) -> list[Block]:
         caption += f" Lines and bands are {level} intervals."
         parts += blocks.figure("checks", checks_figure(material, shown), "", caption)
     return parts + _future(findings)
+
+
+def _ledger(findings: Findings) -> list[Block]:
+    """The failures first. Checks with one and the same outcome share a row."""
+    titles: dict[tuple[str, str], list[str]] = {}
+    for check in sorted(findings.verdict.checks, key=lambda c: list(_COLOURS).index(c.status)):
+        titles.setdefault((check.status, check.message), []).append(check.title)
+    return blocks.ledger(
+        [
+            (_COLOURS[status], status.capitalize(), ", ".join(names).capitalize(), message)
+            for (status, message), names in titles.items()
+        ]
+    )
 
 
 def _remarks(findings: Findings) -> list[str]:

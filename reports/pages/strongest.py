@@ -21,11 +21,24 @@ def page(material: Material) -> list[Block]:
     findings, edges = material.findings, material.edges
     if edges.empty:
         return []
-    listed = edges.head(_LISTED)
+    are_samples = findings.verdict.leads == "footprints"
+    listed = edges.head(maps.SAMPLES if are_samples else _LISTED)
     header, cells, notes = zip(
         *_estimates(findings, listed), *_doubts(findings, listed), strict=True
     )
-    which = f"The {len(listed)} strongest of {len(edges):,} edges" if len(edges) > _LISTED else ""
+    note = " ".join(filter(None, [*notes, REGISTRY[findings.method].caution]))
+    table = blocks.table(
+        header, list(zip(*cells, strict=True)), "rll".ljust(len(header), "r"), note
+    )
+    drawing = maps.ranked_edge_map(material, _LISTED, 300)
+    which = f"The {len(listed)} strongest of {len(edges):,} edges" * (len(edges) > len(listed))
+    if are_samples:
+        text = (
+            f"{which or 'Every edge'}, as drawn on page 1. They are samples of the broad pattern, "
+            "and other years may give others. All are in edges.csv."
+        )
+        lead = blocks.heading("The strongest edges") + blocks.kept(blocks.paragraph(text))
+        return blocks.aside("edges", drawing) + lead + table
     caption = (
         f"{which or 'Every edge'}, numbered at the target by the strength of the evidence. All are "
         "in edges.csv."
@@ -34,15 +47,9 @@ def page(material: Material) -> list[Block]:
         caption += f" Rings mark source sets of up to {maps.LARGEST_MARKED_SET}."
     if findings.verdict.kind == "in_doubt":
         caption += " The result is in doubt, so any of them may be false."
-    elif findings.verdict.leads == "footprints":
-        caption += " They are samples of a broad pattern, and other years may give others."
-    note = " ".join(filter(None, [*notes, REGISTRY[findings.method].caution]))
-    aligns = "rll".ljust(len(header), "r")
-    return [
-        *blocks.heading("The strongest edges"),
-        *blocks.figure("edges", maps.ranked_edge_map(material, _LISTED, 300), "", caption),
-        *blocks.table(header, list(zip(*cells, strict=True)), aligns, note),
-    ]
+    return (
+        blocks.heading("The strongest edges") + blocks.figure("edges", drawing, "", caption) + table
+    )
 
 
 def _estimates(findings: Findings, edges: pd.DataFrame) -> Iterator[Column]:

@@ -61,6 +61,11 @@ def tiles(items: Sequence[tuple[str, str, str]]) -> list[Block]:
     return [{"kind": "tiles", "items": items}]
 
 
+def ledger(rows: Sequence[tuple[str, str, str, str]]) -> list[Block]:
+    """Each row is a colour, a status, what it is the status of, and why."""
+    return [{"kind": "ledger", "rows": rows}]
+
+
 def table(
     header: Sequence[str], rows: Sequence[Sequence[str]], aligns: str, note: str = ""
 ) -> list[Block]:

@@ -37,7 +37,7 @@
   it.lettering.map(lettered).join()
 })
 
-#let ruled(it) = block(below: 5pt, sticky: it.has_note, breakable: it.is_long, {
+#let ruled(it) = block(below: 5pt, sticky: it.has_note and not it.is_long, breakable: it.is_long, {
   set text(8.2pt)
   let (strong, faint) = (table.hline(stroke: 0.6pt + ink), table.hline(stroke: 0.4pt + wash.darken(6%)))
   let header = table.header(strong, ..it.header.map(cell => text(weight: "semibold", cell)), strong)
@@ -51,6 +51,20 @@
     ..it.rows.map(row => row.map(flowing)).intersperse(faint).flatten(),
     strong,
     ..if it.aligns == "ll" { (table.cell(x: 1, inset: 0pt, box(width: 100%, height: 0pt)),) },
+  )
+})
+
+#let ledger(it) = block(below: 6pt, {
+  set text(9pt)
+  let row((colour, status, title, why)) = {
+    let bold = text.with(rgb(colour), weight: "semibold")
+    (bold(status), bold(title), text(rgb(colour), flowing(why)))
+  }
+  grid(
+    columns: (42pt, 92pt, 1fr),
+    inset: (_, y) => (top: if y > 0 { 2.5pt } else { 0pt }, bottom: 2.5pt, right: 4pt),
+    stroke: (bottom: 0.4pt + wash.darken(6%)),
+    ..it.rows.map(row).flatten().map(grid.cell.with(breakable: false)),
   )
 })
 
@@ -75,6 +89,7 @@
   }),
   tiles: it => block(below: 9pt, grid(columns: (1fr,) * it.items.len(), gutter: 6pt, fill: wash, ..it.items.map(tile))),
   table: ruled,
+  ledger: ledger,
   figure: drawn,
   page_break: _ => pagebreak(weak: true),
 )
