@@ -112,7 +112,7 @@ def _source_set_layer(findings: Findings) -> Layer:
     table = table.filter(_SET_FIELDS)
     sets = list(findings.detections[method].edges["source_set"])
     as_points = shapes.is_point(findings.places)[findings.detection.units["is_source"]].any()
-    shown = method == findings.method
+    shown = method == findings.method and findings.trusts_edges
     uncertain = table["source_set_size"].between(2, qml.SMALL_SET).sum()
     return Layer(
         "source_sets",

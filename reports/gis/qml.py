@@ -210,7 +210,8 @@ def _fill(colour: str, outline: float, opacity: float = 1, side: str = "#e0e0e0"
 def _marker(colour: str, count: int) -> Element:
     colours = {"color": _rgba(colour, 1), "outline_color": _rgba(palette.MUTED, 1)}
     name = "square" if colour in (_SOURCE_ONLY, palette.LEFT_OUT) else "circle"
-    return _symbol("marker", **colours, name=name, size=3.4 if count < 500 else 2)
+    size = (3.4 if count < 500 else 2) * (1 if name == "circle" else 0.55)
+    return _symbol("marker", **colours, name=name, size=round(size, 2))
 
 
 def _symbol(kind: str, **options: object) -> Element:
