@@ -7,7 +7,7 @@ from reports.figures.material import Material
 from reports.figures.sheet import drawing
 from reports.figures.underlays import load_underlays
 from reports.findings import Findings
-from reports.pages import PAGES
+from reports.pages import PAGES, in_order
 from reports.typeset.binding import bind, without_font
 
 
@@ -19,7 +19,7 @@ def write_report(findings: Findings, pdf_path: Path | str, figures_dir: Path | s
     underlays = load_underlays(findings.places, findings.boundaries, findings.backdrop)
     material = Material(findings, underlays, underlays.notes + _no_font(findings))
     with drawing():
-        parts = [block for page in PAGES for block in page(material)]
+        parts = [block for page in in_order(PAGES, findings.verdict) for block in page(material)]
     footer = ("Synthetic data  ·  " if findings.is_synthetic else "") + findings.name
     Path(pdf_path).parent.mkdir(parents=True, exist_ok=True)
     bind(parts, findings.name, footer, Path(pdf_path), Path(figures_dir), pictures={"map"})

@@ -17,6 +17,7 @@ _BELOW_MAP = 19.0
 _GAP = 14.0
 _TITLE = 13.0
 _FIGURE_EXTRA = 9.0
+_IN_A_ROW = 3
 
 
 def windows(places: Places, groups: list[list[int]], least: int = 0) -> list[Bounds]:
@@ -45,6 +46,10 @@ def window_on(places: Places, values: np.ndarray) -> Bounds:
     return part if max(across, up) < 0.5 else whole
 
 
+def fit_beside(keys: list[Key], height: float) -> bool:
+    return sum(key.height + _GAP for key in keys) - _GAP <= height - _ABOVE - _FIGURE_EXTRA
+
+
 def single_map(
     material: Material, keys: list[Key], height: float, window: Bounds | None = None
 ) -> MapFrame:
@@ -56,7 +61,7 @@ def single_map(
     column = sum(key.height + _GAP for key in keys) - _GAP
     above_keys = map_size(places, room, tall - row, window)
     beside_keys = map_size(places, room - KEY_WIDTH - _GAP, tall, window)
-    if beside_keys[0] > above_keys[0] and column <= tall + _BELOW_MAP:
+    if fit_beside(keys, height) and (beside_keys[0] > above_keys[0] or len(keys) > _IN_A_ROW):
         width, depth = beside_keys
         sheet = material.sheet(_ABOVE + max(depth + _BELOW_MAP - 4, column))
         box = Box(TICK_ROOM + (room - width - KEY_WIDTH - _GAP) / 2, _ABOVE, width, depth)

@@ -1,4 +1,4 @@
-"""The pooled profile as charts, the plume around a source, and targets' footprints as maps."""
+"""The pooled profile as charts, and targets' footprints as maps."""
 
 from collections.abc import Sequence
 
@@ -14,17 +14,15 @@ from reports.figures.charts import chart
 from reports.figures.frame import DOT, MapFrame, map_size
 from reports.figures.layout import small_maps, windows
 from reports.figures.material import Material
-from reports.figures.sheet import Box, Sheet, circles, width_of
+from reports.figures.plume import FAINT, draw_plume, has_directions
+from reports.figures.sheet import Box, Sheet, width_of
 from reports.text import labels
-from sid_core.spread.result import ACROSS, ALL, CONTRAST, DOWNWIND, FROM, UPWIND, Reach, stands_out
+from sid_core.spread.result import ACROSS, ALL, CONTRAST, DOWNWIND, UPWIND, Reach, stands_out
 
 MAPPED_TARGETS = 6
 _MARKS = (("o", palette.INK), ("s", "#8a7fb8"), ("^", "#c77c1e"))
 _DISTANCE = "Distance between source and target (km)"
-_PLUME_RADIUS = 74.0
-_HUB = 7.0
 _LEAST_CELLS_ACROSS = 24
-_FAINT = 0.04  # of the colour scale: less is drawn as no effect
 _VISIBLE = 0.1  # of a footprint's largest effect: what its map must hold
 
 
@@ -32,17 +30,14 @@ def band_name(row: pd.Series) -> str:
     return f"{labels.short_number(row['from_km'])}–{labels.short_number(row['to_km'])}"
 
 
-def has_directions(reach: Reach) -> bool:
-    return bool(reach.over_lags["direction"].isin(FROM).any())
-
-
 def profile_figure(material: Material, reach: Reach) -> Sheet:
     has_plume = has_directions(reach)
-    sheet = material.sheet(228 if has_plume else 180)
-    box = Box(46, 18, 235, 172) if has_plume else Box(46, 18, 430, 130)
+    sheet = material.sheet(214 if has_plume else 150)
+    box = Box(46, 18, 235, 160) if has_plume else Box(46, 18, 430, 100)
     _by_distance(sheet, material, box, reach, [ALL], "Effect of one source, by distance")
     if has_plume:
-        _plume(sheet, material, reach, (395, 106))
+        sheet.text(311, 11, "The plume around a source", 8, bold=True)
+        draw_plume(sheet, material, reach, (395, 99), 67)
     return sheet
 
 
@@ -80,7 +75,7 @@ def footprint_panels(material: Material, reach: Reach) -> Sheet:
     sizes = np.abs(maps)
     is_visible = sizes >= _VISIBLE * sizes.max(axis=1, keepdims=True)
     classes = palette.centred_classes(maps[is_visible])
-    maps[sizes < _FAINT * classes.breaks[-1]] = 0
+    maps[sizes < FAINT * classes.breaks[-1]] = 0
     titles = [
         f"{labels.place_of(findings, target)}: {labels.number(reach.received[target], signed=True)}"
         for target in targets
@@ -150,60 +145,6 @@ def _legend(sheet: Sheet, box: Box, names: Sequence[str]) -> None:
         }[marker]
         sheet.path(Path(2.1 * np.asarray(shape) + (right - 5, y)), facecolor=colour)
         right -= 14
-
-
-def _plume(sheet: Sheet, material: Material, reach: Reach, centre: tuple[float, float]) -> None:
-    """A wedge holds the effect on a target there of a source in the middle.
-
-    Its colour is the average footprint's. Raw estimates are loudest where the pairs are fewest.
-    """
-    assert reach.footprints is not None
-    table, rings = reach.over_lags, reach.footprints.rings
-    rows, ends = table[table["direction"].isin(FROM)], np.unique(table["to_km"])
-    radii = np.linspace(_HUB, _PLUME_RADIUS, len(ends) + 1)
-    bearings = rows["direction"].map(FROM.index).to_numpy(float) / len(FROM)
-    nodes, weights = rings.nodes(rows["distance_km"].to_numpy(), bearings)
-    effects = (np.nanmean(reach.footprints.nodes, axis=0)[nodes] * weights).sum(axis=0)
-    # Where all is noise, the intervals set the scale, and the wedges stay pale.
-    margin = (table["effect_high"] - table["effect"])[table["direction"] == ALL].max()
-    largest = np.fmax(np.abs(effects).max(), margin)
-    classes = palette.centred_classes(np.array([largest]))
-
-    def at(bearing: np.ndarray | float, length: float) -> np.ndarray:
-        angle = np.radians(bearing)
-        return centre + length * np.stack([np.sin(angle), -np.cos(angle)], axis=-1)
-
-    sheet.text(centre[0] - _PLUME_RADIUS - 10, 11, "The plume around a source", 8, bold=True)
-    for radius in radii[1:]:
-        sheet.path(Path.circle(centre, radius), edgecolor=palette.RULE, linewidth=0.4, zorder=1)
-    shown = np.where(np.abs(effects) < _FAINT * largest, 0, effects)
-    for (_, row), kind, is_clear in zip(
-        rows.iterrows(), classes.index(shown), stands_out(rows), strict=True
-    ):
-        ring, toward = np.searchsorted(ends, row["to_km"]), 45 * FROM.index(row["direction"]) + 180
-        arc = toward + np.linspace(-22.5, 22.5, 9)
-        outline = [*at(arc, radii[ring]), *at(arc[::-1], radii[ring + 1]), centre]
-        sides = {"edgecolor": palette.RULE, "linewidth": 0.4}
-        sheet.path(Path(outline, closed=True), facecolor=classes.colours[kind], **sides)
-        if is_clear:
-            middle = at(toward, radii[ring : ring + 2].mean())
-            sheet.path(circles(middle[None], 1.4), zorder=3, **DOT)
-    sheet.path(Path.circle(centre, 2.6), facecolor=palette.INK)
-    for bearing, name in zip(range(0, 360, 90), "NESW", strict=True):
-        x, y = at(bearing, _PLUME_RADIUS + 7)
-        sheet.text(x, y + 2.6, name, 8, bold=True, align="centre")
-    # The rings are labelled on the side that has least to show.
-    strength = np.bincount((bearings * len(FROM)).astype(int), np.abs(effects), len(FROM))
-    quiet = 22.5 if strength[4:6].sum() < strength[:2].sum() else 202.5
-    for radius, km in zip(radii[1:], ends, strict=True):
-        (x, y), label = at(quiet, radius), labels.short_number(km) + " km" * int(km == ends[-1])
-        half = width_of(label, 6.5) / 2 + 0.5
-        sheet.fill(Box(x - half, y - 3.5, 2 * half, 7), "#ffffffd0", zorder=4)
-        sheet.text(x, y + 2.2, label, 6.5, align="centre")
-    title = labels.axis_label(material.findings, "Effect")
-    key = keys.colour_key(title, classes)
-    frame = MapFrame(sheet, material, Box(0, 0, 1, 1), (0, 0, 1, 1))
-    key.draw(frame, centre[0] - keys.KEY_WIDTH / 2, centre[1] + _PLUME_RADIUS + 14)
 
 
 def _mark_target(frame: MapFrame, target: int) -> None:

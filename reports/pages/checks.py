@@ -2,6 +2,7 @@
 
 from reports import palette
 from reports.figures.checks import checks_figure, panels
+from reports.figures.evidence import placebo_figure
 from reports.figures.material import Material
 from reports.findings import Findings
 from reports.text import labels
@@ -27,14 +28,27 @@ def page(material: Material) -> list[Block]:
     findings = material.findings
     parts = blocks.heading("The checks") + _ledger(findings)
     if findings.verdict.kind in ("none", "untestable") and not len(findings.detection.edges):
-        return parts
+        return parts + _placebo(material)
     parts += blocks.note(_LIMITS)
     if shown := panels(findings):
         level = labels.percent(1 - findings.detection.alpha)
         caption = " ".join([*(words for _, words in shown), *_remarks(findings)])
         caption += f" Lines and bands are {level} intervals."
         parts += blocks.figure("checks", checks_figure(material, shown), "", caption)
-    return parts + _future(findings)
+    return parts + _placebo(material) + _future(findings)
+
+
+def _placebo(material: Material) -> list[Block]:
+    placebo = material.findings.placebo
+    if placebo is None or placebo.runs.empty:
+        return []
+    caption = (
+        "Each dot reruns the test of single pairs with the treatment moved in time, which breaks "
+        f"any real link. About {labels.percent(placebo.alpha)} of them should fall in the shaded "
+        "band by chance; many more mean that the method cannot be trusted on these data. The runs "
+        "overlap in time, so the rate is rough."
+    )
+    return blocks.figure("placebo", placebo_figure(material, placebo), "The placebo", caption)
 
 
 def _ledger(findings: Findings) -> list[Block]:

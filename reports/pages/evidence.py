@@ -1,4 +1,6 @@
-"""The evidence: the global tests, the methods side by side, placebos, and the average effect."""
+"""The evidence: the test of single pairs, the average effect, and the methods side by side."""
+
+import re
 
 import numpy as np
 
@@ -23,16 +25,6 @@ def page(material: Material) -> list[Block]:
             "Grey is the strongest signal among all "
             f"{findings.detection.n_pairs:,} pairs in each random draw with no interference, and "
             f"{labels.percent(findings.detection.alpha)} of those pass the dashed limit by chance.",
-        )
-    if findings.placebo is not None and len(findings.placebo.runs):
-        parts += blocks.figure(
-            "placebo",
-            evidence.placebo_figure(material, findings.placebo),
-            "Placebo check",
-            "Each dot reruns the global test with the treatment moved in time, which breaks any "
-            f"real link. About {labels.percent(findings.placebo.alpha)} of them should fall in the "
-            "shaded band by chance; many more mean that the method cannot be trusted on these "
-            "data. The runs overlap in time, so the rate is rough.",
         )
     parts += _average_effect(material) + _comparison(material)
     return blocks.heading("The test of single pairs") + parts if parts else []
@@ -74,7 +66,14 @@ def _comparison(material: Material) -> list[Block]:
         for caveat in findings.caveats_of(method):
             if caveat.message not in findings.warnings:
                 troubled.setdefault(caveat.message, []).append(labels.method_name(method))
-    notes = [f"{' and '.join(names)} only: {message}" for message, names in troubled.items()]
+    sentences: dict[str, list[str]] = {}
+    for message, names in troubled.items():
+        sentences.setdefault(" and ".join(names), []).extend(re.split(r"(?<=\.) ", message))
+    # A remedy that several warnings share is given once, after the last of them.
+    notes = [
+        f"{names} only: {' '.join(list(dict.fromkeys(said[::-1]))[::-1])}"
+        for names, said in sentences.items()
+    ]
     return parts + blocks.bullets(notes, 8.2, palette.MUTED)
 
 

@@ -4,11 +4,12 @@ import numpy as np
 
 from reports.figures import reach as charts
 from reports.figures.material import Material
+from reports.figures.plume import has_directions
 from reports.findings import Findings
-from reports.text import labels
+from reports.text import labels, pattern
 from reports.typeset import blocks
 from reports.typeset.blocks import Block
-from sid_core.spread.result import ALL, Reach
+from sid_core.spread.result import ALL, Reach, stands_out
 
 
 def page(material: Material) -> list[Block]:
@@ -30,7 +31,11 @@ def page(material: Material) -> list[Block]:
         parts += blocks.figure("reach_wind", drawing, "With the wind", _wind(findings, reach))
     if reach.profile["lag"].nunique() > 1:
         caption = "The nearest bands at each lag, with the other lags adjusted for."
-        parts += blocks.figure("reach_lags", charts.lag_figure(material, reach), "When", caption)
+        drawing, rows = charts.lag_figure(material, reach), reach.profile
+        if stands_out(rows[rows["direction"] == ALL]).any():
+            parts += blocks.figure("reach_lags", drawing, "When", caption)
+        else:
+            parts += blocks.aside("reach_lags", drawing)
     if np.any(np.abs(reach.received) > 0):
         drawing = charts.footprint_panels(material, reach)
         title = "The footprints of the most affected targets"
@@ -52,14 +57,7 @@ def _finding(findings: Findings, reach: Reach) -> str:
         test += " No one distance is clear by itself."
     if not np.isfinite(reach.total):
         return f"{test} The data cannot tell what all sources would do together."
-    every = "If all its sources were treated"
-    if findings.is_amount:
-        every = f"With {labels.cause(findings)} in all its sources"
-    total = labels.change(findings, reach.total)
-    test += (
-        f" {every}, an average target would differ by {total}"
-        f"{labels.with_interval(findings, reach.total_interval)}."
-    )
+    test += f" {pattern.total(findings, 'In all')}"
     if reach.found and np.prod(np.sign(reach.total_interval)) < 0:
         test += (
             " A pattern can be clear while its sum is not: effects may cancel, and the many far "
@@ -75,7 +73,7 @@ def _caption(reach: Reach) -> str:
     )
     if reach.profile["lag"].nunique() > 1:
         text += " Effects are summed over the lags."
-    if charts.has_directions(reach):
+    if has_directions(reach):
         text += (
             " The plume is the smoothed effect of a source in the middle on the targets around it. "
             "Its rings are the same bands, not to scale; a dot marks a wedge that is clear without "
@@ -96,7 +94,7 @@ def _bands(findings: Findings, reach: Reach) -> list[Block]:
         rows.append(row)
     units = f"\n({labels.effect_units(findings)})"
     header = ["Distance\n(km)", "Sources of an\naverage target", f"Effect of one{units}"]
-    header += ["Interval", f"Of all together{units}", "Interval"]
+    header += ["Its interval", f"Of all together{units}", "Its interval"]
     return blocks.table(header, rows, "lrrrrr")
 
 

@@ -15,7 +15,7 @@ def named(findings: Findings) -> str:
     return f"a broad pattern{seen}"
 
 
-def total(findings: Findings) -> str:
+def total(findings: Findings, opening: str = "Pooled over the pairs") -> str:
     """What an average target receives from all the others."""
     reach = findings.reach
     if reach is None or not reach.testable or not np.isfinite(reach.total):
@@ -23,7 +23,7 @@ def total(findings: Findings) -> str:
     limit = findings.max_distance_km
     others = f"all the other {findings.places.noun}s" + (f" within {limit:,g} km" if limit else "")
     return (
-        f"Pooled over the pairs, {labels.cause(findings)} in {others} {labels.link(findings)} "
+        f"{opening}, {labels.cause(findings)} in {others} {labels.link(findings)} "
         f"{labels.estimated_change(findings, reach.total, reach.total_interval)}."
     )
 

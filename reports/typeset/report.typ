@@ -22,7 +22,7 @@
 // An empty box lets a line break inside a long path or id, and adds nothing to copied text.
 #let flowing(words) = {
   show regex("[!-.0-~]{24}"): it => it + box()
-  show regex("p [=<] [0-9.]*[0-9]"): box
+  show regex("p [=<] [0-9.]*[0-9]|[−+]?[0-9][0-9.,]* (km\\b|[a-zµ²³]{1,4}/[a-z]{1,3}[²³]?)"): box
   words
 }
 

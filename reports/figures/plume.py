@@ -1,0 +1,86 @@
+"""The plume around a source: the pooled effect by distance and direction, as a rose."""
+
+import numpy as np
+from matplotlib.path import Path
+
+from reports import palette
+from reports.figures import keys
+from reports.figures.frame import DOT, MapFrame
+from reports.figures.material import Material
+from reports.figures.sheet import Box, Sheet, circles, width_of
+from reports.text import labels
+from sid_core.spread.result import ALL, FROM, Reach, stands_out
+
+FAINT = 0.04  # of the colour scale: less is drawn as no effect
+_HUB = 7.0
+_KEY_RADIUS = 55.0
+
+
+def has_directions(reach: Reach) -> bool:
+    return reach.footprints is not None and bool(reach.over_lags["direction"].isin(FROM).any())
+
+
+def plume_key(reach: Reach) -> keys.Key:
+    """For the side of a map."""
+
+    def draw(frame: MapFrame, left: float, top: float) -> None:
+        frame.sheet.text(left, top + 7, "The plume around a source", bold=True)
+        centre = left + keys.KEY_WIDTH / 2, top + 24 + _KEY_RADIUS
+        draw_plume(frame.sheet, frame.material, reach, centre, _KEY_RADIUS)
+
+    return keys.Key(2 * _KEY_RADIUS + 70, draw)
+
+
+def draw_plume(
+    sheet: Sheet, material: Material, reach: Reach, centre: tuple[float, float], size: float
+) -> None:
+    """A wedge holds the effect on a target there of a source in the middle.
+
+    Its colour is the average footprint's. Raw estimates are loudest where the pairs are fewest.
+    """
+    assert reach.footprints is not None
+    table, rings = reach.over_lags, reach.footprints.rings
+    rows, ends = table[table["direction"].isin(FROM)], np.unique(table["to_km"])
+    radii = np.linspace(_HUB, size, len(ends) + 1)
+    bearings = rows["direction"].map(FROM.index).to_numpy(float) / len(FROM)
+    nodes, weights = rings.nodes(rows["distance_km"].to_numpy(), bearings)
+    effects = (np.nanmean(reach.footprints.nodes, axis=0)[nodes] * weights).sum(axis=0)
+    # Where all is noise, the intervals set the scale, and the wedges stay pale.
+    margin = (table["effect_high"] - table["effect"])[table["direction"] == ALL].max()
+    largest = np.fmax(np.abs(effects).max(), margin)
+    classes = palette.centred_classes(np.array([largest]))
+
+    def at(bearing: np.ndarray | float, length: float) -> np.ndarray:
+        angle = np.radians(bearing)
+        return centre + length * np.stack([np.sin(angle), -np.cos(angle)], axis=-1)
+
+    for radius in radii[1:]:
+        sheet.path(Path.circle(centre, radius), edgecolor=palette.RULE, linewidth=0.4, zorder=1)
+    shown = np.where(np.abs(effects) < FAINT * largest, 0, effects)
+    for (_, row), kind, is_clear in zip(
+        rows.iterrows(), classes.index(shown), stands_out(rows), strict=True
+    ):
+        ring, toward = np.searchsorted(ends, row["to_km"]), 45 * FROM.index(row["direction"]) + 180
+        arc = toward + np.linspace(-22.5, 22.5, 9)
+        outline = [*at(arc, radii[ring]), *at(arc[::-1], radii[ring + 1]), centre]
+        sides = {"edgecolor": palette.RULE, "linewidth": 0.4}
+        sheet.path(Path(outline, closed=True), facecolor=classes.colours[kind], **sides)
+        if is_clear:
+            middle = at(toward, radii[ring : ring + 2].mean())
+            sheet.path(circles(middle[None], 1.4), zorder=3, **DOT)
+    sheet.path(Path.circle(centre, 2.6), facecolor=palette.INK)
+    for bearing, name in zip(range(0, 360, 90), "NESW", strict=True):
+        x, y = at(bearing, size + 7)
+        sheet.text(x, y + 2.6, name, 8, bold=True, align="centre")
+    # The rings are labelled on the side that has least to show.
+    strength = np.bincount((bearings * len(FROM)).astype(int), np.abs(effects), len(FROM))
+    quiet = 22.5 if strength[4:6].sum() < strength[:2].sum() else 202.5
+    for radius, km in zip(radii[1:], ends, strict=True):
+        (x, y), label = at(quiet, radius), labels.short_number(km) + " km" * int(km == ends[-1])
+        half = width_of(label, 6.5) / 2 + 0.5
+        sheet.fill(Box(x - half, y - 3.5, 2 * half, 7), "#ffffffd0", zorder=4)
+        sheet.text(x, y + 2.2, label, 6.5, align="centre")
+    title = labels.axis_label(material.findings, "Effect of one source")
+    key = keys.colour_key(title, classes)
+    frame = MapFrame(sheet, material, Box(0, 0, 1, 1), (0, 0, 1, 1))
+    key.draw(frame, centre[0] - keys.KEY_WIDTH / 2, centre[1] + size + 14)
