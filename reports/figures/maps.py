@@ -10,7 +10,7 @@ from reports.figures.arrows import MOST_LINES, Weights, arrow_count, draw_edges
 from reports.figures.badges import name_places, number_arrows, number_cells
 from reports.figures.layout import fit_beside, single_map, small_maps, window_on, windows
 from reports.figures.material import Material
-from reports.figures.plume import has_directions, plume_key
+from reports.figures.plume import has_plume, plume_key
 from reports.figures.sheet import Sheet
 from reports.gis import shapes
 from reports.text import labels
@@ -59,7 +59,7 @@ def pattern_map(material: Material, height: float) -> Sheet:
     if len(edges):
         title = labels.axis_label(findings, "Effect of an edge")
         legend.insert(1, keys.arrow_key(title, effects, weights))
-    if has_directions(findings.reach) and fit_beside([*legend, plume_key(findings.reach)], height):
+    if has_plume(findings) and fit_beside([*legend, plume_key(findings.reach)], height):
         legend.append(plume_key(findings.reach))
     frame = single_map(material, legend, height)
     frame.shade(received, classes)

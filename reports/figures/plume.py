@@ -8,6 +8,7 @@ from reports.figures import keys
 from reports.figures.frame import DOT, MapFrame
 from reports.figures.material import Material
 from reports.figures.sheet import Box, Sheet, circles, width_of
+from reports.findings import Findings
 from reports.text import labels
 from sid_core.spread.result import ALL, FROM, Reach, stands_out
 
@@ -16,8 +17,12 @@ _HUB = 7.0
 _KEY_RADIUS = 55.0
 
 
-def has_directions(reach: Reach) -> bool:
-    return reach.footprints is not None and bool(reach.over_lags["direction"].isin(FROM).any())
+def has_plume(findings: Findings) -> bool:
+    """Noise makes as vivid a rose as an effect does, so there is none without a pattern."""
+    reach = findings.reach
+    if reach is None or reach.footprints is None or not findings.has_pattern:
+        return False
+    return bool(reach.over_lags["direction"].isin(FROM).any())
 
 
 def plume_key(reach: Reach) -> keys.Key:

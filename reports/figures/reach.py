@@ -14,7 +14,7 @@ from reports.figures.charts import chart
 from reports.figures.frame import DOT, MapFrame, map_size
 from reports.figures.layout import small_maps, windows
 from reports.figures.material import Material
-from reports.figures.plume import FAINT, draw_plume, has_directions
+from reports.figures.plume import FAINT, draw_plume, has_plume
 from reports.figures.sheet import Box, Sheet, width_of
 from reports.text import labels
 from sid_core.spread.result import ACROSS, ALL, CONTRAST, DOWNWIND, UPWIND, Reach, stands_out
@@ -31,11 +31,11 @@ def band_name(row: pd.Series) -> str:
 
 
 def profile_figure(material: Material, reach: Reach) -> Sheet:
-    has_plume = has_directions(reach)
-    sheet = material.sheet(214 if has_plume else 150)
-    box = Box(46, 18, 235, 160) if has_plume else Box(46, 18, 430, 100)
+    is_beside = has_plume(material.findings)
+    sheet = material.sheet(214 if is_beside else 150)
+    box = Box(46, 18, 235, 160) if is_beside else Box(46, 18, 430, 100)
     _by_distance(sheet, material, box, reach, [ALL], "Effect of one source, by distance")
-    if has_plume:
+    if is_beside:
         sheet.text(311, 11, "The plume around a source", 8, bold=True)
         draw_plume(sheet, material, reach, (395, 99), 67)
     return sheet

@@ -37,7 +37,6 @@ PAGES: tuple[Page, ...] = (
 def in_order(pages: Iterable[Page], verdict: Verdict) -> list[Page]:
     """What bears the answer out comes straight after it, unless a failed check has to."""
     first = [answer.page, *[checks.page] * (verdict.kind == "in_doubt")]
-    first += {"edges": [strongest.page], "footprints": [reach.page]}.get(
-        verdict.leads or "", [reach.page, strongest.page, distances.page]
-    )
+    first += [strongest.page] if verdict.leads == "edges" else [reach.page, strongest.page]
+    first += [distances.page] * (verdict.leads is None)
     return sorted(pages, key=lambda page: first.index(page) if page in first else len(first))

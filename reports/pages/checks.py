@@ -25,6 +25,11 @@ _LIMITS = (
 
 
 def page(material: Material) -> list[Block]:
+    *parts, last = _parts(material)
+    return [*blocks.kept(parts), last]
+
+
+def _parts(material: Material) -> list[Block]:
     findings = material.findings
     parts = blocks.heading("The checks") + _ledger(findings)
     if findings.verdict.kind in ("none", "untestable") and not len(findings.detection.edges):

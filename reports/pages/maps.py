@@ -10,7 +10,7 @@ from reports.typeset import blocks
 from reports.typeset.blocks import Block
 
 _RANKED = 5
-_HEIGHT = 235
+_HEIGHT = 215
 
 
 def page(material: Material) -> list[Block]:
@@ -92,5 +92,8 @@ def _ranking(material: Material, ranked: list[int]) -> list[Block]:
         columns["Targets"] = [f"{count:,.0f}" for count in material.cells("out_degree")[ranked]]
         columns |= {"Sent": effects("sent_effect"), "Total influence": effects("influence")}
     columns["Its standard error"] = effects("influence_se", signed=False)
-    rows, note = zip(*columns.values(), strict=True), f"In {labels.effect_units(findings)}."
+    rows, note = (
+        zip(*columns.values(), strict=True),
+        f"Effects are in {labels.effect_units(findings)}.",
+    )
     return blocks.table(list(columns), list(rows), "ll".ljust(len(columns), "r"), note)

@@ -4,7 +4,7 @@ import numpy as np
 
 from reports.figures import reach as charts
 from reports.figures.material import Material
-from reports.figures.plume import has_directions
+from reports.figures.plume import has_plume
 from reports.findings import Findings
 from reports.text import labels, pattern
 from reports.typeset import blocks
@@ -20,7 +20,9 @@ def page(material: Material) -> list[Block]:
     parts = [
         *blocks.heading("How far it reaches"),
         *blocks.kept(blocks.paragraph(_finding(findings, reach))),
-        *blocks.figure("reach", charts.profile_figure(material, reach), "", _caption(reach)),
+        *blocks.figure(
+            "reach", charts.profile_figure(material, reach), "", _caption(findings, reach)
+        ),
         *(blocks.callout("This may be no spill-over at all", leak) if leak else []),
     ]
     if not findings.has_pattern:
@@ -66,14 +68,16 @@ def _finding(findings: Findings, reach: Reach) -> str:
     return test
 
 
-def _caption(reach: Reach) -> str:
+def _caption(findings: Findings, reach: Reach) -> str:
     text = (
         f"Bars are {labels.percent(1 - reach.alpha)} intervals that hold all at once, and a mark "
         "is filled if its bar leaves out zero."
     )
+    if reach.over_lags["effect"][reach.over_lags["direction"] == ALL].isna().any():
+        text += " A band has no mark where the data cannot tell its effect."
     if reach.profile["lag"].nunique() > 1:
         text += " Effects are summed over the lags."
-    if has_directions(reach):
+    if has_plume(findings):
         text += (
             " The plume is the smoothed effect of a source in the middle on the targets around it. "
             "Its rings are the same bands, not to scale; a dot marks a wedge that is clear without "

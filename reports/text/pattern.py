@@ -6,7 +6,8 @@ from reports.findings import Findings
 from reports.text import labels
 
 _FROM = "from "
-_POINTS = {"N": "north", "E": "east", "S": "south", "W": "west"}
+# The table says where a source lies from its target. A plume is seen from the source.
+_OPPOSITE = {"N": "south", "E": "west", "S": "north", "W": "east"}
 
 
 def named(findings: Findings) -> str:
@@ -39,13 +40,13 @@ def clearest(findings: Findings) -> str:
     if clear.empty:
         return "No one distance or direction is clear by itself."
     row = clear.loc[(clear["effect"] / clear["std_error"]).abs().idxmax()]
-    where = "away"
+    where = "from"
     if by_compass.any():
-        where = "to the " + "-".join(_POINTS[point] for point in row["direction"][len(_FROM) :])
+        where = f"to the {'-'.join(map(_OPPOSITE.__getitem__, row['direction'][len(_FROM) :]))} of"
     band = " to ".join(map(labels.short_number, (row["from_km"], row["to_km"])))
     return (
-        f"It is clearest for sources {band} km {where}: {labels.cause(findings)} at one of them "
-        f"goes with {labels.change(findings, row['effect'])} at the target."
+        f"It is clearest {band} km {where} a source, where {labels.cause(findings)} at that one "
+        f"source goes with {labels.change(findings, row['effect'])}."
     )
 
 

@@ -54,7 +54,7 @@
   )
 })
 
-#let ledger(it) = block(below: 6pt, {
+#let ledger(it) = block(below: 6pt, breakable: false, {
   set text(9pt)
   let row((colour, status, title, why)) = {
     let bold = text.with(rgb(colour), weight: "semibold")
@@ -64,7 +64,7 @@
     columns: (42pt, 92pt, 1fr),
     inset: (_, y) => (top: if y > 0 { 2.5pt } else { 0pt }, bottom: 2.5pt, right: 4pt),
     stroke: (bottom: 0.4pt + wash.darken(6%)),
-    ..it.rows.map(row).flatten().map(grid.cell.with(breakable: false)),
+    ..it.rows.map(row).flatten(),
   )
 })
 

@@ -54,7 +54,7 @@ def written(findings, folder, monkeypatch):
 @pytest.mark.parametrize("kind", ["lattice", "places"])
 def test_the_page_gives_the_total_and_every_figure(kind, tmp_path, monkeypatch):
     findings = plume(kind)
-    assert f"differ by +{findings.reach.total:.2f} µg/m³" in written(
+    assert f"a change of +{findings.reach.total:.2f} µg/m³" in written(
         findings, tmp_path, monkeypatch
     )
     figures = {path.stem for path in (tmp_path / "figures").iterdir()}

@@ -75,7 +75,7 @@ def test_a_failed_check_is_named_in_the_terminal_on_page_one_in_the_ui_and_in_th
 def test_the_pattern_leads_when_it_predicts_better_and_no_source_is_singled_out(tmp_path, spread):
     text = pages(checked(spread, edges=0.01, footprints=0.05), tmp_path)
     assert "Interference found: a broad pattern" in text[0]
-    assert "km to the west" in text[0] and "samples of this broad pattern" in text[0]
+    assert "km to the east of a source" in text[0] and "samples of this broad pattern" in text[0]
     assert "footprints predict 5% and the edges 1%" in text[0]
     assert "a broad pattern singles out no source" in " ".join(text)
     assert "The strongest sources" not in " ".join(text)
