@@ -11,8 +11,9 @@ import numpy as np
 from catalogs.advice.costs import estimate
 from catalogs.advice.describing import detection_rows, space_rows, treatment_row, wind_rows
 from catalogs.advice.freedom import freedom_notes
+from catalogs.advice.understanding import input_rows, input_values
 from catalogs.api import load_study
-from catalogs.common.problems import Problems, StudyError, counted, listed
+from catalogs.common.problems import Problems, StudyError, counted
 from catalogs.panel.assembly import assemble_panel
 from catalogs.panel.averaging import Averager
 from catalogs.panel.treatment import treat
@@ -51,6 +52,7 @@ def describe_study(path: str | os.PathLike[str], overrides: Overrides = None) ->
         if cost.ingest_seconds <= _READ_ALL_SECONDS:
             panel = assemble_panel(plan, read_pieces(plan.reads))
             signs, rule = panel["treatment"].values, panel.attrs["treatment_rule"]
+            values = input_values(plan, panel)
             notes, basis = json.loads(panel.attrs["warnings"]), "every value was read"
             if plan.steps.count > 1 and not _varies_somewhere(signs):
                 problems.add(
@@ -60,14 +62,18 @@ def describe_study(path: str | os.PathLike[str], overrides: Overrides = None) ->
                     f"none can be a source. Choose a threshold that {noun}s cross over time."
                 )
         else:
-            signs, rule, notes, basis = _sampled(plan)
+            signs, rule, notes, basis, values = _sampled(plan)
     problems.raise_any()
     timeline, offset = plan.steps.timeline, plan.study.period.utc_offset
     inputs = {variable.key: variable for variable in plan.variables}.values()
     stale = plan.study.stale_after
     rows = [
         ("Study", plan.study.name),
-        *(row for variable in inputs for row in _input_rows(plan, variable)),
+        *(
+            row
+            for variable in inputs
+            for row in input_rows(plan, variable, values.get(variable.key))
+        ),
         *wind_rows(plan, panel),
         *space_rows(plan, panel),
         (
@@ -142,26 +148,6 @@ def _check_reach(plan: Plan, problems: Problems) -> None:
         )
 
 
-def _input_rows(plan: Plan, variable: Variable | TableVariable) -> Iterator[tuple[str, str]]:
-    units = variable.units or "no stated units"
-    if variable.file_units not in ("", variable.units):
-        units += f" (from {variable.file_units})"
-    lag = f", lag {variable.spec.lag}" if variable.spec.lag else ""
-    title = variable.key.capitalize().partition("s[")[0]
-    if isinstance(variable, TableVariable):
-        yield title, f"{variable.label} in {units}{lag}, read as a table"
-        lines = variable.series.describe(plan.steps.timeline.step, plan.space.noun)
-        yield from (("", line) for line in lines)
-        return
-    series = variable.series
-    names = dict.fromkeys(member.name for read in variable.reads for member in read.prints)
-    holdings = [holding for stretch in series.stretches for holding in stretch.holdings]
-    files = counted(len({holding.member for holding in holdings}), "file")
-    source = holdings[0].source
-    yield title, f"{series.label} in {units}, every {series.step}{lag}, read as {source}"
-    yield "", f"{series.extent()} in {files}; the period uses {listed(list(names), 2)}"
-
-
 def _gaps(plan: Plan) -> Iterator[str]:
     for variable in plan.variables:
         covered = plan.steps.covered(variable.series.instants, variable.series.step)
@@ -169,8 +155,12 @@ def _gaps(plan: Plan) -> Iterator[str]:
             yield f"{variable.label} misses {counted(missing, 'step')}"
 
 
-def _sampled(plan: Plan) -> tuple[np.ndarray, str, list[str], str]:
-    (means, steps, notes), *others = (_sample(plan, variable) for variable in plan.variables)
+def _sampled(plan: Plan) -> tuple[np.ndarray, str, list[str], str, dict[str, np.ndarray]]:
+    samples = [_sample(plan, variable) for variable in plan.variables]
+    (means, steps, notes), *others = samples
+    values = {
+        v.key: one[0] for v, one in zip(plan.variables, samples, strict=True) if not v.component
+    }
     notes = [*plan.notes, *notes, *(note for other in others for note in other[2])]
     whole = steps.size == plan.steps.count
     signs, rule = treat(means, plan.variables[0], plan.space, must_vary=whole)
@@ -178,7 +168,7 @@ def _sampled(plan: Plan) -> tuple[np.ndarray, str, list[str], str]:
         whom = "everybody" if (signs > 0).any() else "nobody"
         notes.append(f"The threshold '{rule}' treats {whom} at the steps that were sampled.")
     basis = f"from {steps.size:,} of {plan.steps.count:,} steps; a run checks every value"
-    return signs, rule, list(dict.fromkeys(notes)), basis
+    return signs, rule, list(dict.fromkeys(notes)), basis, values
 
 
 def _sample(
@@ -193,7 +183,7 @@ def _sample(
     member, step = variable.reads[0].holdings[0].member, variable.series.step
     a_file_a_step = step == plan.steps.timeline.step and indices[0].size == 1
     # A packed file is unpacked whole, and much of a compressed map must be.
-    if member.name.endswith(".gz") or member.entry or a_file_a_step:
+    if member.name.endswith((".gz", ".bz2", ".xz")) or member.entry or a_file_a_step:
         usable = _spread(usable, max(int(_SAMPLE_BYTES * share / max(member.size, 1)), 1))
     steps = np.unique(np.concatenate([indices[n] for n in usable]))
     steps = steps[(steps >= 0) & (steps < plan.steps.count)]

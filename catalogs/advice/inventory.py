@@ -6,6 +6,7 @@ from collections import defaultdict
 from pathlib import Path
 
 from catalogs.advice.offers import Inventory, Offer
+from catalogs.advice.roles import has_role
 from catalogs.advice.table_inventory import VECTOR_NAME, add_tables
 from catalogs.common.problems import listed
 from catalogs.formats.raw import UNNAMED
@@ -18,7 +19,7 @@ from catalogs.study.schema import Input, Period
 from sid_core.errors import InputError
 
 PLACEHOLDER_START = "2000-01-01"
-_MOST_VARIABLES = 40
+_FEW_VARIABLES, _MOST_VARIABLES = 12, 40
 
 
 def take_inventory(paths: list[Path]) -> Inventory:
@@ -47,7 +48,8 @@ def _add_rasters(paths: list[Path], found: Inventory) -> None:
         for name in _variable_names(entries, spec):
             homes[name].append(path)
         found.faults += [str(entry.error) for entry in entries if entry.error]
-    for name, places in list(homes.items())[:_MOST_VARIABLES]:
+    for name in _worth_offering(list(homes), found):
+        places = homes[name]
         try:
             variables = _offers(name, tuple(dict.fromkeys(places)))
         except InputError as error:
@@ -59,6 +61,16 @@ def _add_rasters(paths: list[Path], found: Inventory) -> None:
             keys = {"path": own if own[1:] else own[0], "variable": name}
             keys |= spec.model_dump(include={"select", "start", "step"}, exclude_defaults=True)
             found.offers.append(Offer(name, keys, raster=variable))
+
+
+def _worth_offering(names: list[str], found: Inventory) -> list[str]:
+    """A model writes hundreds, and its wind near the ground long after that aloft."""
+    names = [n for n in names if not ("RAIN" in names and n in ("RAINC", "RAINNC", "RAINSH"))]
+    if len(names) <= _MOST_VARIABLES:
+        return names
+    names.sort(key=lambda name: (name.lower() not in ("u10", "v10"), not has_role(name)))
+    found.faults.append(f"further variables: {listed(names[_FEW_VARIABLES:], 30)}.")
+    return names[:_FEW_VARIABLES]
 
 
 def _variable_names(entries: list[Contents], spec: Input) -> list[str]:

@@ -69,7 +69,8 @@ def find_pattern(
     moving, growing = int((rises | falls).sum()), int((rises & ~falls).sum())
     # Sunshine that is sampled four times a day also grows three times, and falls once.
     holds = ((np.abs(change) <= margin) & (sizes[1:] > 10 * margin)).all(axis=1) & next_to
-    deceptive = _SUNLIT.search(about) and DAY // step < 8 and falls.any() and not holds.any()
+    sunlit = _SUNLIT.search(about) or is_signed(about)
+    deceptive = sunlit and DAY // step < 8 and falls.any() and not holds.any()
     if growing >= _RISES and not deceptive:
         for cycle in (cycle for cycle in _CYCLES if cycle >= 2 * step and falls.any()):
             phases = ends[:-1] % cycle
@@ -101,8 +102,8 @@ def _signed_pattern(values: np.ndarray, ends: np.ndarray, step: int) -> Pattern 
     pairs = np.flatnonzero(ends[later] == ends + max(DAY, step))
     growth = sizes[later[pairs]] - sizes[pairs]
     days = pairs.size * min(step / DAY, 1)
-    grows = np.nansum(growth) > 0.9 * np.nansum(np.abs(growth)) > 0
-    if days >= 3 and step <= DAY and grows and _mean(sizes[-1]) > 3 * _mean(np.abs(steps)):
+    onward = np.nansum(growth) / (np.nansum(np.abs(growth)) or 1)
+    if days >= 3 and step <= DAY and onward > 0.9 and _mean(sizes[-1]) > 3 * _mean(np.abs(steps)):
         return Pattern("run")
     if step >= DAY:
         return Pattern("none")
@@ -119,7 +120,9 @@ def _signed_pattern(values: np.ndarray, ends: np.ndarray, step: int) -> Pattern 
     running_on = _mean(np.abs(steps[first] - usual))
     if running_on > 2 * restarting:
         return Pattern("daily")
-    return Pattern("none") if running_on < 1.3 * restarting else None
+    # Far from 0, for how little it moves, it may be a steady flux or a total that stalls.
+    steady = _mean(sizes) > 8 * HOUR / step * _mean(np.abs(steps))
+    return Pattern("none") if running_on < 1.3 * restarting and not steady else None
 
 
 def _mean(values: np.ndarray) -> float:

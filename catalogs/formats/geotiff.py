@@ -4,7 +4,7 @@ import re
 import uuid
 import warnings
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import cache, lru_cache, partial
 from pathlib import Path
 from typing import Any
@@ -33,20 +33,31 @@ def open_geotiff(content: Path | bytearray, member: Member, unpacked: bool) -> I
     import rasterio
 
     with ExitStack() as stack:
-        # Listing a folder of thousands of daily files at each opening is slow.
-        stack.enter_context(rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE", GDAL_CACHEMAX=2**27))
-        name = _with_sidecars(content, member, stack) if unpacked else content
-        with warnings.catch_warnings(action="ignore"):
-            image = stack.enter_context(rasterio.open(name, driver="GTiff"))
-        values = cache(partial(_open_values, image, stack))
-        arrays = coordinates(image)
-        variables = _variables(image.descriptions)
-        if len(variables) == 1:
-            arrays["band"] = Array.of("band", ("band",), np.array(image.indexes))
-        arrays |= {name: _array(image, values, name, bands) for name, bands in variables.items()}
-        stated = (decode(_bytes(s)) for s in member.sidecars if s.name.lower().endswith(".prj"))
-        crs = image.crs.wkt if image.crs else next(stated, "")
-        yield Raw("geotiff", arrays, image.tags() | {"crs": crs})
+        with _settings():
+            name = _with_sidecars(content, member, stack) if unpacked else content
+            with warnings.catch_warnings(action="ignore"):
+                image = stack.enter_context(closing(rasterio.open(name, driver="GTiff")))
+            raw = _raw(image, member, cache(partial(_open_values, image, stack)))
+        yield raw
+
+
+def _settings() -> Any:
+    """They must nest, which open files need not, so they last only for a call."""
+    import rasterio
+
+    # Listing a folder of thousands of daily files at each opening is slow.
+    return rasterio.Env(GDAL_DISABLE_READDIR_ON_OPEN="TRUE", GDAL_CACHEMAX=2**27)
+
+
+def _raw(image: Any, member: Member, values: Any) -> Raw:
+    arrays = coordinates(image)
+    variables = _variables(image.descriptions)
+    if len(variables) == 1:
+        arrays["band"] = Array.of("band", ("band",), np.array(image.indexes))
+    arrays |= {name: _array(image, values, name, bands) for name, bands in variables.items()}
+    stated = (decode(_bytes(s)) for s in member.sidecars if s.name.lower().endswith(".prj"))
+    crs = image.crs.wkt if image.crs else next(stated, "")
+    return Raw("geotiff", arrays, image.tags() | {"crs": crs})
 
 
 def _with_sidecars(content: Path | bytearray, member: Member, stack: ExitStack) -> Path | str:
@@ -148,7 +159,8 @@ def _array(image: Any, values: Any, name: str, numbers: dict[int, int | None]) -
     masked = bool(others) or any(flag.name == "per_dataset" for flag in image.mask_flag_enums[0])
 
     def read(index: Index) -> np.ndarray:
-        found = values(masked)[np.array(bands)[index[0]], *index[1:]].values
+        with _settings():
+            found = values(masked)[np.array(bands)[index[0]], *index[1:]].values
         own_scale, own_offset = packings[:, index[0], None, None]
         return found * own_scale + own_offset if others else found
 

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
+from scipy.special import roots_legendre
 
 from catalogs.common.calendars import EPOCH
 from catalogs.formats.geotiff import coordinates
@@ -19,7 +20,7 @@ from catalogs.formats.grib_messages import ECMWF, Message, scan
 from catalogs.formats.grib_names import code_of, known
 from catalogs.formats.raw import Array, Index, Raw, by_name
 from sid_core.errors import InputError
-from sid_core.space.crs import WGS84
+from sid_core.space.crs import WGS84, crs_of
 
 _BATCH_BYTES, _BATCH_VALUES, _BATCH_FIELDS = 2**24, 2**22, 256
 _SURFACES = {1: "surface", 100: "isobaric", 103: "height", 105: "hybrid", 106: "soil"}
@@ -89,9 +90,8 @@ def _describe(
     listed = known(first)
     if listed is None or first.grid not in grids:
         with _decoded(file, [first]) as (image, (band,)):
-            tags, crs = image.tags(band), image.crs
-            plain = not crs or (crs.is_geographic and "ob_tran" not in crs.to_wkt(version="WKT1"))
-            grids.setdefault(first.grid, (coordinates(image), WGS84 if plain else crs.to_wkt()))
+            tags = image.tags(band)
+            grids.setdefault(first.grid, _grid(image, first))
         name, units = tags.get("GRIB_ELEMENT", "").lower(), tags.get("GRIB_UNIT", "").strip("[]")
         if not re.fullmatch(r"\w+", name) or re.match(r"var\d|unknown", name):
             name, units = "p" + "_".join(map(str, first.parameter)), ""
@@ -102,7 +102,19 @@ def _describe(
         name, long_name = "tp", "Total precipitation"
     if kind == "accum" and len(first.parameter) > 2:  # the tables give the rate that was added up
         units = {"kg/(m^2*s)": "kg m**-2", "W/(m^2)": "J m**-2"}.get(units, units)
-    return name, {"units": units, "long_name": long_name, "GRIB_stepType": kind}
+    attrs = {"units": units, "long_name": long_name, "GRIB_stepType": kind}
+    return name, attrs | {"GRIB_uvRelativeToGrid": str(int(first.along_grid))}
+
+
+def _grid(image: Any, message: Message) -> tuple[dict[str, Array], str]:
+    arrays, crs = coordinates(image), image.crs.to_wkt(version="WKT2_2019") if image.crs else WGS84
+    if message.gaussian:  # GDAL spaces these rows evenly, and so misplaces them
+        parallels, north = message.gaussian
+        every = np.degrees(np.arcsin(roots_legendre(2 * parallels)[0]))[::-1]
+        rows = every[np.abs(every - north).argmin() :][: image.height]
+        arrays["y"] = Array.of("y", ("y",), rows)
+        del arrays["y_bounds"]
+    return arrays, WGS84 if crs_of(crs).is_geographic and not crs_of(crs).is_derived else crs
 
 
 def _variable(

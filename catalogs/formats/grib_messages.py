@@ -26,6 +26,7 @@ _MEMBERED = (1, 15, 16, 26, 30, 36)  # ECMWF's local definitions that number a m
 _TEMPLATES = {
     0: (0, 0, 0), 1: (0, 36, 0), 2: (0, 0, 0), 8: (0, 0, 35), 11: (0, 36, 38), 12: (0, 0, 37),
     15: (0, 0, 0), 40: (2, 0, 0), 41: (2, 38, 0), 42: (2, 0, 37), 43: (2, 38, 40), 48: (24, 0, 0),
+    44: (13, 0, 0), 45: (13, 49, 0), 46: (13, 0, 48), 49: (24, 60, 0), 50: (13, 0, 0),
     60: (0, 36, 0), 61: (0, 36, 45), 70: (5, 0, 0), 72: (5, 0, 40),
 }  # fmt: skip
 
@@ -46,6 +47,8 @@ class Message:
     start: int
     end: int
     grid: bytes  # a mark of it; empty where it has no rows and columns
+    along_grid: bool  # whether a vector's components follow the grid's axes, and not the Earth's
+    gaussian: tuple[int, float] | None  # parallels from pole to equator, and its northernmost
     version: int = 1  # ECMWF's expver
 
 
@@ -131,7 +134,9 @@ def _edition_1(file: IO[bytes], offset: int, size: int) -> Iterator[Message]:
         _SURFACES_1.get(surface, surface), _at(product, 11, 2),
         member,
         _KINDS_1.get(span, "avgua"), issued, issued + first * seconds, issued + last * seconds,
-        _mark(grid[5:32] or product[6:7]) if gridded else b"",
+        _mark(grid[5:32] or product[6:7]) if gridded else b"", bool(_at(grid, 17) & 8),
+        (_at(grid, 26, 2), max(_signed(grid, 11, 3), _signed(grid, 18, 3)) / 1e3)
+        if _at(grid, 6) == 4 else None,
         5 if local and product[45:49] == b"0005" else 1,
     )  # fmt: skip
 
@@ -167,8 +172,16 @@ def _product(discipline: int, origin: bytes, grid: bytes, product: bytes) -> tup
         return ()
     moved, member, interval = _TEMPLATES[template]
     parameter: tuple[int, ...] = (discipline, _at(product, 10), _at(product, 11))
-    if 40 <= template <= 48:  # the constituent; for an aerosol also its sizes and wavelengths
-        parameter += (_at(product, 12, 2), _at(product, 14, moved - 2))
+    if 40 <= template <= 50:  # the constituent
+        parameter += (_at(product, 12, 2),)
+    if (
+        44 <= template <= 50
+    ):  # an aerosol's size in nanometres, then its other sizes and wavelengths
+        sized = product[13] != 255
+        parameter += (round(_at(product, 16, 4) * 10.0 ** (9 - product[14])) * sized,)
+        parameter += (_at(product, 20, moved - 8),) * bool(
+            product[19 : 11 + moved].strip(b"\0\xff")
+        )
     if template in (2, 12):  # the ensemble's mean, spread and so on
         parameter += (-1, _at(product, 35))
     issued, surface = date(origin, 13), _at(product, 23 + moved)
@@ -182,4 +195,7 @@ def _product(discipline: int, origin: bytes, grid: bytes, product: bytes) -> tup
         _at(origin, 6, 2), parameter, surface, level / (100 if surface == 100 else 1),
         _at(product, member) if member else 0, kind, issued, start,
         date(product, interval) if interval else start, _mark(grid) if gridded else b"",
+        bool(_at(grid, 47 if 10 <= _at(grid, 13, 2) < 40 else 55) & 8),
+        (_at(grid, 68, 4), max(_signed(grid, 47, 4), _signed(grid, 56, 4)) / 1e6)
+        if _at(grid, 13, 2) == 40 else None,
     )  # fmt: skip

@@ -2,7 +2,8 @@
 
 from catalogs.formats.grib_messages import ECMWF, Message
 
-# The name; ECMWF's table and number in edition 1; the WMO's code in edition 2, and any height.
+# The name; ECMWF's table and number in edition 1; the WMO's code in edition 2, and any height
+# or kind of surface.
 _TABLE = """
 u10 | 128.165 | 0.2.2 at 10 | m s**-1 | 10 metre U wind component
 v10 | 128.166 | 0.2.3 at 10 | m s**-1 | 10 metre V wind component
@@ -22,8 +23,8 @@ t | 128.130 | 0.0.0 | K | Temperature
 skt | 128.235 | 0.0.17 | K | Skin temperature
 sst | 128.34 | 10.3.0 | K | Sea surface temperature
 stl1 | 128.139 | | K | Soil temperature level 1
-sp | 128.134 | | Pa | Surface pressure
-msl | 128.151 | | Pa | Mean sea level pressure
+sp | 128.134 | 0.3.0 on 1 | Pa | Surface pressure
+msl | 128.151 | 0.3.0 on 101 | Pa | Mean sea level pressure
 z | 128.129 | 0.3.4 | m**2 s**-2 | Geopotential
 gh | 128.156 | 0.3.5 | gpm | Geopotential height
 blh | 128.159 | 0.3.18 | m | Boundary layer height
@@ -68,8 +69,10 @@ lai_hv | 128.67 | | m**2 m**-2 | Leaf area index, high vegetation
 lsm | 128.172 | 2.0.0 | (0 - 1) | Land-sea mask
 o3 | 128.203 | | kg kg**-1 | Ozone mass mixing ratio
 tco3 | 128.206 | | kg m**-2 | Total column ozone
-pm1 | 210.72 | | kg m**-3 | Particulate matter d <= 1 um
+pm1 | 210.72 | 0.20.0.62026.1000 | kg m**-3 | Particulate matter d <= 1 um
 pm2p5 | 210.73 | 0.20.0.40009 | kg m**-3 | Particulate matter d <= 2.5 um
+pm2p5 | | 0.20.0.62026.2500 | kg m**-3 | Particulate matter d <= 2.5 um
+pm10 | | 0.20.0.62026.10000 | kg m**-3 | Particulate matter d <= 10 um
 pm10 | 210.74 | 0.20.0.40008 | kg m**-3 | Particulate matter d <= 10 um
 no2 | 210.121 | 0.20.2.5 | kg kg**-1 | Nitrogen dioxide mass mixing ratio
 so2 | 210.122 | 0.20.2.8 | kg kg**-1 | Sulphur dioxide mass mixing ratio
@@ -96,9 +99,8 @@ _ABOVE_GROUND, _FIRST_LOCAL = 103, 192
 def code_of(message: Message) -> str:
     """As the table has it, with the height where that is part of the name."""
     code = ".".join(map(str, message.parameter))
-    code = code.removesuffix(".0") if len(message.parameter) == 5 else code
-    at_height = f"{code} at {message.level:g}"
-    return at_height if message.surface == _ABOVE_GROUND and at_height in _BY_CODE else code
+    height = f"{code} at {message.level:g}" * (message.surface == _ABOVE_GROUND)
+    return next((c for c in (height, f"{code} on {message.surface}") if c in _BY_CODE), code)
 
 
 def known(message: Message) -> tuple[str, str, str] | None:

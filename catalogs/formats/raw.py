@@ -4,6 +4,7 @@ import math
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,12 @@ class Array:
 
     def text(self, attribute: str) -> str:
         """An attribute in any letter case, or ''."""
-        return attribute_text(self.attrs, attribute)
+        value = self.attrs.get(attribute)
+        return _as_text(self._folded.get(attribute.lower(), "") if value is None else value)
+
+    @cached_property
+    def _folded(self) -> dict[str, Any]:
+        return {key.lower(): value for key, value in reversed(self.attrs.items())}
 
     @property
     def about(self) -> str:
@@ -83,6 +89,10 @@ def attribute_text(attrs: dict[str, Any], attribute: str) -> str:
     value = attrs.get(attribute)
     if value is None:
         value = next((v for key, v in attrs.items() if key.lower() == attribute.lower()), "")
+    return _as_text(value)
+
+
+def _as_text(value: Any) -> str:
     return decode(value) if isinstance(value, bytes) else str(value).strip()
 
 

@@ -9,7 +9,7 @@ from catalogs.common import calendars
 from catalogs.common.calendars import Timeline
 from catalogs.common.problems import counted, listed
 from catalogs.formats.files import damage_named
-from catalogs.panel.suspicions import finding_note, rising_notes, zero_notes
+from catalogs.panel.suspicions import finding_note, rising_notes, zero_notes, zero_steps
 from catalogs.plan.planning import Plan
 from catalogs.plan.reads import Piece, Read
 from catalogs.plan.variables import Variable
@@ -93,6 +93,12 @@ class Averager:
         if self.how != "count":
             yield from zero_notes(self.variable, means, self.zeros, self.space.noun)
             yield from rising_notes(self.variable, means)
+            if (zero := self.indices[zero_steps(self.variable, means)]).size:
+                yield (
+                    f"{label} is 0 everywhere at {counted(zero.size, 'step')} "
+                    f"({listed(timeline.spans(zero))}), and seldom otherwise. If those maps are "
+                    "absent and not measured, set `missing: [0]`."
+                )
         if self.unitless:
             yield (
                 f"Only some files give the units of {label}; all are taken to agree "

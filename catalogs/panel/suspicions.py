@@ -46,16 +46,25 @@ def zero_notes(
     clean = np.flatnonzero(shares <= max(shares.min(), 0.01))
     others = _sample(means, clean)
     others = others[~np.isnan(others)]
-    if 2 * np.count_nonzero(others) > others.size or (variable.sample.gathering and others.any()):
-        remedy = (
-            "export the files with a nodata value" if not others.all() else "set `missing: [0]`"
-        )
+    if np.count_nonzero(others) > 0.9 * others.size or (variable.sample.gathering and others.any()):
+        remedy = "set `missing: [0]`"
+        if not others.all():
+            remedy = "export them with a nodata value; `missing: [0]` would drop true zeros too"
         yield (
             f"{variable.label} has pixels that are 0 at every step, under {touched.sum():,} of "
             f"{counted(shares.size, noun)}, whose means they lower. If they are masked and not "
-            f"measured, {remedy}"
-            + ("; `missing: [0]` would drop its true zeros too." if not others.all() else ".")
+            f"measured, {remedy}."
         )
+
+
+def zero_steps(variable: Variable, means: np.ndarray) -> np.ndarray:
+    """Those that are 0 all over, in a variable that is seldom 0: a map that was never filled."""
+    values = _sample(means, np.arange(means[0].size))
+    known, zero = (~np.isnan(values)).sum(axis=1), (values == 0).sum(axis=1)
+    blank = (zero == known) & (known >= 4)
+    seldom = 20 * zero[~blank].sum() < known[~blank].sum() and 2 * blank.sum() < blank.size
+    dark = variable.series.step.within_day and blank.mean() > 0.2  # as sunshine is by night
+    return blank & (seldom and not dark and not variable.sample.gathering)
 
 
 def rising_notes(variable: Variable, means: np.ndarray) -> Iterator[str]:

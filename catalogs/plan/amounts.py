@@ -10,7 +10,7 @@ import numpy as np
 from catalogs.common import calendars, quantities
 from catalogs.common.calendars import DAILY, DAY, HOUR, MINUTE, STANDARD, Step
 from catalogs.common.dates import parse_offset
-from catalogs.common.gathering import Pattern
+from catalogs.common.gathering import Pattern, is_signed
 from catalogs.formats.raw import UNNAMED
 from catalogs.plan.intervals import share_starts
 from catalogs.plan.probing import Probe, probe
@@ -116,6 +116,8 @@ def _running(case: _Case, gathering: Gathering | None, found: Probe) -> Pattern 
     if gathering is None:  # snow and lakes also deepen for days on end
         pattern = pattern if pattern and pattern.kind == "daily" else None
     presumed = gathering.presumed if gathering and not gathering.summed else "none"
+    if presumed == "run" and is_signed(case.field.about) and pattern == Pattern("none"):
+        pattern = None  # gains and losses may cancel over a day
     whole_days = presumed == "daily" and step == DAILY and (not pattern or pattern.kind == "none")
     if pattern and pattern.kind == "none" and not whole_days:
         return None
@@ -185,7 +187,7 @@ def _differenced(
         holding.with_times(instants=holding.dated.instants + ahead, utc_offset=clock)
         for holding in totals.differences(later, earlier, step)
     ]
-    words = f"running totals {_restarts(pattern)}, from which each {step}'s amount is taken"
+    words = f"running totals {_restarts(pattern)}, turned into amounts over {step}"
     return found, step, Amount(step, words, differenced=True)
 
 
@@ -204,7 +206,7 @@ def _restarts(pattern: Pattern | None) -> str:
     if pattern.kind == "run":
         return "since the start of each run"
     clock = calendars.spell(pattern.phase, STANDARD)[-5:]
-    return f"that restart every {Step(pattern.cycle)}, from {clock}"
+    return f"that restart at {clock}" + f" and every {Step(pattern.cycle)}" * (pattern.cycle < DAY)
 
 
 def _plain(

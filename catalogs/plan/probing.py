@@ -47,7 +47,7 @@ def probe(holdings: list[Holding], step: Step, spec: Input, thorough: bool) -> P
         runs = np.unique(issued, return_inverse=True)[1]
         ends = ends + runs * _APART * (np.bincount(runs).max() > 1)
     ends, order = np.unique(ends, return_index=True)
-    length = min(4 * DAY // seconds + 1, 400) if step.within_day else 16
+    length = min(max(4 * DAY // seconds, 32) + 1, 400) if step.within_day else 16
     length = ends.size if ends.size < 2 * length else length
     wanted = min(max(3, len(holdings)), 6) if step.within_day else 3
     votes: dict[int, Pattern] = {}

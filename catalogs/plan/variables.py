@@ -102,7 +102,7 @@ class Variable:
             scale, offset = quantities.conversion(own, self.units or own, covers, self.about)
         if native.months == 1:  # to the units, every month is of the mean length
             months = quantities.per_month(self.units or own) - quantities.per_month(own)
-            scale *= (seconds / native.length) ** months
+            scale *= (seconds / quantities.conversion("month", "s")[0]) ** months if months else 1
         if covers and not self.is_rate and self.aggregate == "sum":
             scale *= seconds / covers
         elif amount and amount.differenced and not self.is_rate and not self.spec.aggregate:

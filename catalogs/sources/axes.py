@@ -145,7 +145,7 @@ def _check_still(axis: Array) -> None:
     """A nest that follows a storm has another grid at each step."""
     if len(axis.dims) < 3 or axis.shape[0] < 2:
         return
-    steps = np.unique(np.linspace(0, axis.shape[0] - 1, 12).astype(int)).tolist()
+    steps = np.unique(np.linspace(0, axis.shape[0] - 1, 48).astype(int)).tolist()
     rest: Index = (*(0 for _ in axis.dims[1:-2]), slice(0, 2), slice(0, 2))
     corners = np.array([axis.read((step, *rest)) for step in steps], dtype=np.float64)
     if (moved := np.ptp(corners, axis=0).max()) > 0.01 * np.ptp(corners[0]):

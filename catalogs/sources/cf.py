@@ -63,13 +63,14 @@ class Source:
     def variables(self, raw: Raw, member: Member) -> dict[str, str]:
         """The names that a study may ask for, each with the array that holds it."""
         raw = self.completed(raw)
+        axes = replace(raw, arrays={key: a for key, a in raw.arrays.items() if kind_of(a)})
         names = {
             name: name
             for name, array in raw.arrays.items()
             if len(array.dims) >= 2
             and array.dtype.kind in "biuf"
             and kind_of(array) in (None, "x", "y")
-            and horizontal_pairs(raw.seen_from(array), array)
+            and horizontal_pairs(axes.seen_from(array), array)
         }
         listing = self.listing(member)
         if listing is None:
@@ -94,6 +95,10 @@ class Source:
         if 0 in array.shape:
             raise InputError(f"{variable} has no values. Download it again.")
         notes = list(array.notes())
+        if np.size(array.attrs.get("valid_range", ())) > 2:
+            notes.append("has a valid_range that is not two numbers, and is ignored.")
+        if array.text("flag_meanings") and np.size(array.attrs.get("flag_values", ())) > 2:
+            notes.append("holds classes, by its flag_values, but they are used as numbers.")
         grid, y, x = read_grid(raw, array, spec.crs, notes)
         sizes = {
             dim: n for dim, n in zip(array.dims, array.shape, strict=True) if dim not in (y, x)

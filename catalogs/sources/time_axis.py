@@ -155,6 +155,8 @@ def _with_bounds(times: Times, raw: Raw, axis: Array, units: str, fixed: dict[st
     names = [named, *_BOUNDS] if axis.name.lower() == "time" else [named]
     array = next((raw.arrays[name] for name in names if name in raw.arrays), None)
     if array is None:
+        if axis.text("climatology"):
+            return replace(times, notes=("is a climatology; its stamps are taken as real dates.",))
         if named and not (times.instants % DAY).any():
             note = (
                 f"lacks the time bounds that it names, {named}; each stamp is taken to start its "

@@ -41,7 +41,9 @@ class Wrf(Source):
 
     def field(self, raw: Raw, member: Member, variable: str, spec: Input) -> Field:
         field = super().field(raw, member, variable, spec)
-        description = raw.arrays[field.layout.array].text("description").capitalize()
+        description = (
+            self.completed(raw).arrays[field.layout.array].text("description").capitalize()
+        )
         if description and field.long_name == variable:
             field = replace(field, long_name=description)
         if (times := field.times) is None:

@@ -51,7 +51,9 @@ def read_study(
         problems.add(message)
     context = {"folder": path.parent, "sources": sources}
     try:
-        return Study.model_validate(content, context=context)
+        study = Study.model_validate(content, context=context)
+        study._notes = tuple(document.notes)
+        return study
     except ValidationError as error:
         _describe(error, (), document, problems)
     return _salvage(content, context, document, problems)

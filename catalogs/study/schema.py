@@ -4,7 +4,15 @@ import re
 from pathlib import Path
 from typing import Annotated, Any, Self
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PrivateAttr,
+    field_validator,
+    model_validator,
+)
 
 from catalogs.common.dates import parse_date
 from catalogs.common.limits import MAX_LAG
@@ -289,6 +297,7 @@ class Study(Section):
     keep: int | None = Field(default=None, ge=1)
     boundaries: FilePath | None = None
     backdrop: FilePath | None = None
+    _notes: tuple[str, ...] = PrivateAttr(())  # warnings about the file itself
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -82,3 +82,32 @@ def pack(archive, files, inside=""):
         for file in files:
             packed.write(file, inside + file.name)
             file.unlink()
+
+
+def hours(count, step=1):
+    return DAYS[0] + np.arange(count) * np.timedelta64(step, "h")
+
+
+def maps(values, time=None, name="v", spacing=0.5, **attrs):
+    """(steps, 4, 5) values as a dataset, by default on the days and the cells of `cube`."""
+    time = DAYS[0] + np.arange(len(values)) * np.timedelta64(1, "D") if time is None else time
+    axes = {"lat": 36.55 - spacing * np.arange(4), "lon": 107.05 + spacing * np.arange(5)}
+    return xr.Dataset({name: (("time", "lat", "lon"), values, attrs)}, {"time": time, **axes})
+
+
+def read(folder, data=None, path="data.nc", period=None, study=None, **keys):
+    """The panel of one input, which is both the outcome and the treatment."""
+    if data is not None:
+        data.to_netcdf(folder / path)
+    own = {"path": path, **keys}
+    content = {"treatment": own | {"continuous": True}, "outcome": own, "period": period or {}}
+    (folder / "study.yaml").write_text(yaml.safe_dump(content | (study or {})), encoding="utf-8")
+    return load_panel(folder / "study.yaml")
+
+
+def days_of(panel):
+    return [str(day)[:10] for day in panel.time.values]
+
+
+def close(found, expected, tolerance=1e-5):
+    np.testing.assert_allclose(found, expected, tolerance, tolerance * np.nanmax(np.abs(expected)))

@@ -37,9 +37,16 @@ def test_other_storage_is_left_to_the_library(tmp_path, options):
 
 def test_a_study_reads_through_it_and_notices_damage(tmp_path, monkeypatch):
     monkeypatch.setattr(chunks, "SMALLEST", 1)
-    path = tmp_path / "data.nc"
+    path, fast, windows = tmp_path / "data.nc", chunks.read_chunks, {}
+
+    def watched(file, name, index):
+        windows[name] = fast(file, name, index)
+        return windows[name]
+
+    monkeypatch.setattr(chunks, "read_chunks", watched)
     cube().to_netcdf(path, encoding={"PM10": {"zlib": True}})
     np.testing.assert_allclose(load(tmp_path).outcome, cube().PM10, rtol=1e-6)
+    np.testing.assert_array_equal(windows["//PM10"], cube().PM10)
     content = bytearray(path.read_bytes())
     content[content.rindex(b"\x78\x5e") + 100] ^= 1
     path.write_bytes(content)

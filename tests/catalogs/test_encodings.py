@@ -2,10 +2,10 @@
 
 import pytest
 
-from catalogs import load_study
+from catalogs import load_panel, load_study
 from catalogs.common import encodings
-from catalogs.study.text import read_document
 from sid_core import InputError
+from tests.catalogs.files import cube, warnings_of
 
 WORDS = [
     ("cp932", "大気汚染の研究", "データ"),
@@ -48,4 +48,5 @@ def test_a_guess_is_said_to_be_one(tmp_path):
     study = tmp_path / "study.yaml"
     study.write_bytes(text("风").encode("gbk"))
     assert not encodings.guess(study.read_bytes())[1]
-    assert "its encoding is a guess" in read_document(study).notes[0]
+    cube().rename(wind="v").drop_vars("PM10").to_netcdf(tmp_path / "a.nc")
+    assert "its encoding is a guess" in warnings_of(load_panel(study))

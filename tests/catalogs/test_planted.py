@@ -1,5 +1,7 @@
 """Planted edges come out of the files where they were put in."""
 
+import json
+
 import numpy as np
 import pytest
 
@@ -8,7 +10,7 @@ from catalogs import load_panel, panel_arrays
 from catalogs.examples.demo import COLUMNS, write_demo
 from catalogs.examples.product_files import write_chap, write_cmfd
 from sid_core.space import Places
-from tests.catalogs.files import DAYS, LATITUDE, LONGITUDE, cube, load, warnings_of
+from tests.catalogs.files import DAYS, LATITUDE, LONGITUDE, cube, load
 
 
 def test_an_edge_keeps_its_coordinates_lag_and_effect(tmp_path):
@@ -46,7 +48,8 @@ def test_the_demo_is_labelled_whole_and_reaches_near_and_far(demo):
     made, panel = demo
     assert panel.attrs["synthetic"] == 1
     assert all(layer.notnull().all() for layer in panel.data_vars.values())
-    assert warnings_of(panel).count("\n") == 0  # only the products' differing days
+    (warning,) = json.loads(panel.attrs["warnings"])
+    assert warning.startswith("The inputs' days follow different time zones")
     reach = [np.hypot(*np.subtract(*(divmod(u, COLUMNS) for u in pair))) for pair in made.planted]
     assert min(reach) == 1
     assert max(reach) > 10

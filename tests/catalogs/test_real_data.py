@@ -14,7 +14,7 @@ from catalogs.plan.planning import plan_ingest
 from catalogs.study.schema import Study
 from sid_core import InputError
 from sid_core.data.preparation import prepare
-from tests.catalogs.files import centres, load
+from tests.catalogs.files import centres, load, read
 
 pytestmark = pytest.mark.filterwarnings("ignore")
 LEVEL = {"pressure_level": 850}
@@ -124,3 +124,14 @@ def test_each_draft_runs_or_says_why_not(real_data, tmp_path, name):
             describe_study(study)
     else:
         assert prepare(**panel_arrays(load_panel(study))).is_source.sum() >= 2
+
+
+def test_wrfs_rain_is_each_steps_own(real_data, tmp_path):
+    path = next(real_data.rglob("wrf_d01_cropped.nc"))
+    own = xr.load_dataset(path, decode_times=False)
+    lattice = {"lattice": {"resampling": "nearest"}}
+    panel = read(tmp_path, path=str(path), variable="RAIN", study=lattice)
+    amounts = (own.RAINC + own.RAINNC).diff("Time").values
+    assert amounts.max() > 0.1
+    for found, expected in zip(panel.outcome.values, amounts, strict=True):
+        assert np.nanmax(np.abs(found.reshape(-1, 1) - expected.ravel()).min(axis=1)) < 1e-5

@@ -1,0 +1,122 @@
+"""Steps and dates are judged over all of an input's files."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from catalogs import load_study, panel_arrays
+from catalogs.common.naming import read_names
+from catalogs.plan.planning import plan_ingest
+from catalogs.study.schema import Study
+from sid_core import InputError
+from sid_core.data.preparation import prepare
+from tests.catalogs.files import close, days_of, maps, read, warnings_of, write_tiff
+
+VALUES = np.random.default_rng(0).integers(10, 90, (730, 4, 5)).astype(float)
+DATES = pd.date_range("2018", "2020-12-31")
+
+
+@pytest.mark.parametrize(
+    ("step", "frequency", "short"),
+    [
+        ("1M", "MS", "1D"),
+        ("1D", "D", "1h"),
+        ("1D", "D", "1s"),
+        ("1D", "D", "6h"),
+        ("1h", "h", "1min"),
+    ],
+)
+def test_bounds_that_stop_short_of_the_step(tmp_path, step, frequency, short):
+    edges = pd.date_range("2018", periods=7, freq=frequency)
+    for n in range(6):
+        ends = (pd.Index([edges[n], edges[n + 1] - pd.Timedelta(short)]) - edges[0]).total_seconds()
+        axis = {"units": "seconds since 2018-01-01", "bounds": "bnds"}
+        data = maps(VALUES[n : n + 1], ("time", [np.mean(ends)], axis))
+        data.assign(bnds=(("time", "nv"), [ends])).to_netcdf(tmp_path / f"{n}.nc")
+    panel = read(tmp_path, path="*.nc")
+    assert (panel.attrs["time_step"], warnings_of(panel)) == (step, "")
+    assert (panel.time == edges[:-1]).all()
+    close(panel.outcome, VALUES[:6])
+
+
+@pytest.mark.parametrize(
+    "dates",
+    [
+        DATES[DATES.dayofyear % 16 == 1],
+        DATES[DATES.dayofyear % 16 == 9],
+        DATES[DATES.dayofyear % 8 == 1][3:],
+        DATES[DATES.day.isin([1, 11, 21])],
+        DATES[DATES.day.isin([1, 6, 11, 16, 21, 26])],
+        DATES[DATES.day.isin([1, 16])],
+    ],
+)
+def test_composites_keep_their_own_dates(tmp_path, dates):
+    panel = read(tmp_path, maps(VALUES[: dates.size], dates).drop_isel(time=7))
+    assert (panel.time == dates).all()
+    close(panel.outcome[8:], VALUES[8 : dates.size])
+    assert warnings_of(panel) == f"v is missing for 1 step: {dates[7]:%Y-%m-%d}."
+    plan = plan_ingest(load_study(tmp_path / "study.yaml"))
+    assert plan_ingest(Study.model_validate(plan.resolved)).key == plan.key
+    steps = prepare(**panel_arrays(panel)).step
+    assert steps[-1] - steps[0] == dates.size - 1
+
+
+def test_uneven_dates_that_follow_no_rule_are_pointed_out(tmp_path):
+    dates = pd.Timestamp("2018") + pd.to_timedelta([0, 7, 14, 24, 31, 38, 45, 52, 59], "D")
+    assert "up to 3 days off" in warnings_of(read(tmp_path, maps(VALUES[:9], dates)))
+
+
+@pytest.mark.parametrize(
+    ("form", "first", "frequency"),
+    [
+        ("MCD19A2.A{0:%Y%j}.h27v05.061.20213091005{1:02}_AOD.tif", "2018-01-01", "D"),
+        ("MOD11A1.061_LST_doy{0:%Y%j}000000_aid0001.tif", "2018-12-25", "D"),
+        ("CHELSA_pr_{0:%m_%Y}_V.2.1.tif", "2010-01-01", "MS"),
+        ("CHELSA_pr_{0:%d_%m_%Y}_V.2.1.tif", "2018-01-05", "D"),
+        ("pm_{0:%m-%d-%Y}.tif", "2018-01-05", "D"),
+        ("pm_1981-2010_{0:%Y%m%d}.tif", "2018-01-01", "D"),
+        ("pm_2000-2020_{0:%Y}.tif", "2003-01-01", "YS"),
+        ("v20240115_pm_{0:%Y%m%d}.tif", "2018-01-01", "D"),
+        ("V5GL04.PM25.{0:%Y}01-{0:%Y}12.tif", "2001-01-01", "YS"),
+        ("V5GL04.PM25.{0:%Y%m}-{0:%Y%m}.tif", "2001-01-01", "MS"),
+        ("pm_{0:%Y%m%d}_{0:%Y%m%d}.tif", "2018-01-01", "D"),
+    ],
+)
+def test_names_are_read_together(form, first, frequency):
+    dates = pd.date_range(first, periods=12, freq=frequency)
+    read = read_names([form.format(date, n) for n, date in enumerate(dates)])
+    assert [pd.Timestamp(*(*one.date, 1, 1)[:3]) for one in read] == list(dates)
+    assert len({one.rest for one in read}) == 1
+
+
+def test_a_band_that_repeats_its_files_name(tmp_path):
+    for n in range(4):
+        name = f"MCD19A2.A201800{n + 1}.h27v05.061.202130910050{n}_AOD"
+        write_tiff(tmp_path / f"in/{name}.tif", VALUES[n : n + 1], [name])
+    close(read(tmp_path, path="in").outcome, VALUES[:4])
+
+
+def test_an_order_that_no_name_settles_needs_its_key(tmp_path):
+    for n in range(4):
+        write_tiff(tmp_path / f"in/pm_0{n + 1}_02_2018.tif", VALUES[n : n + 1])
+    with pytest.raises(InputError, match=r"ambiguous.*date_order: dmy"):
+        read(tmp_path, path="in")
+    assert days_of(read(tmp_path, path="in", date_order="dmy"))[-1] == "2018-02-04"
+
+
+def test_a_range_of_years_is_one_step(tmp_path):
+    for n, year in enumerate(range(2001, 2021, 5)):
+        write_tiff(tmp_path / f"in/pm_{year}-{year + 4}.tif", VALUES[n : n + 1])
+    panel = read(tmp_path, path="in")
+    assert (panel.attrs["time_step"], days_of(panel)[-1]) == ("5Y", "2016-01-01")
+
+
+def test_day_366_of_a_common_year_shifts_nothing(tmp_path):
+    for n, day in enumerate(("2018364", "2018365", "2018366", "2019001")):
+        write_tiff(tmp_path / f"days/pm_{day}.tif", VALUES[n : n + 1])
+    write_tiff(tmp_path / "years/pm_2018.tif", VALUES[:366])
+    write_tiff(tmp_path / "years/pm_2019.tif", VALUES[366:370])
+    for keys, last in (({"path": "days"}, 3), ({"path": "years", "start": "2018-01-01"}, 366)):
+        panel = read(tmp_path, **keys)
+        close(panel.outcome.sel(time="2019-01-01"), VALUES[last])
+        assert "day 366 in a year of 365 days" in warnings_of(panel)
