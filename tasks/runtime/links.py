@@ -12,8 +12,12 @@ def page(path: str) -> str | None:
     """None when the server has no UI to link to."""
     from prefect.settings import get_current_settings
 
-    root = IS_WATCHED.get() and get_current_settings().ui_url
-    return f"{without_password(_current_ui(root)).rstrip('/')}/{path}" if root else None
+    settings = get_current_settings()
+    if not (root := IS_WATCHED.get() and settings.ui_url):
+        return None
+    # After a login the UI appends the page's query twice, and fails, unless a fragment takes it.
+    fragment = "#sid" if path and settings.api.auth_string else ""
+    return f"{without_password(_current_ui(root)).rstrip('/')}/{path}{fragment}"
 
 
 def without_password(address: str) -> str:

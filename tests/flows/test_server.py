@@ -64,7 +64,7 @@ def test_a_profiles_password_guards_the_server_even_when_the_quick_start_breaks(
         for auth, status in [(None, 401), (("me", "pw"), 200)]:
             response = httpx.post(f"{root}/api/flows/filter", auth=auth, trust_env=False)
             assert response.status_code == status
-        assert page("runs") == f"{root}/v2/runs"
+        assert page("runs") == f"{root}/v2/runs#sid"
         assert "needs a password" in refusal(f"{root}/api")
         assert "refuses the password" in refusal(f"{root}/api", "me:wrong")
     servers.eventually(lambda: not servers.alive(children), seconds=20)
