@@ -64,6 +64,15 @@ def lagged_line(row, options):
     line(row.label, len(table), *(with_error(table[name].dropna()) for name in table))
 
 
+def influence_line(row, options):
+    units = [
+        detect_methods(observations, row.methods, settings, ONE_THREAD)["robust"].units
+        for _, observations, settings in replications(row, options)
+    ]
+    counts = np.array([table["stands_out"].sum() for table in units])
+    line(row.label, len(counts), with_error(counts > 0), with_error(counts))
+
+
 def score(case, found):
     edges = found.edges
     true = sum(pair in case.edges for pair in zip(edges["source"], edges["target"], strict=True))
@@ -114,6 +123,9 @@ def main():
         header("No interference, lags 0 to 2", "Runs", "False alarms")
         for row in plan.lagged_false_alarms(options.real, options.rivers):
             false_alarm_line(row, options, columns=1)
+        header("No effect at all", "Runs", "Any unit stands out", "Units that do")
+        for row in plan.influence(options.real, options.rivers):
+            influence_line(row, options)
 
 
 if __name__ == "__main__":

@@ -119,6 +119,14 @@ def lagged_detection(caqra, rivers):
     ]
 
 
+def influence(caqra, rivers):
+    rain = partial(amounts.case, make=partial(amounts.rain_and_flow, rivers=rivers))
+    return [
+        Row("Wind above 3.5 m/s, PM10", partial(cases.real, path=caqra), 100, ROBUST),
+        Row("Rain, flow, lags 0 to 2", rain, 60, ROBUST),
+    ]
+
+
 def _variations(label, make, runs):
     return [
         Row(f"{label}, 20% missing", partial(_then, cases.with_gaps, make), runs, ROBUST),

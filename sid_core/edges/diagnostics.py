@@ -6,7 +6,7 @@ import numpy as np
 
 from sid_core.data.designs import plain_design
 from sid_core.data.observations import Observations
-from sid_core.detectors.robust.scan import centred_series
+from sid_core.detectors.robust.series import capped, centred_series
 from sid_core.numerics.regression import centred, dot, orthonormal, ratio
 from sid_core.results import Caveat
 
@@ -111,7 +111,8 @@ def diagnose(observations: Observations) -> dict[str, float]:
     rarer = np.minimum(share, 1 - share)[observations.is_source] * observations.n_steps
     is_rare = rarer < _RARE_STEPS - 1e-6
     if observations.continuous:
-        is_rare = _telling_steps(observations.treatment[observations.is_source]) < _RARE_AMOUNTS
+        tested = capped(centred_series(observations), observations.exposed)
+        is_rare = _telling_steps(tested[observations.is_source]) < _RARE_AMOUNTS
     is_constant = observations.has_treatment & (np.ptp(observations.treatment, axis=1) == 0)
     likeness = _nearby_likeness(observations)[observations.is_source]
     values = {

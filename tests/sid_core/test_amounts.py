@@ -67,6 +67,17 @@ def test_a_huge_effect_does_not_draw_in_its_sources_neighbours():
     assert false <= most_events(40, 0.05)
 
 
+def test_one_source_with_a_few_great_fires_passes_the_test_at_the_size_that_is_promised():
+    alarms = 0
+    for seed in range(12):
+        rng = np.random.default_rng(seed)
+        amount = (rng.random((365, 2, 3)) < 0.2) * rng.lognormal(0, 1.5, (365, 2, 3))
+        outcome = rng.normal(size=amount.shape)
+        outcome[:, 1, 2] += detect(outcome, amount).detectable_effect * amount[:, 0, 0]
+        alarms += (0, 5) in pairs(detect(outcome, amount))
+    assert 12 - alarms <= most_events(12, 0.2)
+
+
 def test_one_storm_alone_makes_no_edge():
     false = 0
     for seed in range(10):

@@ -8,15 +8,7 @@ from scipy.special import ndtri
 from sid_core.data.observations import Observations
 from sid_core.detectors.robust import flips
 from sid_core.detectors.robust.adjustment import Adjustment
-from sid_core.detectors.robust.scan import (
-    LEAST_FREEDOM,
-    TOO_FEW_STEPS,
-    Scan,
-    Scanned,
-    centred_terms,
-    scan_block,
-    spreads,
-)
+from sid_core.detectors.robust.scan import LEAST_FREEDOM, TOO_FEW_STEPS, Scan, Scanned, scan_block
 from sid_core.detectors.selection import Selection, critical_value, monte_carlo_p_value
 from sid_core.execution import Execution
 from sid_core.results import Caveat
@@ -33,9 +25,7 @@ def select(
     execution: Execution,
     find_sources: bool = True,
 ) -> Selection:
-    signs, terms = flips.draw_signs(settings.draws, settings.seed), observations.terms
-    series = centred_terms(observations), spreads(observations)
-    scan = Scan(observations, adjustment, signs, find_sources, settings.direction, *series)
+    scan, terms = Scan.of(observations, adjustment, settings, find_sources), observations.terms
     blocks = observations.blocks(execution.block_size)
     total = _merge(list(execution.run("sign flips", scan_block, scan, blocks)))
 

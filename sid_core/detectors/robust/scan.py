@@ -10,8 +10,10 @@ from sid_core.detectors.robust import flips
 from sid_core.detectors.robust.adjustment import Adjustment
 from sid_core.detectors.robust.scores import Scored
 from sid_core.detectors.robust.search import SHORTLIST, Candidate, sources_of
+from sid_core.detectors.robust.series import at_every_lag, capped, centred_series, spreads
 from sid_core.detectors.robust.sums import PANEL, PanelSums, Sources
 from sid_core.numerics.regression import ratio
+from sid_core.settings import Settings
 
 LEAST_FREEDOM = 20
 TOO_FEW_STEPS = "too few steps"
@@ -31,10 +33,27 @@ class Scan:
     signs: np.ndarray
     find_sources: bool
     sign: int
-    treatment: np.ndarray  # from `centred_terms`
-    spread: np.ndarray  # of each unit's amounts, by which `treatment` is divided
+    treatment: np.ndarray  # a row a term, which the search reads
+    capped: np.ndarray  # which the test reads; the same array unless they are amounts
+    spread: np.ndarray  # of each unit's amounts, by which both are divided
     # The maxima of the last block to finish. Starting from them changes no result, and spares work.
     reached: list[np.ndarray] = field(default_factory=list)
+
+    @classmethod
+    def of(
+        cls,
+        observations: Observations,
+        adjustment: Adjustment,
+        settings: Settings,
+        find_sources: bool,
+    ) -> "Scan":
+        series = centred_series(observations)
+        treatment = tamed = at_every_lag(observations, series)
+        if observations.continuous:
+            tamed = at_every_lag(observations, capped(series, observations.exposed))
+        signs, sign = flips.draw_signs(settings.draws, settings.seed), settings.direction
+        spread = spreads(observations)
+        return cls(observations, adjustment, signs, find_sources, sign, treatment, tamed, spread)
 
 
 @dataclass(eq=False)
@@ -47,30 +66,6 @@ class Scanned:
     # A tested target's scale, and the first slope and the ceiling of z as a typical source grows.
     sensitivity: list[tuple[float, float, float]] = field(default_factory=list)
     candidates: list[tuple[int, Candidate]] = field(default_factory=list)  # with their targets
-
-
-def spreads(observations: Observations) -> np.ndarray:
-    """(p,): 1, or each unit's standard deviation where single precision could not hold amounts."""
-    if not observations.continuous:
-        return np.ones(observations.n_cells)
-    return np.where(observations.is_source, observations.treatment.std(axis=1), 1)
-
-
-def centred_series(observations: Observations) -> np.ndarray:
-    """The treatments as centred float32, which keeps rounding far below `scores.LEAST_LEFT`."""
-    treatment = observations.treatment
-    if observations.continuous:
-        treatment = treatment - treatment.mean(axis=1, keepdims=True)
-        treatment /= spreads(observations)[:, None]
-    treatment = treatment.astype(np.float32)
-    treatment -= treatment.mean(axis=1, keepdims=True)
-    return treatment
-
-
-def centred_terms(observations: Observations) -> np.ndarray:
-    series = centred_series(observations)
-    by_lag = [observations.terms.moved(series, lag) for lag in observations.lags]
-    return by_lag[0] if len(by_lag) == 1 else np.concatenate(by_lag)
 
 
 def scan_block(scan: Scan, targets: np.ndarray) -> Scanned:
@@ -92,7 +87,7 @@ class _Block:
             self.maxima.values[:] = values
         self.result = Scanned(self.maxima.values)
         terms, self.allowed = observations.terms_for(targets)
-        self.units, self.sources = observations.terms.unit[terms], Sources(scan.treatment, terms)
+        self.units, self.sources = observations.terms.unit[terms], Sources(scan.capped, terms)
         # The controls compete for the target, but the test is of the pairs that can be reported.
         self.tested = self.allowed & ~observations.is_control(targets[:, None], self.units)
 
@@ -107,7 +102,7 @@ class _Block:
             elif len(ids) > max(_LARGEST_DESIGN, _LEAST_SHARE * len(own)):
                 wide[row] = scored
             else:
-                design = scored.sources(scan.treatment, ids)
+                design = scored.sources(scan.capped, ids)
                 z = self.maxima.add(sources.sums(scored, design), self.tested[row, own])
                 self._conclude(row, scored, z, design)
         for row, z in self._by_panels(wide).items():
@@ -138,9 +133,10 @@ class _Block:
             return
         ids, units = self.sources.terms[own], self.units[own]
         some = slice(None, None, 1 if len(ids) <= SHORTLIST else len(ids) // _TYPICAL_SOURCES)
-        sample = scored.sources(scan.treatment, ids[some]) if design is None else design[some]
+        sample = scored.sources(scan.capped, ids[some]) if design is None else design[some]
         spread = scan.spread[units[some]]
         result.sensitivity.append(_sensitivity(scored, sample, spread, self.sources.starts))
+        design = None if scan.observations.continuous else design
         found = sources_of(scored, scan.treatment, ids, scan.sign, units, z=z, design=design)
         result.candidates += [(target, candidate) for candidate in found]
 

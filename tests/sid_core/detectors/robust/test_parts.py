@@ -10,7 +10,7 @@ from sid_core.data.preparation import prepare
 from sid_core.detectors.robust import Adjustment, flips
 from sid_core.detectors.robust.detector import false_discovery, family_wise
 from sid_core.detectors.robust.ranks import normal_scores
-from sid_core.detectors.robust.scan import centred_terms
+from sid_core.detectors.robust.series import capped, centred_series
 from sid_core.detectors.robust.stepwise import choose
 from sid_core.detectors.robust.sums import PanelSums, Sources
 from sid_core.detectors.robust.whitening import Memory, autoregressive_filter
@@ -55,7 +55,7 @@ def test_block_sums_are_the_same_with_a_design_and_without(steps, missing):
     sample.covariates[:, 0, 5, 0] = treatment[:, 14, 0]  # which leaves nothing of source 280
     observations = prepare(outcome, treatment, sample.covariates, sample.time, sample.dose)
     scored = Adjustment(Memory(0.5, 0), weigh=True).scored(observations, np.array([5]))[0]
-    series, terms = centred_terms(observations), np.arange(300)
+    series, terms = centred_series(observations), np.arange(300)
     design, sources = scored.sources(series, terms), Sources(series, terms)
     parts = np.split(design * scored.scores, flips.block_ends(steps)[:-1], axis=1)
     plain = np.stack([part.sum(axis=1) for part in parts])
@@ -83,6 +83,16 @@ def test_normal_scores_match_scipy_with_ties_and_gaps(seed):
     expected = stats.norm.ppf(stats.rankdata(values[usable]) / (usable.sum() + 1))
     assert scores[usable] == pytest.approx(expected)
     assert not scores[~usable].any()
+
+
+@given(seeds, st.sampled_from([(1.0, 16, 16), (0.3, 0, 16), (0.03, 0, 6)]))
+def test_capping_matches_winsorising_and_goes_by_the_known_steps(seed, case):
+    (share, low, high), rng = case, np.random.default_rng(seed)
+    known = rng.permutation(np.arange(400) < 400 * share) * rng.lognormal(size=400)
+    series, is_known = np.append(known, np.full(50, known.mean())), np.arange(450) < 400
+    expected = stats.mstats.winsorize(known, [(low + 0.5) / 400, (high + 0.5) / 400]).data
+    found = capped(series[None], is_known[None])[0]
+    assert found == pytest.approx([*(expected - expected.mean()), *np.zeros(50)])
 
 
 def test_sources_get_the_outcomes_filter_and_lose_the_nuisance():
