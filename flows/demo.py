@@ -2,11 +2,13 @@
 
 import csv
 import os
+import shlex
 from dataclasses import replace
 from pathlib import Path
 
-from catalogs.examples.demo import Demo, write_demo
+from catalogs.examples.demo import STATIONS_STUDY, Demo, write_demo
 from sid_core import InputError
+from tasks.outputs.summary import read_summary
 from tasks.storage.files import checksums, file_checksum, remove_listed
 from tasks.storage.results_folder import ResultsFolder
 from tasks.storage.runs import Run
@@ -35,11 +37,17 @@ def install_demo(out: Path) -> Demo:
 def count_found(demo: Demo, out: Path) -> str:
     with (ResultsFolder(out).latest / "edges.csv").open(encoding="utf-8-sig") as table:
         found = {(int(row["source"]), int(row["target"])) for row in csv.DictReader(table)}
-    planted = set(demo.planted)
+    planted, reach = set(demo.planted), read_summary(ResultsFolder(out).latest)["reach"]
+    low, high = reach["total_interval"]
     return (
         f"Found {len(found & planted)} of the {len(planted)} planted edges; "
         f"edges that were not planted: {len(found - planted)}.\n"
-        f"The data are synthetic. Their study file is {demo.study}"
+        f"With the planted plume, an average cell receives {demo.total:.1f} µg/m³; "
+        f"estimated: {reach['total']:.1f} ({low:.1f} to {high:.1f}).\n"
+        f"The data are synthetic. Their study file is {demo.study}\n"
+        f"A second study has stations, amounts and wind, and a planted total of "
+        f"{demo.stations_total:.2f} µg/m³ per ha:\n"
+        f"  sid run {shlex.quote(str(demo.study.parent / STATIONS_STUDY))}"
     )
 
 

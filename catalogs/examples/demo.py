@@ -1,4 +1,4 @@
-"""Synthetic wind and PM10 over the paper's window, with sources planted near and far."""
+"""Synthetic wind and PM10 over the paper's window, with planted edges and a weak plume."""
 
 from dataclasses import dataclass
 from pathlib import Path
@@ -6,6 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from catalogs.examples.product_files import write_chap, write_cmfd, write_if_changed
+from catalogs.examples.stations import write_stations
+from sid_core.space import Lattice
 
 ROWS, COLUMNS, DAYS = 11, 21, 365
 WEST, NORTH, STEP = 107.05, 40.05, 0.5
@@ -18,6 +20,9 @@ PLANTED = {
     (8, 2): {(9, 3): 16.0, (9, 13): 15.0},
     (8, 17): {(7, 16): -16.0, (9, 18): -15.0},
 }
+# Every windy cell also sends a little dust east: µg/m3 at the source, and km over which it fades.
+PLUME, PLUME_KM = 1.2, 70.0
+STATIONS_STUDY = Path("stations", "study.yaml")  # beside the first
 _STUDY = f"""\
 # Synthetic data in the layouts of CMFD and CHAP, written by `sid demo`.
 name: synthetic-demo
@@ -35,6 +40,8 @@ covariates:
 class Demo:
     study: Path
     planted: list[tuple[int, int]]  # (source, target) unit ids
+    total: float  # µg/m3 that an average cell receives, by the plume and the edges
+    stations_total: float
 
 
 def write_demo(folder: Path) -> Demo:
@@ -62,11 +69,14 @@ def write_demo(folder: Path) -> Demo:
     pm10 = 85 + 35 * plain + 22 * winter - 0.4 * (temp - 285 + 14 * winter) - 35 * prec
     pm10 += windy * (7 - 16 * plain)  # wind lifts dust on the plateau and clears the plain
     pm10 += NOISE * (0.5 * _weather(rng, 2.0, 0.3) + 0.87 * _weather(rng, 0.1, 0.1))
+    effects = _plume()
+    pm10 += (windy.reshape(DAYS, -1) @ effects.T).reshape(pm10.shape)
     planted = []
     for (row, column), targets in PLANTED.items():
         for target, effect in targets.items():
             pm10[:, *target] += effect * windy[:, row, column]
             planted.append((row * COLUMNS + column, target[0] * COLUMNS + target[1]))
+            effects[planted[-1][::-1]] += effect
 
     # Coarser than the real 1 km to stay small, but like it descending and off the lattice's edges.
     latitude = NORTH + 0.2997 - 0.1 * np.arange(5 * ROWS + 2)
@@ -76,7 +86,20 @@ def write_demo(folder: Path) -> Demo:
     for day, values in zip(days, np.maximum(pm10, 1), strict=True):
         write_chap(folder / "chap", "PM10", values[np.ix_(rows, columns)], day, latitude, longitude)
     write_if_changed(folder / "study.yaml", _STUDY.encode())
-    return Demo(folder / "study.yaml", sorted(planted))
+    total, stations_total = (
+        effects.sum(axis=1).mean(),
+        write_stations(folder / STATIONS_STUDY.parent),
+    )
+    return Demo(folder / "study.yaml", sorted(planted), float(total), stations_total)
+
+
+def _plume() -> np.ndarray:
+    """[target, source]."""
+    x, y = WEST + STEP * np.arange(COLUMNS), NORTH - STEP * np.arange(ROWS)
+    units = np.arange(ROWS * COLUMNS)
+    km, bearing = Lattice.regular(x, y, (STEP, STEP)).geodesics(units, units[:, None])
+    eastward = ((1 + np.sin(np.radians(bearing))) / 2) ** 3
+    return PLUME * np.exp(-km / PLUME_KM) * eastward * (km > 0)
 
 
 def _weather(rng: np.random.Generator, reach: float, memory: float) -> np.ndarray:

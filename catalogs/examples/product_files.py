@@ -1,4 +1,4 @@
-"""Write synthetic values in the layouts of CMFD and CHAP."""
+"""Write synthetic values in the layouts of CMFD and CHAP, and as plain CF winds."""
 
 import gzip
 import os
@@ -78,6 +78,23 @@ def write_chap(
         options = {"fill_value": 65535, "zlib": True, "chunksizes": chunks}
         _add(file, variable, ("lat", "lon"), stored, attrs, **options)
     return path
+
+
+def write_winds(
+    path: Path,
+    east: np.ndarray,
+    north: np.ndarray,
+    days: np.ndarray,
+    latitude: np.ndarray,
+    longitude: np.ndarray,
+) -> None:
+    """The components broadcast to (days, latitude, longitude), in m/s."""
+    with _dataset(path, "NETCDF4", latitude, longitude) as file:
+        file.createDimension("time", len(days))
+        _add(file, "time", ("time",), days.astype(np.int32), {"units": "days since 1970-01-01"})
+        for name, values in (("u10", east), ("v10", north)):
+            stored = np.broadcast_to(values, (len(days), len(latitude), len(longitude)))
+            _add(file, name, ("time", "lat", "lon"), stored.astype("f4"), {"units": "m s-1"})
 
 
 def write_if_changed(path: Path, content: bytes) -> None:

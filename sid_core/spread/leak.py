@@ -44,7 +44,7 @@ def leak_caveats(
         f"The broad effect sits in the nearest band, within {nearest_km:,g} km, and has the sign "
         "of the direct effect. A short plume looks so, but so does a badly measured treatment: "
         "neighbours then stand in for a unit's own true dose. An error of about "
-        f"{error:.1g} of the dose's standard deviation would be enough. {advice}"
+        f"{max(error**2, 0.01):.0%} of the dose's variance would be enough. {advice}"
     )
     return (Caveat("dose_leak", message, serious=at_most <= _COMMON_ERROR),)
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import sid_core
-from catalogs import load_panel, panel_arrays
-from catalogs.examples.demo import COLUMNS, write_demo
+from catalogs import load_panel, load_study, panel_arrays
+from catalogs.examples.demo import COLUMNS, STATIONS_STUDY, write_demo
 from catalogs.examples.product_files import write_chap, write_cmfd
 from sid_core.space import Places
 from tests.catalogs.files import DAYS, LATITUDE, LONGITUDE, cube, load
@@ -42,6 +42,25 @@ def test_the_demos_sources_are_found(demo, method):
     made, panel = demo
     edges = sid_core.detect(**panel_arrays(panel), method=method).edges
     assert set(made.planted) <= set(zip(edges.source, edges.target, strict=True))
+
+
+def test_the_demos_plume_is_found_blowing_east(demo):
+    made, panel = demo
+    spread = sid_core.reach(
+        **panel_arrays(panel) | {"centres": Places.of(panel).lonlat.T.reshape(2, -1, COLUMNS)}
+    )
+    clear = spread.profile[spread.profile.effect_low > 0]
+    assert clear.direction[clear.effect.idxmax()] == "from W"
+    assert 0 < spread.total_interval[0] < made.total < spread.total_interval[1]
+
+
+def test_the_demos_stations_get_their_smoke_from_upwind(demo):
+    path = demo[0].study.parent / STATIONS_STUDY
+    panel, study = load_panel(path), load_study(path)
+    spread = sid_core.reach(**panel_arrays(panel, study, wind=True))
+    assert panel.attrs["synthetic"] == 1
+    assert spread.wind.interval[0] > 0
+    assert 0 < spread.total_interval[0] < demo[0].stations_total < spread.total_interval[1]
 
 
 def test_the_demo_is_labelled_whole_and_reaches_near_and_far(demo):

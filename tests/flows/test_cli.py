@@ -140,7 +140,7 @@ def test_the_demo_replaces_only_its_own_files(tmp_path, monkeypatch):
         def write(folder):
             (folder / "study.yaml").write_text(version)
             (folder / f"{version}.nc").write_text(version)
-            return demo.Demo(folder / "study.yaml", [])
+            return demo.Demo(folder / "study.yaml", [], 0, 0)
 
         monkeypatch.setattr(demo, "write_demo", write)
         return demo.install_demo(tmp_path).study
