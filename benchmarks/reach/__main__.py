@@ -1,6 +1,7 @@
 """python -m benchmarks.reach [--real CAQRA.nc] [--rivers FOLDER] [--seed N] [TABLE ...]"""
 
 import argparse
+import re
 import zlib
 from functools import partial
 from pathlib import Path
@@ -15,8 +16,8 @@ from benchmarks.tables import header, line
 from sid_core.spread.result import stands_out
 
 
-def replications(label, make, runs, options):
-    for run in range(max(round(runs * options.share), 2)):
+def replications(label, make, options):
+    for run in range(options.runs if re.search(options.rows, label) else 0):
         rng = np.random.default_rng([options.seed, zlib.crc32(label.encode()), run])
         case, seed = make(rng), int(rng.integers(2**31))
         yield case, sid_core.reach(**case.arrays, draws=DRAWS, seed=seed, execution=ONE_THREAD)
@@ -25,29 +26,25 @@ def replications(label, make, runs, options):
 def alarms(options):
     header("No interference", "Runs", "Pooled test")
     for row in plan.false_alarms(options.real):
-        make = partial(cases.located, row.make, options.real if _is_real(row) else None)
-        runs = replications(row.label, make, min(row.runs, 200), options)
-        found = [reach.found for _, reach in runs]
-        line(row.label, len(found), with_error(found))
+        is_real = row.label.startswith(("Real", "The same"))
+        make = partial(cases.located, row.make, options.real if is_real else None)
+        if found := [reach.found for _, reach in replications(row.label, make, options)]:
+            line(row.label, len(found), with_error(found))
 
 
 def unusual(options):
     header("No interference", "Runs", "Tested", "Pooled test", "Total covered", "Profile covered")
     for label, make in awkward.rows(options.real, options.rivers).items():
-        runs = [reach for _, reach in replications(label, make, 200, options)]
-        tested = [reach for reach in runs if reach.testable]
-        line(
-            label,
-            len(runs),
-            len(tested),
-            with_error([reach.found for reach in tested]),
-            with_error([not np.prod(reach.total_interval) > 0 for reach in tested]),
-            with_error([not stands_out(reach.profile).any() for reach in tested]),
-        )
-
-
-def _is_real(row):
-    return row.label.startswith(("Real", "The same"))
+        if runs := [reach for _, reach in replications(label, make, options)]:
+            tested = [reach for reach in runs if reach.testable]
+            line(
+                label,
+                len(runs),
+                len(tested),
+                with_error([reach.found for reach in tested]),
+                with_error([not np.prod(reach.total_interval) > 0 for reach in tested]),
+                with_error([not stands_out(reach.profile).any() for reach in tested]),
+            )
 
 
 def power(options):
@@ -64,33 +61,30 @@ def power(options):
         "Noisy dose, with the PM10's `wind`": partial(noisy, wind="outcome"),
         "A lopsided profile that ignores the `wind`": partial(cases.planted, wind="outcome"),
     }.items():
-        runs = [r for _, r in replications(label, partial(make, path=options.real), 200, options)]
-        leaks = [[c for c in reach.caveats if c.code == "dose_leak"] for reach in runs]
-        line(
-            label,
-            len(runs),
-            with_error([reach.found for reach in runs]),
-            with_error([reach.wind.p_value <= reach.alpha for reach in runs if reach.wind]),
-            with_error([bool(caveats) for caveats in leaks]),
-            with_error([any(caveat.serious for caveat in caveats) for caveats in leaks]),
-        )
+        if runs := [r for _, r in replications(label, partial(make, path=options.real), options)]:
+            leaks = [[c for c in reach.caveats if c.code == "dose_leak"] for reach in runs]
+            line(
+                label,
+                len(runs),
+                with_error([reach.found for reach in runs]),
+                with_error([reach.wind.p_value <= reach.alpha for reach in runs if reach.wind]),
+                with_error([bool(caveats) for caveats in leaks]),
+                with_error([any(caveat.serious for caveat in caveats) for caveats in leaks]),
+            )
 
 
 def coverage(options):
     header("Planted", "Runs", "Total covered", "Profile covered", "Total / truth", "Footprints' r")
+    amounts = {"amounts": True, "lags": (0, 1), "wind": "treatment"}
     for label, given in {
         "0.5 sd, fading over 250 km": {},
         "2 sd, in each target's own sd": {"total": 2, "scaled": True},
         "0.5 sd, fading over 100 km, 6 m/s": {"km": 100, "threshold": 6},
-        "0.5 sd, amounts, lags 0 and 1, `wind`": {
-            "amounts": True,
-            "lags": (0, 1),
-            "wind": "treatment",
-        },
+        "0.5 sd, amounts, lags 0 and 1, `wind`": amounts,
     }.items():
         make = partial(cases.planted, path=options.real, **given)
-        scores = [_covered(*run) for run in replications(label, make, 200, options)]
-        line(label, len(scores), *map(with_error, np.transpose(scores)))
+        if scores := [_covered(*run) for run in replications(label, make, options)]:
+            line(label, len(scores), *map(with_error, np.transpose(scores)))
 
 
 def _covered(case, reach):
@@ -118,7 +112,8 @@ def main():
     parser.add_argument("--real", help="three years of daily PM10, TEMP, RH, wind_speed, U and V")
     parser.add_argument("--rivers", type=Path, help="as for benchmarks.calibration")
     parser.add_argument("--seed", type=int, default=np.random.SeedSequence().entropy % 10**6)
-    parser.add_argument("--share", type=float, default=1.0, help="of each row's runs")
+    parser.add_argument("--runs", type=int, default=200, help="of each row")
+    parser.add_argument("--rows", default="", help="a pattern that their labels must hold")
     parser.add_argument("--large", action="store_true", help="add 70,000 cells to the cost")
     options = parser.parse_args()
     print(f"Seed {options.seed}; ± is one Monte Carlo standard error.")

@@ -15,7 +15,8 @@ _STUDY = """\
 # Synthetic stations, written by `sid demo`. Smoke drifts downwind for two days.
 name: synthetic-stations
 places: {path: stations.csv, id: station}
-treatment: {path: readings.csv, variable: burned, name: burned area, file_units: ha, continuous: true}
+treatment:
+  {path: readings.csv, variable: burned, name: burned area, file_units: ha, continuous: true}
 outcome: {path: readings.csv, variable: PM2.5, file_units: ug/m3}
 wind: {path: wind.nc, variable: [u10, v10]}
 detect: {lags: [0, 1]}
@@ -24,7 +25,7 @@ detect: {lags: [0, 1]}
 
 def write_stations(folder: Path) -> float:
     """Write study.yaml and its files. Returns what an average station receives, for each ha."""
-    rng = np.random.default_rng(0)
+    rng = np.random.default_rng(1)
     longitude, latitude = rng.uniform((WEST, SOUTH), (EAST, NORTH), (STATIONS, 2)).round(3).T
     units = np.arange(STATIONS)
     km, bearing = Places(longitude, latitude).geodesics(units, units[:, None])  # [target, source]
