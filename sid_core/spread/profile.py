@@ -38,7 +38,9 @@ def profiles(
         tail[rows] = np.clip(stdtr(len(found.deviations) - 1, -critical), least, alpha / 2)
     margin = found.margins(tail)
 
-    edges = np.array([np.floor(pooled.nearest), *layout.rings.edges, np.ceil(pooled.farthest)])
+    per_km = 10 ** np.clip(1 - np.floor(np.log10(pooled.farthest or 1)), 0, 6)
+    first, last = np.floor(pooled.nearest * per_km), np.ceil(pooled.farthest * per_km)
+    edges = np.array([first / per_km, *layout.rings.edges, last / per_km])
     table = {
         "from_km": edges[band],
         "to_km": edges[band + 1],

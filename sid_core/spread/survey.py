@@ -5,7 +5,7 @@ is then fitted while its data are at hand, so nothing larger than a footprint is
 """
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from itertools import pairwise
 
@@ -57,7 +57,9 @@ def survey(layout: Layout, execution: Execution) -> Survey:
     tiles = observations.blocks(int(size))
     chosen = evenly(observations.places.in_order(np.concatenate(tiles)), _PILOT_TARGETS)
     blocks = np.array_split(chosen, -(-len(chosen) // _PILOT_BLOCK))
-    pooled, parts = _added(execution.run("pilot", _block, _Shared(layout, own, None), blocks))
+    # A cluster is sent all the data with each request, which a large study's pilot is not worth.
+    near = execution if len(chosen) == sum(map(len, tiles)) else replace(execution, map_blocks=None)
+    pooled, parts = _added(near.run("pilot", _block, _Shared(layout, own, None), blocks))
     evidence = Evidence.joined([part.fit for part in parts if isinstance(part.fit, Evidence)])
     folds = _by_fold(layout, pooled)
     pattern, held_out = smoothing.patterns(waves, folds)

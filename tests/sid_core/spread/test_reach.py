@@ -278,6 +278,13 @@ def test_a_few_places_will_do_even_at_one_position(longitudes):
     np.testing.assert_allclose(reach.received, count - 1, rtol=0.4)
 
 
+def test_the_bands_of_a_field_trial_end_where_its_plots_do():
+    data = lattice()
+    data["centres"] = [axis / 1000 for axis in data["centres"]]
+    farthest = geometry(data["centres"])[0].max()
+    assert farthest <= sid_core.reach(**data).profile["to_km"].max() < 1.1 * farthest < 1
+
+
 def test_bad_arguments_are_named():
     data = lattice()
     with pytest.raises(InputError, match="centres"):
