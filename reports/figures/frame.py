@@ -86,7 +86,7 @@ class MapFrame:
         wanted = np.clip(0.55 * self.cell_points, min(0.6 * largest, 2.4), largest)
         west, south, east, north = self.bounds
         x, y = self.places.x, self.places.y
-        count = np.count_nonzero((x >= west) & (x <= east) & (y >= south) & (y <= north))
+        count = int(((x >= west) & (x <= east) & (y >= south) & (y <= north)).sum())
         share = _MOST_MARKED * self.box.width * self.box.height / max(count, 1)
         return float(min(wanted, max(np.sqrt(share / np.pi), 0.8)))
 

@@ -80,7 +80,8 @@ def unit_style(table: pd.DataFrame, column: str, units: str, geometry: str = "Po
 
 def footprint_style(geometry: str, count: int, *, is_clear: bool) -> str:
     """The footprint of the selected target; or else of the most affected that a filter allows."""
-    middle, shades = len(palette.DIVERGING) // 2, []
+    middle = len(palette.DIVERGING) // 2
+    shades: list[tuple[str, str, str]] = []
     for sign in (1, -1):
         for level, span, condition in _classes('"relative"', sign, 1 / middle, middle, ""):
             label, colour = " ".join(span.split()), palette.DIVERGING[middle + sign * (level + 1)]

@@ -97,6 +97,6 @@ def footprint_table(reach: Reach, position: np.ndarray) -> pd.DataFrame:
             kept = np.flatnonzero(sizes > FAINTEST * sizes.max())
             kept = kept[np.argsort(-sizes[kept], kind="stable")[:MOST_SOURCES]]
             rows = np.broadcast_arrays(target, sources[kept], own[kept], own[kept] / sizes.max())
-            parts += [[[target], [target], [np.nan], [np.nan]], rows]
+            parts += [np.array([[target], [target], [np.nan], [np.nan]]), np.array(rows)]
     table = pd.DataFrame(np.hstack(parts).T, columns=["target", "source", "effect", "relative"])
     return table.astype({"target": "int64", "source": "int64"})
