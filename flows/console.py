@@ -37,7 +37,7 @@ def print_findings(summary: dict[str, Any], latest: Path, *, is_new: bool) -> No
     said = " ".join(lines)
     lines += [f"Warning: {text}" for text in summary["serious_warnings"] if text not in said]
     if others := len(summary["warnings"]) - len(summary["serious_warnings"]):
-        lines.append(f"Notes on the data and the fit, in the report and summary.json: {others}.")
+        lines.append(f"Lesser warnings, in the report and summary.json: {others}.")
     TERMINAL.info("")
     for line in lines:
         print(textwrap.fill(line, min(_width(), 100)) if sys.stdout.isatty() else line)

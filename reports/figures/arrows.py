@@ -69,7 +69,8 @@ def draw_edges(frame: MapFrame, edges: pd.DataFrame, weights: Weights, most_arro
     ends, effects = frame.points(segments[~weak])[::-1], effects[~weak][::-1]
     box = frame.box
     room = np.array([[box.left, box.top], [box.right, box.bottom]])
-    draw_arrows(frame.sheet, ends, weights.width(effects), colours_of(effects), room)
+    shafts = draw_arrows(frame.sheet, ends, weights.width(effects), colours_of(effects), room)
+    frame.inked.append(shafts)
     radius = float(np.clip(frame.cell_points / 9, 0.7, 0.62 * weights.widest))
     frame.dots(np.unique(source[:most_arrows]), radius)
 
@@ -80,8 +81,11 @@ def draw_arrows(
     widths: np.ndarray,
     colours: list[str],
     room: np.ndarray | None = None,
-) -> None:
-    """Arrows (m, 2, 2) in points. Within `room` they bend, so opposite and collinear ones part."""
+) -> np.ndarray:
+    """Arrows (m, 2, 2) in points. Within `room` they bend, so opposite and collinear ones part.
+
+    Returns points (k, 2) along them.
+    """
     tail, tip = ends[:, 0], ends[:, 1]
     length = np.linalg.norm(tip - tail, axis=1, keepdims=True)
     bend = (tail + tip) / 2
@@ -103,6 +107,10 @@ def draw_arrows(
     )
     sheet.add(halo)
     sheet.add(PathCollection(paths, facecolors=colours, edgecolors="none", zorder=5))
+    along = np.linspace(0, 1, 40)[:, None, None]
+    return ((1 - along) ** 2 * tail + 2 * along * (1 - along) * bend + along**2 * tip).reshape(
+        -1, 2
+    )
 
 
 def _unit(vectors: np.ndarray) -> np.ndarray:

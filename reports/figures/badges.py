@@ -13,6 +13,7 @@ from reports.text import labels
 
 _RADIUS = 5.2
 _TURNS = np.exp(2j * np.pi * np.array([0, 1, -1, 2, -2, 3, -3, 4, -4, 5, -5, 6]) / 12)
+_AROUND = np.array([(1, 0), (-1, 0), (0, 1), (0, -1), (1, -1), (-1, -1), (1, 1), (-1, 1)])
 _NAME_SIZE = 6.5
 _MOST_NAMES = 30
 _HEAD = 4.0  # from an arrow's tip back to the middle of its head
@@ -50,20 +51,22 @@ def name_places(frame: MapFrame, units: Sequence[int]) -> None:
     centres, gap, height = frame.at(units), frame.marker + 1.5, _NAME_SIZE + 1
     taken = [[b.left, b.top, b.right, b.bottom] for b in frame.lettered]
     taken += np.hstack([centres - 1, centres + 1]).tolist()
-    for unit, (x, y) in zip(units, centres, strict=True):
-        name = labels.shortened(frame.places.names[unit], 22)
-        width = width_of(name, _NAME_SIZE) + 2
-        beside = [(x + gap, y - height / 2), (x - gap - width, y - height / 2)]
-        for left, top in [*beside, (x - width / 2, y + gap), (x - width / 2, y - gap - height)]:
-            low, high, others = (left, top), (left + width, top + height), np.array(taken)
-            is_inside = min(left - box.left, top - box.top, box.right - high[0]) > 0
-            collides = ((others[:, :2] < high) & (others[:, 2:] > low)).all(axis=1).any()
-            if is_inside and high[1] < box.bottom and not collides:
-                taken.append([*low, *high])
-                frame.sheet.fill(Box(left, top, width, height), "#ffffffb0", zorder=7)
-                middle = left + width / 2
-                frame.sheet.text(middle, top + 5.9, name, _NAME_SIZE, align="centre", room=width)
-                break
+    ink = np.vstack([np.empty((0, 2)), *frame.inked])
+    for unit, centre in zip(units, centres, strict=True):
+        name = labels.place_of(frame.material.findings, unit, 22)
+        size = np.array([width_of(name, _NAME_SIZE) + 2, height])
+        low = centre - size / 2 + _AROUND * size / 2 + _AROUND * gap / np.hypot(*_AROUND.T)[:, None]
+        high, others = low + size, np.array(taken)[:, None]
+        is_free = ((low > [box.left, box.top]) & (high < [box.right, box.bottom])).all(axis=1)
+        is_free &= ~((others[..., :2] < high) & (others[..., 2:] > low)).all(axis=2).any(axis=0)
+        if is_free.any():
+            hidden = ((ink[:, None] > low - 1) & (ink[:, None] < high + 1)).all(axis=2).sum(axis=0)
+            best = np.argmin(np.where(is_free, hidden, np.inf))
+            taken.append([*low[best], *high[best]])
+            (left, top), width = low[best], size[0]
+            frame.sheet.fill(Box(left, top, width, height), "#ffffffb0", zorder=7)
+            middle = left + width / 2
+            frame.sheet.text(middle, top + 5.9, name, _NAME_SIZE, align="centre", room=width)
 
 
 def _choose(frame: MapFrame, choices: np.ndarray, clear: np.ndarray) -> np.ndarray:

@@ -69,6 +69,7 @@ class MapFrame:
     box: Box
     bounds: Bounds
     lettered: list[Box] = field(default_factory=list)  # what numbers and names already cover
+    inked: list[np.ndarray] = field(default_factory=list)  # points (k, 2) along the arrows
 
     @property
     def places(self) -> Places:

@@ -1,5 +1,6 @@
 """The parts of a map's legend. All have one width, so they stack beside a map or line up below."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -33,7 +34,7 @@ class Key:
 
 def colour_key(title: str, classes: Classes, gap: str = "", gap_kinds: Sequence[str] = ()) -> Key:
     """`gap` says why some units have no value, and `gap_kinds` whether they are point or area."""
-    heading = wrap(title, _TITLE_LETTERS)
+    heading = _wrapped(title)
     is_centred = classes.breaks[0] < 0
     shares = np.ones(len(classes.colours))
     marks = [(at, labels.short_number(value)) for at, value in enumerate(classes.breaks)]
@@ -77,7 +78,7 @@ def colour_key(title: str, classes: Classes, gap: str = "", gap_kinds: Sequence[
 
 
 def arrow_key(title: str, effects: np.ndarray, weights: Weights) -> Key:
-    heading = wrap(title, _TITLE_LETTERS)
+    heading = _wrapped(title)
     large = float(f"{weights.largest:.1g}")
     sizes = np.array([large, float(f"{large / 3:.1g}")])
     signs = [sign for sign in (1, -1) if (sign * effects > 0).any()] or [1]
@@ -133,6 +134,12 @@ set_symbol = partial(source_symbol, style=RING)
 def hairline_symbol(sheet: Sheet, left: float, middle: float) -> None:
     for colour, y in ((palette.RAISES, middle - 1.5), (palette.LOWERS, middle + 1.5)):
         sheet.lines([[(left, y), (left + 16, y)]], colour, 0.3, alpha=0.6)
+
+
+def _wrapped(title: str) -> list[str]:
+    """Units that do not fit on the first line take the second whole."""
+    parts = re.split(r" (?=\()", title, maxsplit=1) if len(title) > _TITLE_LETTERS else [title]
+    return [line for part in parts for line in wrap(part, _TITLE_LETTERS)]
 
 
 def _heading(sheet: Sheet, lines: list[str], left: float, top: float) -> float:

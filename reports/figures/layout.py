@@ -81,6 +81,12 @@ def single_map(
     return frame
 
 
+def panel_columns(places: Places, count: int, window: Bounds | None = None) -> int:
+    """So that no row of small maps holds a single one, where that can be helped."""
+    width, height = map_size(places, 1, 1, window)
+    return {1: 2, 2: 2, 4: 2 if width > 1.4 * height else 4}.get(count, 3)
+
+
 def small_maps(
     material: Material,
     titles: list[str],

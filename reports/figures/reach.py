@@ -11,8 +11,8 @@ from reports import palette
 from reports.figures import keys
 from reports.figures.badges import name_places
 from reports.figures.charts import chart
-from reports.figures.frame import DOT, MapFrame, map_size
-from reports.figures.layout import small_maps, windows
+from reports.figures.frame import DOT, MapFrame
+from reports.figures.layout import panel_columns, small_maps, windows
 from reports.figures.material import Material
 from reports.figures.plume import FAINT, draw_plume, has_plume
 from reports.figures.sheet import Box, Sheet, width_of
@@ -86,8 +86,7 @@ def footprint_panels(material: Material, reach: Reach) -> Sheet:
     ]
     groups = [[t, *np.flatnonzero(row)] for t, row in zip(targets, is_visible, strict=True)]
     parts = windows(places, groups, _LEAST_CELLS_ACROSS)
-    width, height = map_size(places, 1, 1, parts[0])
-    columns = 2 if len(targets) <= 2 or (len(targets) == 4 and width > 1.4 * height) else 3
+    columns = panel_columns(places, len(targets), parts[0])
     frames = small_maps(material, titles, legend, columns, 128, parts)
     for frame, target, effects in zip(frames, targets, maps, strict=True):
         frame.shade(effects, classes)

@@ -5,8 +5,7 @@ import numpy as np
 from reports import palette
 from reports.figures import keys
 from reports.figures.badges import name_places
-from reports.figures.frame import map_size
-from reports.figures.layout import small_maps, windows
+from reports.figures.layout import panel_columns, small_maps, windows
 from reports.figures.material import Material
 from reports.figures.sheet import Sheet
 from reports.gis import shapes
@@ -34,10 +33,9 @@ def source_panels(material: Material) -> Sheet:
         keys.colour_key(labels.axis_label(findings, "Effect on a target"), classes),
         keys.scale_key(symbols),
     ]
-    width, height = map_size(places, 1, 1)
-    columns = 2 if len(groups) <= 2 or (len(groups) == 4 and width > 1.4 * height) else 3
     ends = [[*group["source"], *group["target"]] for group in groups]
     parts = windows(places, ends, _LEAST_CELLS_ACROSS)
+    columns = panel_columns(places, len(groups), parts[0])
     frames = small_maps(material, titles, legend, columns, 128, parts)
     for frame, values, group, cells in zip(frames, received, groups, sets, strict=True):
         frame.shade(values, classes)

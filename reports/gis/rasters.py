@@ -33,6 +33,7 @@ def write_map(
     places = findings.places
     bands = np.where(np.isfinite(values), values, np.nan).reshape(-1, *places.shape)
     tags = {"long_name": tuple(names), "units": units, "format_version": FORMAT_VERSION}
+    tags |= {"verdict": findings.verdict.kind, "verdict_reason": findings.verdict.reason}
     raster = xr.DataArray(bands.astype("float32"), dims=("band", "y", "x"), attrs=tags)
     raster = raster.rio.write_crs(places.crs).rio.write_nodata(np.nan)
     raster = raster.rio.write_transform(from_bounds(*shapes.bounds(places), *places.shape[::-1]))

@@ -40,8 +40,8 @@ def page(material: Material) -> list[Block]:
         lead = blocks.heading("The strongest edges") + blocks.kept(blocks.paragraph(text))
         return blocks.aside("edges", drawing) + lead + table
     caption = (
-        f"{which or 'Every edge'}, numbered at the target by the strength of the evidence. All are "
-        "in edges.csv."
+        f"{which or 'Every edge'}, numbered at the target by strength, which weighs both evidence "
+        "and size. All are in edges.csv."
     )
     if (listed["source_set_size"] > 1).any():
         caption += f" Rings mark source sets of up to {maps.LARGEST_MARKED_SET}."

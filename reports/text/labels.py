@@ -67,11 +67,13 @@ def count(amount: int, noun: str) -> str:
     return f"{amount:,} {noun}{'' if amount == 1 else 's'}"
 
 
-def place_of(findings: Findings, unit: int) -> str:
+def place_of(findings: Findings, unit: int, length: int = _LONGEST_LABEL) -> str:
     """The user's id; or a cell's centre, with the decimals that tell it from its neighbours."""
     places = findings.places
     if not isinstance(places, Lattice):
-        return shortened(places.names[unit])
+        name, end = " ".join(places.names[unit].split()), length // 3
+        # Long ids often differ only in their last letters.
+        return name if len(name) <= length else shortened(name, length - end) + name[-end:]
     step = min(places.step)
     if not crs_of(places.crs).is_geographic:
         step *= crs_of(places.crs).axis_info[0].unit_conversion_factor / 111_000
@@ -163,19 +165,25 @@ def percent_change(log_effect: float, *, signed: bool = True) -> str:
 
 def effect(findings: Findings, value: float, *, signed: bool = True) -> str:
     """With its units, and for a logged outcome also as a change in per cent."""
-    return _stated(findings, value, effect_units(findings), signed)
+    text = f"{number(value, signed=signed)} {effect_units(findings)}"
+    if findings.is_log and math.isfinite(value):
+        text += f" ({percent_change(value, signed=signed)})"
+    return text
 
 
-def change(findings: Findings, value: float, *, signed: bool = True) -> str:
-    """The same, for a sentence that has already said how much more of an amount."""
-    return _stated(findings, value, change_units(findings), signed)
+def change(findings: Findings, value: float) -> str:
+    """For a sentence that has said how much more of an amount. In per cent, if logged."""
+    if findings.is_log and math.isfinite(value):
+        return percent_change(value)
+    return f"{number(value, signed=True)} {change_units(findings)}"
 
 
 def with_interval(findings: Findings, ends: tuple[float, float]) -> str:
-    """To follow an effect in a sentence."""
+    """To follow a `change` in a sentence."""
     span, level = interval(*ends), percent(1 - findings.detection.alpha)
-    units = f" {change_units(findings)}" * findings.is_log  # It then follows a percentage.
-    return "" if span == MISSING else f" ({level} interval {span}{units})"
+    if span != MISSING and findings.is_log:
+        span = " to ".join(map(percent_change, ends))
+    return "" if span == MISSING else f" ({level} interval {span})"
 
 
 def estimated_change(findings: Findings, value: float, ends: tuple[float, float]) -> str:
@@ -185,13 +193,6 @@ def estimated_change(findings: Findings, value: float, ends: tuple[float, float]
     if ends[0] <= 0 <= ends[1]:
         return f"no clear change {where}: {size}{span}"
     return f"a change of {size} {where}{span}"
-
-
-def _stated(findings: Findings, value: float, units: str, signed: bool) -> str:
-    text = f"{number(value, signed=signed)} {units}"
-    if findings.is_log and math.isfinite(value):
-        text += f" ({percent_change(value, signed=signed)})"
-    return text
 
 
 def duration(findings: Findings, steps: int) -> str:

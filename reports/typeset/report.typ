@@ -20,8 +20,8 @@
 }
 
 // An empty box lets a line break inside a long path or id, and adds nothing to copied text.
-#let flowing(words) = {
-  show regex("[!-.0-~]{24}"): it => it + box()
+#let flowing(words, run: 24) = {
+  show regex("[!-.0-~À-ԯ…]{" + str(run) + "}"): it => it + box()
   show regex("p [=<] [0-9.]*[0-9]|[−+]?[0-9][0-9.,]* (km\\b|[a-zµ²³]{1,4}/[a-z]{1,3}[²³]?)"): box
   words
 }
@@ -48,7 +48,7 @@
     inset: (x, _) => (left: if x > 0 { 7pt } else { 0pt }, top: 1.6pt, bottom: 1.2pt),
     stroke: none,
     if it.header.any(cell => cell != "") { header } else { strong },
-    ..it.rows.map(row => row.map(flowing)).intersperse(faint).flatten(),
+    ..it.rows.map(row => row.map(flowing.with(run: if it.aligns.len() > 6 { 12 } else { 24 }))).intersperse(faint).flatten(),
     strong,
     ..if it.aligns == "ll" { (table.cell(x: 1, inset: 0pt, box(width: 100%, height: 0pt)),) },
   )

@@ -38,6 +38,7 @@ def write_summary(
 ) -> None:
     # Reading a summary needs none of the report.
     from reports.gis.checks import record
+    from reports.text.labels import effect_units
     from reports.text.wording import question
 
     main, outcome = findings.detections[findings.method], findings.panel["outcome"]
@@ -54,6 +55,8 @@ def write_summary(
         "n_steps": main.n_steps,
         "n_pairs": main.n_pairs,
         "outcome_units": outcome.attrs.get("units"),
+        "effect_units": effect_units(findings),
+        "lags": main.lags,
         "outcome_transform": findings.panel.attrs.get("outcome_transform"),
         "synthetic": bool(findings.panel.attrs.get("synthetic")),
         "headline": headline,

@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import geopandas as gpd
 import numpy as np
+import pandas as pd
 import rasterio
 import shapely
 import xarray as xr
 from scipy.ndimage import gaussian_filter
 
+from sid_core.credibility.results import Checks
 from sid_core.results import Caveat
 from tests.reports import made_up
 
@@ -89,10 +91,13 @@ def districts_and_monitors(folder):
 
 
 def stations(folder):
-    """On both sides of the antimeridian, at three lags."""
+    """On both sides of the antimeridian, with long ids, and every column that an edge can have."""
     x, y = np.random.default_rng(0).uniform((176, -20), (183, -15), (40, 2)).T
-    data = made_up.scattered(shapely.points((x + 180) % 360 - 180, y))
-    return made_up.findings(data, made_up.random_edges((1, 40), 12), [], main={"lags": (0, 1, 2)})
+    ids = [f"{unit}_Meteorological_Service_Automatic_Station" for unit in range(40)]
+    data = made_up.scattered(shapely.points((x + 180) % 360 - 180, y), ids, outcome_transform="log")
+    edges = made_up.random_edges((1, 40), 12, scale=0.003)
+    checks = Checks(None, None, None, None, pd.DataFrame({"found_again": np.ones(12)}))
+    return made_up.findings(data, edges, [], 0.003, {"lags": (0, 1, 2)}, checks=checks)
 
 
 def awkward_text(folder):

@@ -3,6 +3,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import shapely
 from hypothesis import given
 from hypothesis import strategies as st
 
@@ -83,9 +84,11 @@ def test_an_unsure_source_is_not_stated_as_a_fact():
     assert "About 25% of the arrows" in pairs.source_doubt(made_up.findings(edges=[unsure, sure]))
 
 
-def test_log_effects_are_also_in_per_cent():
+def test_log_effects_are_told_in_per_cent():
     text = said(made_up.north_china(outcome_transform="log"), [(0, 1, np.log(0.8))])
-    assert "−0.223 log units (−20.0%)" in text
+    assert "a change of −20.0% in PM10" in text
+    findings = made_up.findings(made_up.north_china(outcome_transform="log"))
+    assert labels.with_interval(findings, np.log([0.5, 2])) == " (95% interval −50.0% to +100%)"
     assert "µg" not in text
 
 
@@ -124,3 +127,10 @@ def test_colours_mirror_about_zero(sizes):
     assert classes.index(np.array([0, np.nan])).tolist() == [middle, -1]
     assert (classes.index(sizes) > middle).all()
     assert (classes.index(sizes) + classes.index(-sizes) == 2 * middle).all()
+
+
+def test_long_ids_that_differ_at_their_end_stay_apart():
+    ids = [f"National Air Quality Monitoring Network, site {number}" for number in (101, 102)]
+    findings = made_up.findings(made_up.scattered(shapely.points([(8, 47), (9, 47)]), ids))
+    names = [labels.place_of(findings, unit, 22) for unit in range(2)]
+    assert names == ["National Air Q…ite 101", "National Air Q…ite 102"]
