@@ -28,6 +28,7 @@ from sid_core.errors import InputError
 from sid_core.space.crs import crs_of
 
 _CODED = re.compile(r"(?i)(^|[\W_])(id|code?|name)")
+_TOTAL = re.compile(r"(?i)((grand )?totale?|summe?|gesamt|合计|总计):?")
 _NO_POSITION = (-999, -9999, -99999, 999, 9999, -999.9, -999.99)
 _SEXAGESIMAL = re.compile(
     r"([NSEW-]?)\s*([\d.]+)\s*[°º]?\s*(?:([\d.]+)\s*['′]\s*)?(?:([\d.]+)\s*(?:\"|″|'')\s*)?([NSEW]?)"
@@ -45,17 +46,20 @@ def read_table(
     With `wanted`, only places matter: of a table of measurements, those columns are kept and the
     ones that tell of a place, with a row for each.
     """
-    frames = []
+    frames, notes = [], [] if notes is None else notes
     for member in find_tables(path):
         # A workbook's other sheets are notes, as a rule.
         sheets = open_sheets(member, encoding)
         sheet = max(
             sheets, key=lambda s: (bool(coordinate_columns(s.header)), any(map(roles, s.header)))
         )
-        if notes is not None:
-            notes += sheet.notes
+        notes += sheet.notes
         with damage_named(member):
-            frames.append(_frame(sheet, wanted))
+            frame = _frame(sheet, wanted)
+        if len(frame) > 2 and _TOTAL.fullmatch(last := frame.iat[-1, 0]):
+            frame = frame[:-1]
+            notes.append(f"The last row of {member.name}, '{last}', is left out.")
+        frames.append(frame)
     if not frames:
         raise InputError(f"{path} holds no CSV, Excel or Parquet file. Check the path.")
     frames = [frame for frame in frames if coordinate_columns(frame.columns)] or frames

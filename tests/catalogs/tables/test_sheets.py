@@ -147,3 +147,9 @@ def test_ids_match_loosely_only_where_that_is_safe():
     assert match_ids(["7", "007"], known).tolist() == [-1, 0]
     assert Ids(known).within("PRSA_Dong_Si_2016") == "Dong_Si"
     assert Ids(["Si", "Xi"]).within("Si_to_Xi") is None
+
+
+def test_a_last_row_of_totals_is_no_place(tmp_path):
+    (tmp_path / "a.csv").write_text("site,lon,lat\nTotal,1,2\nb,3,4\nc,5,6\nTotal,9,12\n")
+    assert read_table(tmp_path / "a.csv", notes := [])["lon"].tolist() == ["1", "3", "5"]
+    assert notes == ["The last row of a.csv, 'Total', is left out."]
