@@ -24,6 +24,7 @@ lint: $(VENV)/.tools
 benchmarks: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.ingest
+	$(BIN)/python -m benchmarks.stations
 	$(BIN)/python -m benchmarks.startup
 	$(BIN)/python -m benchmarks.whole
 

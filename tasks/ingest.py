@@ -36,7 +36,8 @@ def _write_panel(job: Job, path: Path, execution: Execution) -> None:
     reads = dict(zip(keys, job.plan.reads, strict=True))
     pieces = {key: found for key in reads if (found := cache.find("pieces", key))}
     new = {key: read for key, read in reads.items() if key not in pieces}
-    announce(f"  {len(new):,} of {len(reads):,} inputs to read")
+    if reads:  # tables are read with the plan
+        announce(f"  {len(new):,} of {len(reads):,} inputs to read")
     tell = execution.meter("reading")
     arriving = zip(new, _read(list(new.values()), job.cluster), strict=True)
     for done, (key, piece) in enumerate(arriving, 1):

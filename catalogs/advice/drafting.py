@@ -253,6 +253,17 @@ def _sections(
         ]
         comments["outcome"] = ["For relative effects, add `transform: log`."]
         comments["detect"] = ["lags are the steps from treatment to outcome that are searched."]
+    for key, offer in (("treatment", roles.treatment[0]), ("outcome", roles.outcome)):
+        with suppress(InputError):
+            series = offer.series
+            if (
+                isinstance(series, TableSeries)
+                and not series.file_units
+                and series.aggregate != "count"
+            ):
+                comments[key].append(
+                    "The table gives no units. Add them as file_units, if it has any."
+                )
     if roles.outcome in roles.treatment:
         comments["outcome"].append("The files hold no other variable: name the outcome's own.")
     for key, value in content.items():

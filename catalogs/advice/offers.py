@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import shapely
 
 from catalogs.plan.series import Series
 from catalogs.plan.variables import Variable
@@ -24,7 +23,7 @@ class PlaceList:
     polygons: bool
 
     def __str__(self) -> str:
-        count = len(set(shapely.to_wkb(self.shapes)))
+        count = len(self.columns.iloc[:, :1].drop_duplicates())
         return f"{count:,} {'polygons' if self.polygons else 'points'} in {self.path.name}"
 
 

@@ -19,7 +19,6 @@ from catalogs.places.layers import (
     read_geoparquet,
     read_layer,
 )
-from catalogs.sheets.numerals import CellError
 from catalogs.sheets.whole import coordinates
 from catalogs.space.shapes import on_wgs84
 from catalogs.study.schema import PlacesSpec
@@ -84,13 +83,7 @@ def _table(spec: PlacesSpec, notes: list[str]) -> Rows:
     # A table of measurements repeats each position many times.
     row, distinct = pd.MultiIndex.from_frame(table[list(columns)]).factorize()
     across, up = (distinct.get_level_values(n).to_numpy(object) for n in (0, 1))
-    try:
-        x, y = coordinates(across, up, columns, spec.crs)
-    except CellError as error:  # whose remedies are keys of an input
-        raise InputError(
-            f"'{error.cell}' under {' or '.join(columns)} is not a plain coordinate. Write it like "
-            "16.871, or leave it empty."
-        ) from None
+    x, y = coordinates(across, up, columns, spec.crs)
     points = np.where(np.isnan(x), np.array(None), shapely.points(x, y))
     return table, points[row], WGS84
 

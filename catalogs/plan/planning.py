@@ -28,6 +28,7 @@ from catalogs.plan.tabled import (
     table_notes,
     table_series,
     table_variables,
+    with_quiet_ends,
 )
 from catalogs.plan.variables import Variable
 from catalogs.plan.wind import COMPONENTS, settle_wind
@@ -163,6 +164,8 @@ def lay_out(study: Study, problems: Problems) -> Plan | None:
             elif space or not placed:  # without their ids, a table would be misjudged
                 tables[key] = table_series(spec, study.period, space)
                 series[key] = tables[key][0]
+    for key, parts in tables.items():
+        series[key] = parts[0] = with_quiet_ends(parts[0], series.values())
     steps = None
     if series:
         with problems.under("period"):
@@ -175,7 +178,7 @@ def lay_out(study: Study, problems: Problems) -> Plan | None:
                 variables += table_variables(key, tables[key], study.lags_of(key), steps)
             else:
                 sample = one.sample(steps.timeline.starts(one.spec.lag)[0] if steps else -np.inf)
-                parts = COMPONENTS if isinstance(one.spec, Wind) else ("",)
+                names = COMPONENTS if isinstance(one.spec, Wind) else ("",)
                 whole = Variable(
                     key,
                     one,
@@ -183,7 +186,7 @@ def lay_out(study: Study, problems: Problems) -> Plan | None:
                     study.lags_of(key),
                     step=steps.timeline.step if steps else None,
                 )
-                variables += [replace(whole, component=part) for part in parts]
+                variables += [replace(whole, component=name) for name in names]
             _check_units(variables[-1])
             if steps and isinstance(one.spec, Wind):
                 _check_period(variables[-1], steps)
@@ -192,13 +195,15 @@ def lay_out(study: Study, problems: Problems) -> Plan | None:
             space = resolve_lattice(study.lattice, _first_grid(variables, study))
     if space is None or (steps and not _fits(space, steps, study, problems)):
         return None
+    outcome = None
     for n, variable in enumerate(variables):
         if isinstance(variable, Variable):
             with problems.under(space.section):
                 _check_overlap(variable, space)
         elif steps:
             with problems.under(variable.key):
-                variables[n] = variable.gathered(space, steps)
+                variables[n] = variable = variable.gathered(space, steps, outcome)
+                outcome = variable.values if variable.key == "outcome" else outcome
     return Plan(study, space, steps, tuple(variables), tuple(notes)) if steps else None
 
 

@@ -1,6 +1,6 @@
 """Inputs from tables. Only reading one shows its dates, so the plan holds their values."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -10,7 +10,7 @@ import numpy as np
 from catalogs.common import quantities
 from catalogs.common.calendars import DAILY, spell_offset
 from catalogs.common.limits import MAX_CELLS
-from catalogs.plan.period import Steps, rough_span
+from catalogs.plan.period import AnySeries, Steps, rough_span
 from catalogs.plan.reads import Read
 from catalogs.plan.wind import COMPONENTS
 from catalogs.sheets.finding import find_tables, may_be_prose
@@ -71,12 +71,15 @@ class TableVariable:
             f"({self.series.extent()}). {' '.join(self.notes)}"
         )
 
-    def gathered(self, space: Space, steps: Steps) -> "TableVariable":
+    def gathered(self, space: Space, steps: Steps, outcome: np.ndarray | None) -> "TableVariable":
+        """Where a table's `outcome` has no value, nothing but the treatment is missed."""
         indices = np.arange(self.lags[0], steps.count + self.lags[-1])
         left_out = space.left_out if isinstance(space, Sites) else ()
         wanted: np.ndarray | bool = True
         if isinstance(space, Sites):
             wanted = space.is_source if self.key == "treatment" else space.is_target
+        if outcome is not None:
+            wanted = wanted & ~np.isnan(outcome).all(axis=0).ravel()
         needed = partial(steps.needed, indices)
         values, notes = gather(
             self.series, space.places, steps.timeline, indices, needed, left_out, wanted
@@ -97,6 +100,21 @@ def table_series(spec: Input, period: Period, space: Space | None) -> list[Table
     if isinstance(spec, Wind):
         return read_components(spec, period, ids, span)
     return [read_series(spec, period, ids, span)]
+
+
+def with_quiet_ends(series: TableSeries, inputs: Iterable[AnySeries]) -> TableSeries:
+    """Events, over the span that the study's measurements share."""
+    spans = [
+        one.instants[[0, -1]]
+        - int(one.spec.lag * one.step.length - series.spec.lag * series.step.length)
+        for one in inputs
+        if not getattr(one, "events", False)
+        and not isinstance(one.spec, Wind)
+        and one.calendar == series.calendar
+    ]
+    if not series.events or not spans:
+        return series
+    return series.stretched(max(span[0] for span in spans), min(span[1] for span in spans))
 
 
 def table_variables(

@@ -22,6 +22,7 @@ _ROLES = {
     "year": ("year|yr|yyyy|yy|jahr|ano|anno|annee|年|年份",),
     "month": ("month|mon|mo|mm|monat|mes|mese|mois|月|月份",),
     "day": ("day|dy|dd|tag|dia|giorno|jour|日",),
+    "week": ("(iso|epi|calendar)?week(no|number)?|kw|woche|semana|semaine|周",),
     "day_of_year": ("doy|dayofyear|yday|jday|julianday",),
     "clock": (
         f"(acq|obs|start|valid)?time(ofday)?{_CLOCKS}|uhrzeit|zeit|hhmm|时刻|時刻|时间",
@@ -53,7 +54,7 @@ _ROLES = {
     "validity": ("validity|valid|isvalid|validita",),
     "units": ("units?|unitofmeasure(ment)?|unitsofmeasure|einheit|单位",),
 }
-_TIME_ROLES = ("date", "year", "month", "day", "day_of_year", "clock", "minute")
+_TIME_ROLES = ("date", "year", "month", "day", "week", "day_of_year", "clock", "minute")
 JOINED = " + "  # between the columns of an id that has several
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
 

@@ -73,7 +73,8 @@ def numbers(cells: Any, notation: Notation = Notation()) -> np.ndarray:
         points = any("." in cell and not _EITHER.fullmatch(cell) for cell in distinct[~hard])
         if not points and any("," in cell for cell in distinct[hard]):
             hard |= np.array(["." in cell for cell in distinct])
-        values[hard] = _spelled(distinct[hard], notation, {"."} if points else set())
+        two_valued = bool(np.isin(values[~hard], (0, 1)).all())  # so that yes and no are numbers
+        values[hard] = _spelled(distinct[hard], notation, {"."} if points else set(), two_valued)
     if notation.words:
         pairs = zip(distinct, values, strict=True)
         values = np.array([notation.words.get(tidy(cell), value) for cell, value in pairs])
@@ -94,6 +95,7 @@ def _not_numbers(words: list[str], cell: str) -> CellError:
 
 def _bare(cell: str) -> str:
     text = unicodedata.normalize("NFKC", tidy(cell)).replace("−", "-").removeprefix("'")
+    text = text.removesuffix("%").rstrip()
     return _SPACED.sub("", text)
 
 
@@ -104,7 +106,9 @@ def _marks(text: str) -> str:
     return "".join(mark for mark, form in _WRITTEN.items() if form.fullmatch(text))
 
 
-def _spelled(cells: np.ndarray, notation: Notation, shown: set[str]) -> list[float]:
+def _spelled(
+    cells: np.ndarray, notation: Notation, shown: set[str], two_valued: bool
+) -> list[float]:
     texts = [_bare(cell) for cell in cells]
     marks = [_marks(text) for text in texts]
     shown = shown | {one for one in marks if len(one) == 1}
@@ -114,7 +118,7 @@ def _spelled(cells: np.ndarray, notation: Notation, shown: set[str]) -> list[flo
     for cell, text, possible in zip(cells, texts, marks, strict=True):
         if is_gap(text) or tidy(cell) in notation.words:
             values.append(np.nan)
-        elif text.lower() in _TRUTHS:
+        elif text.lower() in _TRUTHS and two_valued:
             values.append(_TRUTHS[text.lower()])
         elif not possible:
             words = (

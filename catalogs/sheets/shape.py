@@ -75,6 +75,10 @@ def two_levels(upper: Row, lower: Row) -> Row | None:
     return [b or a for a, b in zip(upper[:start], lower, strict=False)] + joined
 
 
+def is_dated(cell: str) -> bool:
+    return bool(_DATED.match(cell))
+
+
 def is_format_row(row: Row) -> bool:
     """Such as '5s 15s 20d 14n', which an RDB file has under its header."""
     return len(row) > 1 and all(FORMAT_CELL.fullmatch(cell.strip()) for cell in row)

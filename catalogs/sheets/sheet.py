@@ -16,6 +16,7 @@ from catalogs.sheets.shape import (
     FORMAT_CELL,
     Row,
     find_header,
+    is_dated,
     is_format_row,
     is_units_row,
     two_levels,
@@ -143,6 +144,10 @@ def top_of(rows: list[Row]) -> tuple[tuple[str, ...], tuple[str, ...], list[Row]
     header = [" ".join(cell.split()) if "\n" in cell else cell for cell in map(tidy, names)]
     header[0] = header[0].removeprefix("#").strip()
     below = rows[at + 1 :]
+    if below and below[0] and is_dated(header[0]) and is_dated(tidy(below[0][0])):
+        raise InputError(
+            f"it has no header: its first row is '{', '.join(header)[:60]}'. Add a row of names."
+        )
     if len(below) > 2 and all(
         len(row) == len(header) + 1 and row[0] == str(n) for n, row in enumerate(below[:20], 1)
     ):

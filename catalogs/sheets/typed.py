@@ -52,23 +52,18 @@ class ParquetSheet(Sheet):
 
 def open_workbook(member: Member) -> list[Sheet]:
     """Its sheets that are not empty. They have names only where there are several."""
-    from python_calamine import CalamineError
+    from python_calamine import CalamineError, CalamineWorkbook
 
     with open_bytes(member) as (stream, _):
         content = io.BytesIO(stream.read())
     try:
-        frames = pd.read_excel(
-            content, sheet_name=None, header=None, dtype=object, na_filter=False, engine="calamine"
-        )
+        book = CalamineWorkbook.from_filelike(content)
+        every = {name: _cells(book.get_sheet_by_name(name)) for name in book.sheet_names}
     except CalamineError as error:
         raise DamageError(
             f"it cannot be read as a workbook ({error}). Save it again, with no password."
         ) from None
-    tables = {
-        str(name): rows
-        for name, frame in frames.items()
-        if (rows := [[_text(cell) for cell in row] for row in frame.to_numpy().tolist()])
-    }
+    tables = {name: rows for name, rows in every.items() if any(map(any, rows))}
     if not tables:
         raise DamageError("it is empty. Download it again.")
     sheets: list[Sheet] = []
@@ -77,6 +72,15 @@ def open_workbook(member: Member) -> list[Sheet]:
         name = name if len(tables) > 1 else ""
         sheets.append(ExcelSheet(member, name, header, units, head, skip, (), rows[skip:]))
     return sheets
+
+
+def _cells(sheet: Any) -> list[Row]:
+    """A cell that is merged over several rows counts in each."""
+    rows = [[_text(cell) for cell in row] for row in sheet.to_python(skip_empty_area=False)]
+    for (top, column), (bottom, _) in sheet.merged_cell_ranges or ():
+        for row in rows[top + 1 : bottom + 1]:
+            row[column : column + 1] = rows[top][column : column + 1]
+    return rows
 
 
 def open_parquet(member: Member) -> Sheet:

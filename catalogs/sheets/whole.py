@@ -21,7 +21,7 @@ from catalogs.sheets.headers import (
     tidy,
     with_role,
 )
-from catalogs.sheets.numerals import Notation, is_gap, is_number, numbers
+from catalogs.sheets.numerals import CellError, Notation, is_gap, is_number, numbers
 from catalogs.sheets.opening import open_sheets
 from catalogs.sheets.sheet import HEAD_ROWS, Sheet, is_remark
 from sid_core.errors import InputError
@@ -130,7 +130,13 @@ def coordinates(
     across: np.ndarray, up: np.ndarray, names: tuple[str, str], crs: str | None
 ) -> tuple[np.ndarray, np.ndarray]:
     geographic = crs is None or crs_of(crs).is_geographic
-    x, y = (_axis(cells, geographic) for cells in (across, up))
+    try:
+        x, y = (_axis(cells, geographic) for cells in (across, up))
+    except CellError as error:  # whose remedies are for an input's values
+        raise InputError(
+            f"'{error.cell}' under {' or '.join(names)} is not a plain coordinate. Write it like "
+            "16.871, or leave it empty."
+        ) from None
     nowhere = np.isnan(x + y) | np.isin(x, _NO_POSITION) | np.isin(y, _NO_POSITION)
     nowhere |= (x == 0) & (y == 0)
     x[nowhere] = y[nowhere] = np.nan

@@ -146,5 +146,8 @@ def place_in_name(sheet: Sheet, ids: Ids) -> str:
     """The id in the name of the sheet, the file or its folder; or else the whole name."""
     names = [name for name in (sheet.name, stem(sheet.member)) if name]
     undated = (re.sub(r"(?<!\d)(19|20)\d\d[-_.]\d\d([-_.]\d\d)?(?!\d)", " ", n) for n in names)
+    partitions = (folder.partition("=")[2] for folder in sheet.member.folders[:3])  # station=007
+    if partition := next((part for part in partitions if part in ids), None):
+        return partition
     found = (ids.within(name) for name in (*undated, *sheet.member.folders[:1]))
     return next(filter(None, found), names[0])

@@ -26,12 +26,22 @@ def is_point(cell: str) -> bool:
 def degrees(cells: np.ndarray) -> tuple[np.ndarray, bool]:
     """The cells with numbers for points, and whether there were any. A calm has no direction."""
     codes, distinct = pd.factorize(cells.ravel())
-    words = [_letters(cell) for cell in distinct]
+    words = _in_english([_letters(cell) for cell in distinct])
     texts = [
         str(_DEGREES[word]) if word in _DEGREES else "" if _NOWHERE.fullmatch(word) else cell
         for cell, word in zip(distinct, words, strict=True)
     ]
     return np.array(texts, object)[codes].reshape(cells.shape), bool(_DEGREES.keys() & words)
+
+
+def _in_english(words: list[str]) -> list[str]:
+    """O is east beside W, as in German and Dutch, and west beside E, as in French and Spanish."""
+    foreign = [word for word in words if re.fullmatch("[NSZEWO]{1,3}", word)]
+    letters = set("".join(foreign))
+    if "O" not in letters or len(letters & {"E", "W"}) != 1:
+        return words
+    table = str.maketrans("OZ", "ES" if "W" in letters else "WS")
+    return [word.translate(table) if word in foreign else word for word in words]
 
 
 def _letters(cell: str) -> str:

@@ -14,6 +14,7 @@ from sid_core.errors import InputError
 from sid_core.space import Places
 
 _CHUNK = 2**20
+_MOST_NAMELESS = 0.5
 _REDUCERS: dict[str, tuple[np.ufunc, float]] = {
     "max": (np.maximum, -np.inf),
     "min": (np.minimum, np.inf),
@@ -181,6 +182,11 @@ def _placing_notes(
         raise InputError(_nowhere(series, places))
     lost &= named != UNWANTED
     nameless = ~sites.located & (sites.ids == "")
+    if not series.events and held[nameless].sum() > _MOST_NAMELESS * held.sum():
+        raise InputError(
+            f"{label} has {counted(int(held[nameless].sum()), 'row')} with no id or position. Give "
+            "each row its id, also where it is the same as above."
+        )
     unknown = "with no position" if places.kind == "lattice" else "not among the places"
     outside = "at none of the places" if places.kind == "points" else f"in no {places.noun}"
     for chosen, why in (
@@ -223,6 +229,8 @@ def _nowhere(series: TableSeries, places: Places) -> str:
         )
     if sites.located.any() and series.events:
         return "events are gathered into polygons or a lattice, but the places are points."
+    if not sites.located.any() and not sites.ids.astype(bool).any():
+        return "its rows have no id and no position. Name the column of ids as `place`."
     if places.kind == "lattice":
         return f"its stations ({own}) have no positions. Name a table of them, as `stations`."
     return (

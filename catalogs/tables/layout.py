@@ -25,10 +25,11 @@ from catalogs.sheets.numerals import is_number
 from catalogs.sheets.sheet import Sheet
 from catalogs.study.schema import Input
 from catalogs.tables.compass import is_point
-from catalogs.tables.stamps import Stamp, is_date
+from catalogs.tables.stamps import Stamp, is_date, month_number
 from catalogs.tables.time_columns import TimeColumns, find_time
 from sid_core.errors import InputError
 
+_DAY = re.compile(r"(?i)(?:x|d|day|value)?[ _]?(0?[1-9]|[12]\d|3[01])日?")
 _HOUR = re.compile(r"(?i)(?:h|hr|hour|hora)?[ _]?([01]?\d|2[0-4])(?::00(?::00)?|h|时)?")
 
 
@@ -57,7 +58,7 @@ class Layout:
     values: tuple[int, ...]  # none where rows are counted
     filters: tuple[Filter, ...] = ()
     names: tuple[str, ...] = ()  # of the place of each column of values, in a wide table
-    stamps: tuple[Stamp, ...] = ()  # of each column of values, where they are dates or hours
+    stamps: tuple[Stamp, ...] = ()  # of each column of values, where they are dates, days or hours
     units: str = ""
     units_column: int | None = None
     labels: tuple[int, ...] = ()  # the other columns of text, which may tell repeated rows apart
@@ -93,6 +94,7 @@ def find_layout(sheet: Sheet, spec: Input, variable: str, ids: Ids) -> Layout:
         ]
     except InputError as error:
         raise LayoutError(str(error)) from None
+    dates = dates or ({} if time and time.columns else _years_across(sheet))
     if dates and not (time and time.columns.keys() & {"date", "year"}):
         time = TimeColumns({})
     else:
@@ -102,14 +104,15 @@ def find_layout(sheet: Sheet, spec: Input, variable: str, ids: Ids) -> Layout:
             f"none of its columns ({listed(list(filter(None, header)), 12)}) is known to be its "
             "time, and its name has no date. Name them, as in `time: date` or `time: [day, hour]`."
         )
-    names = coordinate_columns(header) or ()
+    own_use = (variable.casefold(), *(header[n].casefold() for n in stated))  # y may be the outcome
+    names = coordinate_columns(name for name in header if name.casefold() not in own_use) or ()
     position = tuple(sheet.position[name] for name in names)
     taken = {*time.columns.values(), *position, *dates, *(f.columns[0] for f in filters)}
     free = [n for n in range(len(header)) if n not in taken and n not in stated]
     own = match_column([header[n] for n in free], variable) if variable else None
     value = None if own is None else next(n for n in free if header[n] == own)
     free = [n for n in free if n != value]
-    place = stated or _place(sheet, free, ids, position)
+    place = stated or _place(sheet, free, ids, position) or _unnamed_place(sheet, free, ids, time)
     free = [n for n in free if n not in place and header[n]]
     validity = next((n for n in free[:60] if "validity" in roles(header[n])), None)
     layout = Layout(sheet, time, place, position, (), tuple(filters), validity=validity)
@@ -143,9 +146,9 @@ def _with_values(
     if value is not None:
         shared = len(numeric) < 2 or "value" in roles(header[value]) or units == value + 1
         return _single(layout if shared else replace(layout, units_column=None), value)
-    hours = _hours_across(layout, numeric, known)
+    parts = {} if known else _parts_across(layout, numeric)
     generic = [n for n in numeric if "value" in roles(header[n])]
-    if across := dates or hours:
+    if across := dates or parts:
         layout = replace(layout, values=tuple(across), stamps=tuple(across.values()))
     elif known and not layout.position:
         layout = _wide(layout, {n: header[n] for n in numeric})
@@ -225,8 +228,9 @@ def _what_is_wanted(layout: Layout, variable: str, names: list[str], ids: Ids) -
 def _place(sheet: Sheet, free: list[int], ids: Ids, position: tuple[int, ...]) -> tuple[int, ...]:
     """The column whose cells are the known ids, or else the one whose name says so."""
     header = sheet.header
-    if sum(header[n] in ids for n in free[:20]) > 1:
-        return ()
+    if sum(header[n] in ids for n in free[:20]) > 1:  # a wide table, unless those are days or hours
+        sure = (n for n in free[:20] if roles(header[n]).get("id") == 0 and sheet.first_cells(n))
+        return tuple(n for n in sure if sheet.first_cells(n)[0] in ids)[:1]
     free = [n for n in free if header[n] not in ids][:60]
     named = sorted(
         (n for n in free if "id" in roles(header[n])), key=lambda n: roles(header[n])["id"]
@@ -241,6 +245,15 @@ def _place(sheet: Sheet, free: list[int], ids: Ids, position: tuple[int, ...]) -
         if cells and 3 * sum(cell in ids for cell in cells) >= len(cells):
             return (n,)
     return tuple(named[:1])
+
+
+def _unnamed_place(sheet: Sheet, free: list[int], ids: Ids, time: TimeColumns) -> tuple[int, ...]:
+    """A column of numbers that are all ids, where the rows' times repeat without it."""
+    times = {tuple(row[n] for n in time.columns.values()) for row in sheet.head}
+    if 3 * len(times) > 2 * len(sheet.head) or any(sheet.header[n] in ids for n in free[:20]):
+        return ()
+    cells = {n: sheet.first_cells(n) for n in free[:20]}
+    return tuple(n for n, own in cells.items() if own[1:] and all(c in ids for c in own))[:1]
 
 
 def _counts_rows(sheet: Sheet, column: int, position: tuple[int, ...]) -> bool:
@@ -260,12 +273,34 @@ def dates_across(sheet: Sheet) -> dict[int, Stamp]:
     return {n: (name, "") for n, name in enumerate(names) if dated(name)}
 
 
-def _hours_across(layout: Layout, numeric: Sequence[int], known: object) -> dict[int, Stamp]:
-    header = layout.sheet.header
-    if known or "clock" in layout.time.columns or len(numeric) < 24:
-        return {}
-    found = {n: ("", f"{m[1]}:00") for n in numeric if (m := _HOUR.fullmatch(header[n]))}
-    return found if len(found) == len(set(found.values())) == 24 else {}
+def _years_across(sheet: Sheet) -> dict[int, Stamp]:
+    matches = (re.fullmatch(r"[XY]?((?:19|20)\d\d)", name) for name in sheet.header)
+    years = {n: int(match[1]) for n, match in enumerate(matches) if match}
+    running = len(years) > 2 and sorted(years.values()) == [
+        *range(min(years.values()), max(years.values()) + 1)
+    ]
+    return {n: (str(year), "") for n, year in years.items() if running}
+
+
+def _parts_across(layout: Layout, numeric: Sequence[int]) -> dict[int, Stamp]:
+    """The months of a row's year, the days of its month, or the hours of its day."""
+    names, has = {n: layout.sheet.header[n] for n in numeric[:60]}, layout.time.columns.keys()
+    if has == {"year"}:
+        found, whole = (
+            {n: (f"-{m}", "") for n, name in names.items() if (m := month_number(name))},
+            12,
+        )
+    elif has == {"year", "month"}:
+        found, whole = (
+            {n: (f"-{d[1]}", "") for n, name in names.items() if (d := _DAY.fullmatch(name))},
+            31,
+        )
+    else:
+        found, whole = (
+            {n: ("", f"{h[1]}:00") for n, name in names.items() if (h := _HOUR.fullmatch(name))},
+            24,
+        )
+    return found if len(found) == len(set(found.values())) == whole and "clock" not in has else {}
 
 
 def _filter(
@@ -280,7 +315,7 @@ def _test(wanted: tuple[str, ...], loosely: bool) -> Callable[[str], bool]:
     """Words may differ in case, a variable's name in punctuation, and numbers in their form."""
 
     def form(text: str) -> float | str:
-        text = TRUTHS.get(text.lower(), text)
+        text = text if loosely else TRUTHS.get(text.lower(), text)  # NO is a gas
         if re.fullmatch(r"[+-]?\d+([.,]\d*)?", text):
             return float(text.replace(",", "."))
         return (loosely and plain(text)) or text.casefold()

@@ -14,7 +14,7 @@ from catalogs.common.limits import MAX_STEPS
 from catalogs.common.problems import counted
 from catalogs.formats.files import changed, damage_named, fingerprint
 from catalogs.sheets.ids import Ids
-from catalogs.sheets.numerals import CellError
+from catalogs.sheets.numerals import CellError, is_number
 from catalogs.sheets.opening import open_sheets
 from catalogs.study.schema import Input, Period, Wind
 from catalogs.tables import timing
@@ -60,6 +60,10 @@ def read_components(
     members, keys = find_files(spec, span), Keys()
     prints = {member: fingerprint(member) for member in members}
     vector = len(spec.variable) > 1
+    if vector and (numeric := next(filter(is_number, spec.read_as or ()), None)):
+        raise InputError(
+            f"read_as would change {numeric} in both variables. Bring directions to degrees first."
+        )
     read = [
         read_records(members, spec, variable, known, keys, notes, vector)
         for variable in spec.variable or ("",)
@@ -71,7 +75,7 @@ def read_components(
     if stations:
         prints |= stations.prints
     moments = _moments(keys, read, spec)
-    sites, read = _sites(keys, read, spec, notes)
+    sites, read = _sites(keys, read, spec, known, notes)
     sites = stations.place(sites, notes) if stations else sites
     events = _are_events(spec, read[0], sites, moments, notes)
     step = _step(spec, period, moments, read[0], events)
@@ -138,11 +142,16 @@ def _moments(keys: Keys, read: list[Records], spec: Input) -> Moments:
 
 
 def _sites(
-    keys: Keys, read: list[Records], spec: Input, notes: list[str]
+    keys: Keys, read: list[Records], spec: Input, known: Ids, notes: list[str]
 ) -> tuple[Spots, list[Records]]:
     """A station is one site though its position is rounded, absent or moved in some rows."""
-    with damage_named(read[0].members[0]):
-        sites = Spots.of(list(keys.sites), keys.position, spec.crs)
+    try:
+        with damage_named(read[0].members[0]):
+            sites = Spots.of(list(keys.sites), keys.position, spec.crs)
+    except InputError:
+        if not all(name in known for name, _, _ in keys.sites):
+            raise
+        sites = Spots.of(list(keys.sites), (), spec.crs)  # the ids are enough
     spots = pd.DataFrame({"id": sites.ids, "x": sites.x, "y": sites.y})
     group = spots.groupby(["id", "x", "y"], dropna=False, sort=False).ngroup().to_numpy()
     by_id = pd.factorize(np.where(sites.ids == "", -1 - group, pd.factorize(sites.ids)[0]))[0]

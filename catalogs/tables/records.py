@@ -145,7 +145,7 @@ class _Reader:
             self._count_undated(layout, [column[lost] for column in columns.values()], cells[lost])
         kept &= dated
         if layout.stamps:
-            crossed = [(day or d, clock or c) for day, clock in stamps for d, c in layout.stamps]
+            crossed = [(day + d, clock or c) for day, clock in stamps for d, c in layout.stamps]
             stamp = _numbered(self.keys.stamps, crossed).reshape(len(stamps), -1)[codes[kept]]
         else:
             stamp = _numbered(self.keys.stamps, stamps)[codes[kept], None]

@@ -18,7 +18,10 @@ _MOST_ROWS = 50_000
 def how_rows_differ(layout: Layout) -> str:
     """A sentence, or nothing where the first table does not show it."""
     columns = [f"{name} ({a}, {b})" for name, (a, b) in _telling_columns(layout).items()]
-    return f" They differ in {listed(columns, 4)}." if columns else ""
+    text = f" They differ in {listed(columns, 4)}." if columns else ""
+    if layout.by_name:
+        text += " No column is known to name a place, so a file is one: give `place` if it is not."
+    return text
 
 
 def total_notes(layout: Layout, label: str) -> Iterator[str]:

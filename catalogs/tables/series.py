@@ -1,12 +1,12 @@
 """A table input as one series in time, which the plan treats as it does a raster's."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from catalogs.common import calendars
-from catalogs.common.calendars import STANDARD, Step, spell_offset
+from catalogs.common.calendars import DAY, STANDARD, Step, Timeline, spell_offset
 from catalogs.common.problems import counted, listed
 from catalogs.formats.files import Member
 from catalogs.study.schema import Input
@@ -56,6 +56,27 @@ class TableSeries:
 
     def in_standard_calendar(self) -> "TableSeries":
         return self
+
+    def stretched(self, first: int, last: int) -> "TableSeries":
+        """A list of events does not say where it ends. An end is taken to reach these instants if
+        that needs no longer a silence than there is between its events."""
+        timeline, noon = Timeline(self.phase, self.step), 0 if self.step.within_day else DAY // 2
+        held = np.unique(timeline.index(self.values.instants[np.unique(self.values.when)]))
+        silence = int(np.diff(held).max(initial=1)) - 1
+        (low, high), (start, stop) = (
+            timeline.index(self.instants[[0, -1]]),
+            timeline.index([first, last]),
+        )
+        start = start if 0 < low - start <= silence else low
+        stop = stop if 0 < stop - high <= silence else high
+        if not (added := int(stop - start - high + low)):
+            return self
+        note = (
+            f"{self.extent()}. The other inputs have {counted(added, 'step')} more, which count as "
+            "having no event. If the list does not cover them, set period.start and period.end."
+        )
+        instants = timeline.starts(np.arange(start, stop + 1)) + noon
+        return replace(self, instants=instants, notes=(*self.notes, note))
 
     def describe(self, step: Step, noun: str) -> Iterator[str]:
         """For a study with this step and these units."""

@@ -91,6 +91,12 @@ def is_date(text: str, digits: bool = False) -> bool:
     return any(not np.isnan(_day(day, order)[0]) for order in _SPELLED)
 
 
+def month_number(word: str) -> int:
+    """0 for any other word."""
+    found = (n for n, names in enumerate(_MONTHS, 1) if re.match(names, word.lower()))
+    return next(found, 0) if word.isalpha() else 0
+
+
 def has_clock(text: str) -> bool:
     clock = _part(text)[1]
     return bool(clock.strip("0:Z"))
@@ -231,12 +237,12 @@ def _fields(text: str, order: str) -> tuple[int, ...]:
     if not numbers or len(numbers) + len(words) > 3 or words[1:] or text.startswith("-"):
         return ()
     if words:
-        month = [n for n, names in enumerate(_MONTHS, 1) if re.match(names, words[0])]
+        month = month_number(words[0])
         if len(numbers[0]) < 4 and (order != "ymd" or len(numbers[-1]) == 4):
             numbers.reverse()
         if not month or (len(numbers[0]) != 4 and not numbers[1:]):  # Jan-20 is a day or a month
             return ()
-        return (_year(numbers[0]), month[0], *map(int, numbers[1:]))
+        return (_year(numbers[0]), month, *map(int, numbers[1:]))
     if len(numbers[0]) == 4:
         return tuple(map(int, numbers))
     if len(numbers) < 3:

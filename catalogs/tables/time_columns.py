@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from catalogs.common.dates import date_in_name, write_date
 from catalogs.sheets.finding import stem
-from catalogs.sheets.headers import find_column, roles, tidy
+from catalogs.sheets.headers import find_column, names_time, roles, tidy
 from catalogs.sheets.sheet import Sheet
 from catalogs.tables.stamps import Stamp, has_clock, is_clock, is_date
 from sid_core.errors import InputError
@@ -41,6 +41,8 @@ class TimeColumns:
         year = parts.get("year") or self.named[:4]
         if len(year) == 2 and year.isdigit():
             year = f"{20 if int(year) < 50 else 19}{year}"
+        if "week" in parts:
+            return f"{year}-W{parts['week']}", clock
         if "day_of_year" in parts:
             return f"{year}-{parts['day_of_year'].zfill(3)}", clock
         month = parts.get("month", self.named[5:7])
@@ -100,13 +102,14 @@ def _stated(sheet: Sheet, names: Sequence[str]) -> dict[str, int]:
 
 def _recognised(sheet: Sheet, among: Sequence[int] = ()) -> dict[str, int]:
     header = sheet.header
-    among = among or range(min(len(header), _LOOKED_AT))
+    among = among or [n for n in range(len(header)) if n < _LOOKED_AT or names_time(header[n])]
 
     def having(role: str) -> list[int]:
         found = (n for n in among if role in roles(header[n]))
         return sorted(found, key=lambda n: roles(header[n])[role])
 
     dated = [n for n in (*having("date"), *having("clock"), *having("day")) if _dated(sheet, n)]
+    dated += [n for n in having("week") if _dated(sheet, n)]
     dated += [n for n in having("date") if _dated(sheet, n, digits=True)]
     dated += [n for n in having("clock") if _dated(sheet, n, digits=True, shortest=8)]
     columns: dict[str, int] = {}
@@ -126,7 +129,10 @@ def _recognised(sheet: Sheet, among: Sequence[int] = ()) -> dict[str, int]:
         if any(map(has_clock, sheet.first_cells(dated[0]))):
             return columns
     else:
-        parts = ("month", "day") if having("day") or not having("day_of_year") else ("day_of_year",)
+        parts: tuple[str, ...] = (
+            ("month", "day") if having("day") or not having("day_of_year") else ("day_of_year",)
+        )
+        parts = ("week",) if having("week") and having("year") and not having(parts[-1]) else parts
         columns = {role: having(role)[0] for role in ("year", *parts) if having(role)}
     clocks = [n for n in having("clock") if n not in columns.values() and _timed(sheet, n)]
     if dated:  # Date GMT goes with Time GMT

@@ -114,7 +114,8 @@ def settled(
         return values
     again = np.zeros(values.value.size, bool)
     again[later] = True
-    plain = ~folded[values.when[later]]
+    nameless = (values.sites.ids == "") & ~values.sites.located  # which are left out
+    plain = ~folded[values.when[later]] & ~nameless[values.site[later]]
     later, first = later[plain], first[plain]
     differ = ~np.isclose(values.value[later], values.value[first], 1e-6, 0)
     # Two events of a day in one district are no repeat, but two at one spot and minute may be.
@@ -126,7 +127,9 @@ def settled(
     if not later.size:
         return values
     if aggregate:
-        agreeing = "" if events else f", {int((~differ).sum()):,} of them with the same value"
+        agreeing = (
+            "" if events else f", {int((~differ).sum()) or 'none'} of them with the same value"
+        )
         notes.append(
             f"{values.name} has {rows}{agreeing}; all enter its {aggregate}."
             + ("" if events else differences())

@@ -79,5 +79,5 @@ def _from_direction(
             f"{name} runs only to {most:g}, so it is not in degrees. Give the direction in degrees "
             "or as points of the compass, such as NNE."
         )
-    angle = np.radians(np.where(speed.value == 0, 0, degrees))
+    angle = np.radians(np.where(speed.value == 0, 0, degrees), dtype=np.float64)
     return -speed.value * np.sin(angle), -speed.value * np.cos(angle)

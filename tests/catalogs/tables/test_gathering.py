@@ -167,3 +167,29 @@ def test_the_plan_changes_with_the_table_and_its_stations(folder):
     plan = plan_ingest(study)
     assert keys[0] == keys[1] and len({*keys, plan.key}) == 3
     assert {str(folder / "a.csv"), str(folder / "places.csv")} <= {f["path"] for f in plan.inputs}
+
+
+def test_a_sparse_list_of_events_covers_the_outcomes_days_but_not_another_season(folder):
+    table = pd.DataFrame({"date": DAYS[[3, 4, 12, 20, 27]], "lon": 10.1 + np.arange(5) / 10})
+    table.assign(lat=45.1).to_csv(folder / "b.csv", index=False)
+    sections = DISTRICTS | {
+        "treatment": {"path": "b.csv", "aggregate": "count", "continuous": True}
+    }
+    for steps, last in ((30, 29), (90, 27)):
+        long_table(steps).merge(PLACES).to_csv(folder / "a.csv", index=False)
+        counts = panel_of(folder, sections, variable="pm")["treatment"].sel(place="west")
+        assert counts.values.tolist() == [day in (3, 4, 12, 20, 27) for day in range(last + 1)]
+
+
+@pytest.mark.parametrize(
+    "points",
+    ["N NE E SE S SW W NW", "N NO O SO S SW W NW", "N NE E SE S SO O NO", "N NO O ZO Z ZW W NW"],
+)
+def test_points_of_the_compass_in_several_languages(tmp_path, points):
+    table = long_table()
+    eighth = table.index % 8
+    table.assign(wd=np.array(points.split())[eighth]).to_csv(tmp_path / "a.csv", index=False)
+    panel = panel_of(tmp_path, {"wind": {"path": "a.csv", "variable": ["pm", "wd"]}}, variable="pm")
+    assert_outcome(
+        panel, wide(table.assign(pm=-table.pm * np.sin(eighth * np.pi / 4))), "wind_east"
+    )

@@ -267,3 +267,49 @@ def test_a_total_among_summed_rows_is_named(tmp_path):
     groups = [table.assign(sex=sex, pm=table.pm * k) for sex, k in (("F", 1), ("M", 2), ("All", 3))]
     pd.concat(groups).sort_values("date").to_csv(tmp_path / "a.csv", index=False)
     assert "`select: {sex: All}`" in warnings_of(panel_of(tmp_path, variable="pm", aggregate="sum"))
+
+
+MONTHS, WEEKS, YEARS = (long_table(36, step, "2018-01-01") for step in ("MS", "7D", "YS"))
+
+
+def across(table, rows, columns):
+    parts = {"year": table.date.dt.year, "month": table.date.dt.month, "of": columns}
+    return (
+        table.assign(**parts).pivot(index=["site", *rows], columns="of", values="pm").reset_index()
+    )
+
+
+@pytest.mark.parametrize(
+    ("table", "written"),
+    [
+        (LONG, across(LONG, ["year", "month"], LONG.date.dt.day)),
+        (MONTHS, across(MONTHS, ["year"], MONTHS.date.dt.strftime("%b"))),
+        (YEARS, across(YEARS, [], YEARS.date.dt.year)),
+        (WEEKS, WEEKS.assign(year=2018, week=WEEKS.index // 3 + 1).drop(columns="date")),
+        (LONG, LONG.astype({"site": int}).rename(columns={"site": "where"})),
+        (LONG, LONG.assign(x=5e5, y=4e6)),
+        (LONG, LONG.assign(pm=LONG.pm.astype(str) + " %")),
+    ],
+    ids=["days", "months", "years", "weeks", "unnamed ids", "projected", "percent"],
+)
+def test_further_layouts(tmp_path, table, written):
+    written.to_csv(tmp_path / "a.csv", index=False)
+    assert_outcome(panel_of(tmp_path), wide(table))
+
+
+def test_a_variable_may_be_called_y(tmp_path):
+    LONG.rename(columns={"pm": "y"}).assign(x=1.5).to_csv(tmp_path / "a.csv", index=False)
+    assert_outcome(panel_of(tmp_path, variable="y"), WIDE)
+
+
+def test_merged_cells_and_partitions(tmp_path):
+    LONG.set_index(["site", "date"]).sort_index().to_excel(tmp_path / "a.xlsx")
+    LONG.to_parquet(tmp_path / "parts", partition_cols=["site"], basename_template="p7-{i}.parquet")
+    for path in ("a.xlsx", "parts"):
+        assert_outcome(panel_of(tmp_path, path=path), WIDE)
+    LONG.assign(site=LONG.site.where(LONG.index < 3)).to_csv(tmp_path / "a.csv", index=False)
+    with pytest.raises(InputError, match="117 rows with no id"):
+        panel_of(tmp_path)
+    LONG.to_csv(tmp_path / "a.csv", index=False, header=False)
+    with pytest.raises(InputError, match="no header"):
+        panel_of(tmp_path)

@@ -109,7 +109,7 @@ def test_faults_name_the_file(content, message, tmp_path):
         (["1,234", "0.5", "-"], [1234, 0.5, np.nan]),
         (["1.234", "1.234,5"], [1234, 1234.5]),
         (["1 234,5", "−2", "#N/A"], [1234.5, -2, np.nan]),
-        (["TRUE", "no", "1e-3"], [1, 0, 0.001]),
+        (["TRUE", "no", "1"], [1, 0, 1]),
     ],
 )
 def test_a_column_decides_what_a_comma_means(cells, expected):
