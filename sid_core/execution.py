@@ -38,7 +38,7 @@ class Progress:
 
 @dataclass(frozen=True)
 class Execution:
-    """How to run the work. None of it changes the results.
+    """How to run the work. None of it changes the results beyond rounding.
 
     Example:
         >>> import numpy as np, sid_core

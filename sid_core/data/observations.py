@@ -19,7 +19,7 @@ _BY_UNIT = (
     *("outcome", "treatment", "covariates", "dose", "exposed", "usable"),
     *("is_target", "is_source", "treated_share", "left_out"),
 )
-_BATCH_VALUES = 12_000
+_BATCH_VALUES = 12_000  # targets times steps
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,10 @@ _YEAR = 365.25 * _DAY
 # The last knot lets the strongest winds have a slope of their own, if they are numerous enough.
 _KNOTS = (1 / 3, 2 / 3, 0.9)
 _STEPS_FOR_LAST_KNOT = 200
+# Quantiles of the steps with some amount, and how many such steps each knot needs.
 _AMOUNT_KNOTS, _STEPS_FOR_AMOUNT_KNOTS = (0.5, 0.85, 0.97), (12, 60, 300)
 _STEPS_FOR_A_JUMP = 20
+# The drift gets as many cosines as the strictest of these three allows.
 _DAYS_FOR_A_DRIFT_TERM = 120
 _STEPS_FOR_A_DRIFT_TERM = 24
 _MOST_DRIFT_TERMS = 24

@@ -10,7 +10,7 @@ from sid_core.detectors.robust.scores import Scored
 from sid_core.detectors.robust.stepwise import Choice, choose
 
 SET_CONFIDENCE = 0.95
-SHORTLIST = 256
+SHORTLIST = 256  # terms; more are searched through the best of them, refreshed from the residuals
 _REFRESHES = 3
 # A term is decisive for its target when its p-value times the number of terms is below this.
 _DECISIVE = 0.01

@@ -7,7 +7,7 @@ from scipy.special import stdtr
 
 from sid_core.numerics.compilation import compiled
 
-_LOOK_AHEAD = 10
+_LOOK_AHEAD = 10  # terms past the best model, since several sources can hide each other
 _MOST_TERMS = 60
 _LEAST_LEFT = 1e-3
 _MOST_SWAPS = 20
