@@ -14,6 +14,7 @@ from scipy.spatial import KDTree
 from sid_core.space.crs import WGS84, crs_of, near, transform
 
 GLOBE = Geod(ellps="WGS84")
+_PAIRS_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,12 +143,18 @@ class Places:
 
     def within(self, km: float) -> sparse.csr_array:
         """The [target, source] pairs whose centres are at most this far apart."""
-        first, second = KDTree(self.cartesian).query_pairs(km * 1000, output_type="ndarray").T
         # A chord is shorter than its geodesic, so the tree's pairs hold all that are wanted.
-        close = self.geodesics(first, second)[0] <= km
-        half = sparse.coo_array(
-            (np.ones(close.sum(), bool), (first[close], second[close])), shape=(self.size,) * 2
-        )
+        pairs = KDTree(self.cartesian).query_pairs(km * 1000, output_type="ndarray")
+        pairs, close = pairs.astype(np.int32), np.ones(len(pairs), bool)
+        # No geodesic bends more than a meridian at the equator, which settles most chords.
+        radius = GLOBE.b**2 / GLOBE.a
+        sure = 2 * radius * np.sin(min(km * 1000 / (2 * radius), 1)) - 1e-3
+        for start in range(0, len(pairs), _PAIRS_AT_ONCE):
+            first, second = pairs[start : start + _PAIRS_AT_ONCE].T
+            chords = self.cartesian.take(first, axis=0) - self.cartesian.take(second, axis=0)
+            doubtful = np.flatnonzero(np.sqrt(np.einsum("pk,pk->p", chords, chords)) > sure)
+            close[start + doubtful] = self.geodesics(first[doubtful], second[doubtful])[0] <= km
+        half = sparse.coo_array((close[close], tuple(pairs[close].T)), shape=(self.size,) * 2)
         return sparse.csr_array(half + half.T)
 
     @cached_property

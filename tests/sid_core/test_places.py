@@ -11,6 +11,7 @@ import sid_core
 from sid_core.detectors.paper.ordering import place_positions
 from sid_core.settings import METHODS
 from sid_core.space import Lattice, Places
+from sid_core.space.places import GLOBE
 from tests.sid_core.samples import codes, noise_panel, pairs, plant, stations
 
 
@@ -141,3 +142,14 @@ def test_a_lattices_cells_share_their_sides_exactly():
 def test_bad_centres_are_named(centres, message):
     with pytest.raises(sid_core.InputError, match=message):
         sid_core.detect(**stations() | {"centres": centres})
+
+
+@pytest.mark.parametrize("km", [0.5, 100, 3000, 15_000, 30_000])
+def test_pairs_within_a_distance_are_decided_by_the_geodesic_to_the_centimetre(km):
+    rng = np.random.default_rng(0)
+    start = rng.uniform(-180, 180, 60), np.append(np.zeros(20), rng.uniform(-89, 89, 40))
+    metres = min(1000 * km, 1.9e7) + rng.choice([-0.01, 0.01], 60)
+    end = GLOBE.fwd(*start, np.append(np.zeros(10), rng.uniform(0, 360, 50)), metres)[:2]
+    places, units = Places(*np.hstack([start, end])), np.arange(120)
+    expected = (places.geodesics(units[:, None], units)[0] <= km) & (units[:, None] != units)
+    assert (places.within(km).toarray() == expected).all()
