@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from hashlib import blake2b
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -107,16 +108,18 @@ def prepare(
         )
 
     usable &= is_target[:, None]
-    mean = np.nansum(given, axis=1) / np.maximum(n_known, 1)
-    share = (mean + 1) / 2
-    if continuous:
-        share = np.count_nonzero(known & (given != 0), axis=1) / np.maximum(n_known, 1)
-    filled = np.where(known, given, mean[:, None])
+    gaps = ~known
+    given[gaps] = 0
+    mean = given.sum(axis=1) / np.maximum(n_known, 1)
+    share = (
+        np.count_nonzero(given, axis=1) / np.maximum(n_known, 1) if continuous else (mean + 1) / 2
+    )
     series = _series_ids(given, is_source)
+    np.copyto(given, mean[:, None], where=gaps)
     values[~usable] = 0
     np.copyto(states, 0, where=~usable[:, None])
     if places.ids is None and not isinstance(places, Lattice):
-        places = replace(places, ties=((values + np.pi * filled) * np.sqrt(1 + step)).sum(axis=1))
+        places = replace(places, ties=((values + np.pi * given) * np.sqrt(1 + step)).sum(axis=1))
     left_out = [
         "; ".join(dict.fromkeys(filter(None, reasons)))
         for reasons in zip(target_reason.tolist(), source_reason.tolist(), strict=True)
@@ -124,7 +127,7 @@ def prepare(
     caveats = (
         *_left_out_caveats("targets", target_reason, noun),
         *_left_out_caveats("sources", source_reason, noun),
-        *_gap_caveats(shape[0] - len(rows), ~known[is_source], ~usable[is_target], noun),
+        *_gap_caveats(shape[0] - len(rows), gaps[is_source], ~usable[is_target], noun),
         *_monitor_caveats(int((is_monitor & is_target).sum())),
         *_duplicate_caveats(series, places, continuous),
     )
@@ -133,7 +136,7 @@ def prepare(
     return Observations(
         places=places,
         outcome=values,
-        treatment=filled,
+        treatment=given,
         covariates=states,
         dose=doses,
         exposed=exposed,
@@ -171,13 +174,14 @@ def _whole_steps(dates: np.ndarray) -> np.ndarray:
 
 
 def _series_ids(treatment: np.ndarray, is_source: np.ndarray) -> np.ndarray:
+    """`treatment` holds 0 in a gap."""
     series = np.arange(len(treatment))
     first_seen: dict[bytes, int] = {}
     for unit in np.flatnonzero(is_source):
-        values = np.where(np.isnan(treatment[unit]), 0, treatment[unit])
+        values = treatment[unit]
         # Adding 0 turns -0 into 0, so that equal values have equal bytes.
         scaled = (values / values[np.abs(values).argmax()] + 0.0).astype(np.float32)
-        series[unit] = first_seen.setdefault(scaled.tobytes(), int(unit))
+        series[unit] = first_seen.setdefault(blake2b(scaled.tobytes()).digest(), int(unit))
     return series
 
 

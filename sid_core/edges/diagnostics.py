@@ -152,7 +152,8 @@ def _spatial_correlation(
 
 def _nearby_likeness(observations: Observations) -> np.ndarray:
     """Each unit's largest absolute correlation with one of the 24 sources around it."""
-    series = _unit_length(centred_series(observations))
+    series = centred_series(observations)
+    series *= ratio(1, np.sqrt(dot(series, series)))
     around = observations.places.around(2, observations.is_source)
     likeness = np.zeros(len(series))
     for start in range(0, len(series), _CHUNK):
