@@ -90,12 +90,14 @@ def footprint_style(geometry: str, count: int, *, is_clear: bool) -> str:
     shades += [("the target", is_own, _TARGET), (_PICK, is_own, "#ffffff")]
     root = _shaded(shades, geometry, count, "#e0e0e0")
     listed, symbols = root[0]
-    selected = f'minimum("target_rank", filter:={is_own} AND is_selected())'
+    # SQLite can apply this filter by itself, which spares QGIS two passes over all the rows.
+    ranks = 'if(is_selected(), "target_rank", NULL)', '"target_rank"'
+    selected, first = (f"minimum({rank}, filter:={is_own})" for rank in ranks)
     picked = Element(
         "rule",
         key="picked",
         label="Effect, as a share of the strongest" + ("" if is_clear else " (could be chance)"),
-        filter=f'"target_rank" = coalesce({selected}, minimum("target_rank"))',
+        filter=f'"target_rank" = coalesce({selected}, {first})',
     )
     for rule, symbol in zip(list(listed), symbols, strict=True):
         if rule.get("label") == _PICK:

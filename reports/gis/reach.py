@@ -15,8 +15,8 @@ from reports.text import labels
 from sid_core.spread.layout import evenly
 from sid_core.spread.result import Reach
 
-MOST_SOURCES = 200
-MOST_ROWS = 300_000
+MOST_SOURCES = 150
+MOST_ROWS = 150_000  # QGIS reads them all each time that it draws
 FAINTEST = 0.02  # of a target's strongest source
 _PAIRS_AT_ONCE = 500_000
 # A view, so that a source's outline is stored once however many footprints it is in.
