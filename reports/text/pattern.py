@@ -23,10 +23,13 @@ def total(findings: Findings, opening: str = "Pooled over the pairs") -> str:
         return ""
     limit = findings.max_distance_km
     others = f"all the other {findings.places.noun}s" + (f" within {limit:,g} km" if limit else "")
-    return (
+    text = (
         f"{opening}, {labels.cause(findings)} in {others} {labels.link(findings)} "
         f"{labels.estimated_change(findings, reach.total, reach.total_interval)}."
     )
+    if not findings.has_pattern and np.sign(reach.total_interval).prod() > 0:
+        text += " The pooled test, which extreme steps sway less, does not confirm it."
+    return text
 
 
 def clearest(findings: Findings) -> str:

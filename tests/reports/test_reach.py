@@ -20,6 +20,7 @@ from reports.figures import reach as charts
 from reports.figures.sheet import MARGIN, drawing
 from reports.gis import reach as layers
 from reports.pages import reach as page
+from reports.text import pattern
 from sid_core.space import Places
 from tasks.outputs.results_store import results_dataset
 from tests.reports import lettering, made_up
@@ -65,6 +66,13 @@ def test_the_page_gives_the_total_and_every_figure(kind, tmp_path, monkeypatch):
 def test_noise_gets_no_footprints(tmp_path, monkeypatch):
     assert "no more than chance" in written(plume(size=0), tmp_path, monkeypatch)
     assert os.listdir(tmp_path / "figures") == ["reach.pdf"]
+
+
+def test_a_total_that_the_test_does_not_confirm_says_so():
+    findings = plume()
+    assert "confirm" not in pattern.total(findings)
+    unsure = replace(findings, reach=replace(findings.reach, p_value=0.3))
+    assert pattern.total(unsure).endswith("does not confirm it.")
 
 
 def test_the_plume_is_drawn_east_of_its_source():
