@@ -20,6 +20,8 @@ from sid_core.numerics.regression import (
 from sid_core.numerics.uncertainty import long_run_variance
 
 DesignBuilder = Callable[[Observations, np.ndarray], Design]
+# From this share of the units on, it is quicker to sum them all and take the others away.
+_NEARLY_ALL = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -180,12 +182,22 @@ def _mean_undetected(
     allowed[owner, order[np.searchsorted(terms, detected, sorter=order)]] = False
     allowed &= ~observations.is_control(targets[:, None], units)
     lags = observations.lags
-    treatment = observations.treatment[units[: len(units) // len(lags)]]
+    sources = units[: len(units) // len(lags)]
     total = sum(
-        observations.terms.moved(part.astype(float) @ treatment, lag)
+        observations.terms.moved(_sums(observations.treatment, sources, part), lag)
         for lag, part in zip(lags, np.split(allowed, len(lags), axis=1), strict=True)
     )
     return ratio(total, allowed.sum(axis=1, keepdims=True))[:, None]
+
+
+def _sums(treatment: np.ndarray, sources: np.ndarray, chosen: np.ndarray) -> np.ndarray:
+    """For each row of `chosen`, the sum of those sources' treatments."""
+    if np.count_nonzero(chosen) < _NEARLY_ALL * len(chosen) * len(treatment):
+        return chosen.astype(float) @ treatment[sources]
+    row, column = np.nonzero(~chosen)
+    shape = len(chosen), len(treatment)
+    others = sparse.csr_array((np.ones(len(row)), (row, sources[column])), shape=shape)
+    return np.bincount(sources, minlength=len(treatment)) @ treatment - others @ treatment
 
 
 def _mean_of_neighbours(observations: Observations, neighbours: np.ndarray) -> np.ndarray:
