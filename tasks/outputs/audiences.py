@@ -77,7 +77,9 @@ class Notices:
 
     def tell(self, subject: Subject, items: list[Item]) -> None:
         levels = {item.level for item in items}
-        text = "\n\n".join([*(item.text for item in items), "\n".join(subject.finding)]).strip()
+        news = "\n\n".join(item.text for item in items)
+        finding = "\n".join(line for line in subject.finding if line not in news)
+        text = f"{news}\n\n{finding}".strip()
         where = [f"Run: {subject.link}"] * bool(subject.link)
         where += [f"Results: {subject.folder}"] * bool(subject.folder)
         code = self._call(
