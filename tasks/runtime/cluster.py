@@ -58,11 +58,9 @@ class Cluster:
                 self._client.cancel(list(futures))
 
     def _result(self, future: "Future") -> Any:
-        from distributed import wait
-
         while not future.done():
             try:
-                wait([future], _SECONDS_BETWEEN_LOOKS)
+                future.exception(_SECONDS_BETWEEN_LOOKS)  # Dask's `wait` needs a default client.
             except TimeoutError:
                 _wait_for_a_worker(self._client)
         return future.result()
