@@ -19,7 +19,7 @@ from catalogs.sheets.opening import open_sheets
 from catalogs.study.schema import Input, Period, Wind
 from catalogs.tables import timing
 from catalogs.tables.choosing import Span, find_files
-from catalogs.tables.records import Keys, Records, read_records
+from catalogs.tables.records import Keys, Records, compact, read_records
 from catalogs.tables.repeats import how_rows_differ, total_notes
 from catalogs.tables.series import TableSeries
 from catalogs.tables.sites import Spots, Stations
@@ -84,7 +84,7 @@ def read_components(
     folded = np.isin(instants, clock.instants[clock.folded])
     parts = []
     for one in read:
-        at = when.astype(np.int32)[one.stamp]
+        at = compact(when)[one.stamp]
         values = Values(one.name, one.units, instants, sites, at, one.site, one.value)
         values = without_codes(values, notes)
         values = settled(
@@ -180,7 +180,7 @@ def _sites(
             f"{read[0].name} has several positions for {counted(int(moved.sum()), 'station')} "
             f"({merged.named(moved)}); the last is used."
         )
-    return merged, [replace(one, site=group.astype(np.int32)[one.site]) for one in read]
+    return merged, [replace(one, site=compact(group)[one.site]) for one in read]
 
 
 def _are_events(

@@ -56,7 +56,7 @@ class Keys:
 
 @dataclass(frozen=True, eq=False)
 class Records:
-    stamp: np.ndarray  # int32, into `Keys`
+    stamp: np.ndarray  # compact, into `Keys`
     site: np.ndarray
     value: np.ndarray  # float32, never NaN
     blanks: int  # cells with no value
@@ -317,7 +317,12 @@ def _distinct(columns: list[np.ndarray], count: int) -> tuple[np.ndarray, list[A
 
 
 def _numbered(numbering: dict[Any, int], keys: Sequence[Hashable]) -> np.ndarray:
-    return np.array([numbering.setdefault(key, len(numbering)) for key in keys], np.int32)
+    return compact(np.array([numbering.setdefault(key, len(numbering)) for key in keys], np.int32))
+
+
+def compact(indices: np.ndarray) -> np.ndarray:
+    """Every value has two, so their size sets the memory. Widen them before any arithmetic."""
+    return indices.astype(np.int16 if indices.max(initial=0) < 2**15 else np.int32)
 
 
 def _where(column: np.ndarray, test: Callable[[str], bool]) -> np.ndarray:

@@ -29,7 +29,7 @@ class Values:
     units: str
     instants: np.ndarray  # distinct and in order, on the study's clock
     sites: Spots
-    when: np.ndarray  # int32, into `instants`, for each value
+    when: np.ndarray  # compact, into `instants`, for each value
     site: np.ndarray
     value: np.ndarray
     again: np.ndarray | None = None  # true where an earlier value has the same time and site

@@ -313,3 +313,11 @@ def test_merged_cells_and_partitions(tmp_path):
     LONG.to_csv(tmp_path / "a.csv", index=False, header=False)
     with pytest.raises(InputError, match="no header"):
         panel_of(tmp_path)
+
+
+def test_more_times_than_a_short_integer_holds(tmp_path):
+    hours = wide(long_table(33_000, "h"))
+    hours[:20_000].to_csv(tmp_path / "a1.csv")
+    hours[20_000:].to_csv(tmp_path / "a2.csv")
+    panel = panel_of(tmp_path, {"period": {"step": "1D"}}, path="a?.csv")
+    assert_outcome(panel, hours.resample("D").mean())
