@@ -25,6 +25,7 @@ benchmarks: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.ingest
 	$(BIN)/python -m benchmarks.stations
+	$(BIN)/python -m benchmarks.zones
 	$(BIN)/python -m benchmarks.startup
 	$(BIN)/python -m benchmarks.whole
 

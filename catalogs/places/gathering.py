@@ -33,7 +33,8 @@ def read_places(specs: Sequence[PlacesSpec], notes: list[str]) -> Sites:
     problems.raise_any()
     crs = files[0].crs if all(same_system(f.crs, files[0].crs) for f in files) else WGS84
     frames: list[pd.DataFrame] = []
-    resolved, listed_ids = [], []
+    resolved: list[PlacesSpec] = []
+    listed_ids: list[str] = []
     for spec, features in zip(specs, files, strict=True):
         with problems.under(), damage_named(spec.path):
             spec, ids = _ids(spec, features, len(listed_ids), notes)

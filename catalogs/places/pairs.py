@@ -32,7 +32,8 @@ class Links:
 
 
 def read_links(detect: Detect, space: Space, notes: list[str]) -> Links:
-    problems, found, prints = Problems(), {}, {}
+    problems, found = Problems(), {}
+    prints: dict[Member, tuple[str, int]] = {}
     for key in ("pairs", "controls"):
         if path := getattr(detect, key):
             with problems.under(f"detect.{key}"):

@@ -138,6 +138,15 @@ def _amount_notes(variable: Variable, step: Step) -> Iterator[str]:
         )
 
 
+def unit_notes(treatment: Variable | TableVariable) -> Iterator[str]:
+    spec = treatment.spec
+    if getattr(spec, "continuous", False) and not treatment.units and spec.aggregate != "count":
+        yield (
+            f"Effects are for one unit more of {treatment.label}, and its files do not say which "
+            "unit. State it with treatment.units."
+        )
+
+
 def _place_notes(variable: Variable, sites: Sites) -> Iterator[str]:
     grid, label, ids = variable.sample.grid, variable.label, sites.places.names
     weights = regridder(grid, sites)

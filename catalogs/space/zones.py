@@ -36,8 +36,8 @@ def place_weights(grid: Grid, places: Places) -> tuple[np.ndarray, np.ndarray, s
     del parts
     (rows, row), (columns, column) = _renumbered(row), _renumbered(column)
     _check_size(rows.size * columns.size)
-    at = (place, row * columns.size + column)
-    return rows, columns, sparse.csc_array((share, at), (places.size, rows.size * columns.size))
+    entries = share, (place, row * columns.size + column)
+    return rows, columns, sparse.csc_array(entries, (places.size, rows.size * columns.size))
 
 
 def _renumbered(indices: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

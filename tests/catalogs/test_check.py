@@ -64,3 +64,13 @@ def test_lags_that_outlast_the_period(tmp_path):
     cube(YEAR[:60]).to_netcdf(tmp_path / "data.nc")
     text = describe_study(write_study(tmp_path, detect={"lags": [0, 55]}))
     assert "A run is likely to stop. Too few steps" in text
+
+
+@pytest.mark.parametrize("units", [None, "MW"])
+def test_an_amount_with_no_units_is_warned_of(tmp_path, units):
+    cube(YEAR[:60]).drop_attrs().to_netcdf(tmp_path / "data.nc")
+    text = describe_study(
+        write_study(tmp_path, treatment={"above": None, "continuous": True, "units": units})
+    )
+    assert ("State it with treatment.units" in text) == (units is None)
+    assert f"effects are for 1 {units or 'unit'} more" in text
