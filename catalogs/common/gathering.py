@@ -71,7 +71,7 @@ def find_pattern(
     holds = ((np.abs(change) <= margin) & (sizes[1:] > 10 * margin)).all(axis=1) & next_to
     sunlit = _SUNLIT.search(about) or is_signed(about)
     deceptive = sunlit and DAY // step < 8 and falls.any() and not holds.any()
-    if growing >= _RISES and not deceptive:
+    if growing >= (3 if falls.sum() >= _RISES else _RISES) and not deceptive:
         for cycle in (cycle for cycle in _CYCLES if cycle >= 2 * step and falls.any()):
             phases = ends[:-1] % cycle
             phase = int(phases[falls][0])

@@ -1,6 +1,7 @@
 """Date the files that have no time axis: by their folders, or by counting from a start."""
 
 import re
+from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from catalogs.common.problems import listed
 from catalogs.plan.survey import Holding
 from catalogs.sources.fields import Times
 from catalogs.sources.time_axis import times_of_dates
+from catalogs.space.grids import Grid
 from catalogs.study.schema import Input
 from sid_core.errors import InputError
 
@@ -48,14 +50,15 @@ def dated(holdings: list[Holding], spec: Input, notes: list[str]) -> list[Holdin
             "`step: 1D`; or, if they are not steps, choose one, as in `select: {band: 1}`."
         )
     timeline = Timeline(calendars.instant(parse_date(spec.start)), Step.parse(spec.step or "1D"))
-    done, numbers, named = 0, _running_numbers(undated), _named_steps(undated, timeline)
+    numbers, named = _running_numbers(undated), _named_steps(undated, timeline)
+    done: dict[Grid | None, int] = defaultdict(int)  # tiles that are named for a date share it
     for n, holding in enumerate(undated):
-        field = holding.opened
+        field, tile = holding.opened, holding.opened.grid if named else None
         counts = np.arange(field.length) if field.counts is None else field.counts
-        steps = (named[n] if named else numbers[n] if numbers else done) + counts
-        holding = replace(holding, times=Times.of(timeline.starts(steps), timeline.step))
+        first = max(done[tile], named[n]) if named else numbers[n] if numbers else done[tile]
+        holding = replace(holding, times=Times.of(timeline.starts(first + counts), timeline.step))
         known.append(_within_its_years(holding, timeline, notes) if named else holding)
-        done = int(steps.max()) + 1
+        done[tile] = int(timeline.index(known[-1].dated.instants.max())[0]) + 1
     if undated[1:] and not named:
         names = listed([holding.member.name for holding in undated], 3)
         notes.append(f"Files with no dates are taken in the order of their names: {names}.")
@@ -68,13 +71,15 @@ def _named_steps(holdings: list[Holding], timeline: Timeline) -> list[int] | Non
     if not all(dates) or len(set(dates)) < 2:
         return None
     steps = timeline.index(np.array([calendars.instant(date) for date in dates]))
-    if np.sort(np.unique(steps))[1] <= 0:
+    if 0 < steps[0] < holdings[0].opened.length:  # such as water years, named for their end
+        return None
+    if np.unique(steps)[1] <= 0 and holdings[0].opened.length > 1:
         raise InputError(
             f"start is {timeline.label(0)}, but {holdings[steps.argmin()].member} is named for an "
             "earlier date. Give the date of the first file's first step; to shorten the study, set "
             "period.start."
         )
-    return np.maximum(steps, 0).tolist()
+    return steps.tolist()
 
 
 def _within_its_years(holding: Holding, timeline: Timeline, notes: list[str]) -> Holding:

@@ -62,7 +62,8 @@ def is_dated(array: Array) -> bool:
 
 
 def _is_issue(array: Array) -> bool:
-    return bool(_ISSUED.search(array.name.lower()) or "reference" in array.text("standard_name"))
+    named = _ISSUED.search(array.name.lower()) or "reference" in array.text("standard_name")
+    return bool(named) and array.name != "valid_time"  # as a sum, it may keep a run's attributes
 
 
 def _is_lead(array: Array) -> bool:

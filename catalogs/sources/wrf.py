@@ -21,7 +21,8 @@ class Wrf(Source):
     name = "wrf"
 
     def recognises(self, raw: Raw, member: Member) -> bool:
-        return "WRF" in raw.text("TITLE") or {"XLONG", "XLAT", "Times"} <= raw.arrays.keys()
+        own = {"XLONG", "XLAT", "Times"} <= raw.arrays.keys() or "RAINNC" in raw.arrays
+        return own or "WRF" in raw.text("TITLE")
 
     def completed(self, raw: Raw) -> Raw:
         """With buckets, a total is emptied now and then, and another array counts how often.

@@ -91,6 +91,10 @@ def test_runs_and_lead_times_make_one_series(tmp_path):
     grid = dict(maps(VALUES).drop_dims("time").coords)
     data = xr.Dataset({"pm": ((*axes, "lat", "lon"), values)}, axes | grid)
     close(read(tmp_path, data, period={"step": "1D"}).outcome, values.mean(axis=0))
+    leads = data.forecast_period.astype("timedelta64[h]")
+    valid = data.forecast_reference_time + leads
+    valid.attrs = {"standard_name": "forecast_reference_time"}
+    close(read(tmp_path, data.assign_coords(valid_time=valid), "valid.nc").outcome, VALUES)
     one = read(tmp_path, select={"forecast_reference_time": "2018-01-03"})
     close(one.outcome, values[:, 2])
     close(read(tmp_path, select={"forecast_period": 6}).outcome, values[1])

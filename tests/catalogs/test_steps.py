@@ -120,3 +120,12 @@ def test_day_366_of_a_common_year_shifts_nothing(tmp_path):
         panel = read(tmp_path, **keys)
         close(panel.outcome.sel(time="2019-01-01"), VALUES[last])
         assert "day 366 in a year of 365 days" in warnings_of(panel)
+
+
+@pytest.mark.parametrize("start", ["2017-10-01", "2018-01-01", "2018-10-01"])
+def test_yearly_stacks_count_from_the_start(tmp_path, start):
+    for n in range(2):
+        write_tiff(tmp_path / f"in/pm_{2018 + n}.tif", VALUES[365 * n :][:365, :2, :2])
+    panel = read(tmp_path, path="in", start=start)
+    assert days_of(panel)[0] == start
+    close(panel.outcome, VALUES[:, :2, :2])
