@@ -1,4 +1,4 @@
-"""GeoTIFF, as arrays of (band, y, x). rioxarray is slow to open, so it is kept for the values."""
+"""GeoTIFF, as arrays of (band, y, x). rioxarray is slow to open, so it reads only stacks."""
 
 import re
 import uuid
@@ -103,6 +103,13 @@ def _open_values(image: Any, stack: ExitStack, masked: bool) -> Any:
     return stack.enter_context(opened).variable
 
 
+def _only_band(image: Any, index: Index, masked: bool) -> np.ndarray:
+    """Such files come by the thousand, and opening each again would double their time."""
+    spans: list[Any] = [range(size)[at] for size, at in zip(image.shape, index[1:], strict=True)]
+    found = image.read(window=tuple((span.start, span.stop) for span in spans), masked=masked)
+    return (found.astype(float).filled(np.nan) if masked else found)[index[0]]
+
+
 def coordinates(image: Any) -> dict[str, Array]:
     affine = image.transform
     if affine.is_identity:
@@ -160,7 +167,10 @@ def _array(image: Any, values: Any, name: str, numbers: dict[int, int | None]) -
 
     def read(index: Index) -> np.ndarray:
         with _settings():
-            found = values(masked)[np.array(bands)[index[0]], *index[1:]].values
+            if image.count == 1:
+                found = _only_band(image, index, masked)
+            else:
+                found = values(masked)[np.array(bands)[index[0]], *index[1:]].values
         own_scale, own_offset = packings[:, index[0], None, None]
         return found * own_scale + own_offset if others else found
 

@@ -36,6 +36,11 @@ class Array:
     def _folded(self) -> dict[str, Any]:
         return {key.lower(): value for key, value in reversed(self.attrs.items())}
 
+    @cached_property
+    def marks(self) -> tuple[str, ...]:
+        """The attributes that tell a coordinate's kind."""
+        return tuple(map(self.text, ("standard_name", "units", "long_name", "axis")))
+
     @property
     def about(self) -> str:
         """All that it is called, a name to a line."""

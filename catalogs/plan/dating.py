@@ -55,8 +55,8 @@ def dated(holdings: list[Holding], spec: Input, notes: list[str]) -> list[Holdin
     for n, holding in enumerate(undated):
         field, tile = holding.opened, holding.opened.grid if named else None
         counts = np.arange(field.length) if field.counts is None else field.counts
-        first = max(done[tile], named[n]) if named else numbers[n] if numbers else done[tile]
-        holding = replace(holding, times=Times.of(timeline.starts(first + counts), timeline.step))
+        begin = max(done[tile], named[n]) if named else numbers[n] if numbers else done[tile]
+        holding = replace(holding, times=Times.of(timeline.starts(begin + counts), timeline.step))
         known.append(_within_its_years(holding, timeline, notes) if named else holding)
         done[tile] = int(timeline.index(known[-1].dated.instants.max())[0]) + 1
     if undated[1:] and not named:

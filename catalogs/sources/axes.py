@@ -28,9 +28,7 @@ _METRES = {"m": 1.0, "meter": 1.0, "metre": 1.0, "km": 1e3, "kilometer": 1e3, "k
 
 
 def kind_of(array: Array) -> str | None:
-    if array.dtype.kind not in "iuf":
-        return None
-    return _kind(array.name, *map(array.text, ("standard_name", "units", "long_name", "axis")))
+    return _kind(array.name, *array.marks) if array.dtype.kind in "iuf" else None
 
 
 @lru_cache(maxsize=256)

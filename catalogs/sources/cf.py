@@ -63,13 +63,14 @@ class Source:
     def variables(self, raw: Raw, member: Member) -> dict[str, str]:
         """The names that a study may ask for, each with the array that holds it."""
         raw = self.completed(raw)
-        axes = replace(raw, arrays={key: a for key, a in raw.arrays.items() if kind_of(a)})
+        kinds = {name: kind_of(array) for name, array in raw.arrays.items()}
+        axes = replace(raw, arrays={name: raw.arrays[name] for name in kinds if kinds[name]})
         names = {
             name: name
             for name, array in raw.arrays.items()
             if len(array.dims) >= 2
             and array.dtype.kind in "biuf"
-            and kind_of(array) in (None, "x", "y")
+            and kinds[name] in (None, "x", "y")
             and horizontal_pairs(axes.seen_from(array), array)
         }
         listing = self.listing(member)

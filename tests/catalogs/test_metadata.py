@@ -151,3 +151,13 @@ def test_a_map_of_zeros_is_pointed_out(tmp_path):
     blank = VALUES * (np.arange(12) != 4)[:, None, None]
     assert "0 everywhere at 1 step (2018-01-05)" in warnings_of(read(tmp_path, maps(blank)))
     assert not warnings_of(read(tmp_path, maps(blank, name="rain", units="mm")))
+
+
+@pytest.mark.parametrize("bands", [1, 2])
+def test_an_images_own_mask_makes_gaps(tmp_path, bands):
+    for n in range(0, 2, bands):
+        names = [f"2018010{day + 1}" for day in range(n, n + bands)]
+        write_tiff(tmp_path / f"in/pm_{names[0]}.tif", VALUES[n : n + bands].astype("u1"), names)
+        with rasterio.open(tmp_path / f"in/pm_{names[0]}.tif", "r+") as image:
+            image.write_mask(VALUES[0] > 20)
+    close(read(tmp_path, path="in").outcome, np.where(VALUES[0] > 20, VALUES[:2], np.nan))
