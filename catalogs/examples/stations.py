@@ -59,4 +59,4 @@ def write_stations(folder: Path) -> float:
     grid = np.arange(SOUTH - 0.5, NORTH + 1), np.arange(WEST, EAST + 1)
     write_winds(folder / "wind.nc", east[:, None, None], north[:, None, None], days, *grid)
     write_if_changed(folder / "study.yaml", _STUDY.encode())
-    return float(sum(plumes).sum(axis=2).mean())
+    return float(np.sum(plumes, axis=(0, 3)).mean())

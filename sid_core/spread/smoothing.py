@@ -21,7 +21,7 @@ _POOLED_SMOOTHNESS = (0.05, 1.5)
 _OWN_SMOOTHNESS = (0.0, 1.0)
 # The shares of a target's variance that the prior expects a pattern to explain.
 _POOLED_SHARES = np.geomspace(1e-4, 1, 9)
-_OWN_SHARES = (0.004, 0.012, 0.04, 0.15, 0.6)
+_OWN_SHARES: tuple[float, ...] = (0.004, 0.012, 0.04, 0.15, 0.6)
 
 
 @dataclass(frozen=True, eq=False)
