@@ -56,7 +56,8 @@ class Bench:
         self._forks = multiprocessing.get_context("forkserver")
         self._forks.set_forkserver_preload(["tests.flows.preloaded"])
         studies.write_inputs(folder, months=3)
-        self._study = studies.write_study(folder, {"placebo": with_report}, keep=1)
+        stages = {"placebo": with_report, "checks": with_report}
+        self._study = studies.write_study(folder, stages, keep=1)
         assert self._run(folder / "previous") == 0
         self._previous = checksums(folder / "previous" / "latest")
         studies.write_month(folder, 4)
