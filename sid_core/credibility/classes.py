@@ -24,9 +24,9 @@ def classes_of(
         rows.append(column[np.argsort(np.vecdot(offset, offset).round(-2), kind="stable")[:most]])
     kept = np.unique(np.concatenate(rows))
     mixes = np.zeros((len(targets), 3, len(BAND_ENDS) + 1, len(kept)), dtype=np.float32)
-    for row, column in enumerate(rows):
-        bearing = np.radians(places.geodesics(targets[row], sources[column])[1])
-        band = np.searchsorted(BAND_ENDS, np.arange(len(column)), side="right")
-        weights = np.column_stack([np.ones(len(column)), np.cos(bearing), np.sin(bearing)])
-        mixes[row, :, band, np.searchsorted(kept, column)] = weights
+    row, column = np.repeat(np.arange(len(rows)), list(map(len, rows))), np.concatenate(rows)
+    bearing = np.radians(places.geodesics(targets[row], sources[column])[1])
+    band = np.searchsorted(BAND_ENDS, np.arange(len(row)) - np.searchsorted(row, row), "right")
+    weights = np.column_stack([np.ones(len(column)), np.cos(bearing), np.sin(bearing)])
+    mixes[row, :, band, np.searchsorted(kept, column)] = weights
     return sources[kept], mixes.reshape(len(targets), 3 * mixes.shape[2], len(kept))

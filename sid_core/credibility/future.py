@@ -70,7 +70,7 @@ def check_future(
     ranks = sparse.csr_array((pairs["strength_rank"], (pairs["target"], pairs["source"])), shape)
     most = int(np.clip(_PAIR_STEPS / steps / len(targets), BAND_ENDS[-1], 512))
     shared = _Shared(forecast, adjustment, ranks, most, spans, signs.astype(np.float32))
-    blocks = in_parts(targets, np.clip(_BLOCK_STEPS / steps, 4, 64))
+    blocks = in_parts(targets, np.clip(min(_BLOCK_STEPS / steps, len(targets) / 2), 4, 64))
     by_block, maxima = zip(*execution.run("the future", _sum_block, shared, blocks), strict=True)
     sums = np.concatenate(by_block)
     if not (tested := int(sums.any(axis=(1, 2, 3)).sum())):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.special import ndtr, ndtri
 
 from sid_core.credibility.results import Skill
 from sid_core.credibility.targets import Adjusted, in_parts, sample, strongest
@@ -20,6 +21,8 @@ from sid_core.spread.held_out import held_out_predictions
 
 FOLDS = 5
 _LEAST_STEPS = 60
+_FLUKE = 3.0  # standard errors
+_LEAST_Z = 2.3  # below which the search lists no source
 # A target's refits cost its steps times its terms, and as much again as this many terms.
 _OVERHEAD = 400
 _WORK_FOR_SKILL = 1e8
@@ -121,7 +124,8 @@ def _refit_block(shared: _Shared, targets: np.ndarray) -> list[_Refitted]:
         if scored.freedom < LEAST_FREEDOM or not ids.size or not outcome.any():
             continue
         found, by_edges = [], np.zeros(steps)
-        for index in range(FOLDS):
+        best = min((c.p_value for c in sources_of(scored, series, ids, shared.sign)), default=1)
+        for index in range(FOLDS if best <= _worth_refitting(shared.threshold) else 0):
             held = shared.fold == index
             training = _within(scored, usable & ~held)
             if training.freedom < LEAST_FREEDOM:
@@ -138,6 +142,12 @@ def _refit_block(shared: _Shared, targets: np.ndarray) -> list[_Refitted]:
         predictions = scale * np.stack([by_edges, footprints[row]])
         refits.append(_Refitted(target, found, scale * outcome, predictions))
     return refits
+
+
+def _worth_refitting(threshold: float) -> float:
+    """A target whose best p-value is above this would pass without some fold only by a fluke."""
+    z = (-ndtri(threshold) - _FLUKE * FOLDS**-0.5) / np.sqrt(1 - 1 / FOLDS)
+    return float(ndtr(-z)) if z > _LEAST_Z else 1.0
 
 
 def _within(scored: Scored, kept: np.ndarray) -> Scored:

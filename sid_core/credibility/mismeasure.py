@@ -17,7 +17,7 @@ from sid_core.numerics.regression import coefficient_weights, ratio, without
 # Ranks can be sure of an edge whose least-squares interval is wide.
 _LEAST_KEPT = 0.5
 _EDGE_STEPS = 1_000_000
-_PATTERN_STEPS = 100_000
+_PATTERN_STEPS = 25_000
 _BLOCK_STEPS = 12_000
 
 
@@ -44,7 +44,7 @@ def error_for_pattern(
     observations: Observations, adjustment: Adjustment, explained: float, execution: Execution
 ) -> float:
     """The share u that would let a typical target's neighbours explain this much of its outcome."""
-    count = int(np.clip(_PATTERN_STEPS / observations.n_steps, 24, 128))
+    count = int(np.clip(_PATTERN_STEPS / observations.n_steps, 24, 64))
     targets, _ = sample(observations, np.empty(0, dtype=int), count)
     blocks = in_parts(targets, _BLOCK_STEPS / observations.n_steps)
     parts = execution.run("measurement error", _room_block, (observations, adjustment), blocks)

@@ -7,7 +7,7 @@ import numpy as np
 
 from sid_core.credibility.results import CARRIED, Check, Checks, Description, Status, Track
 from sid_core.edges.false_share import describe
-from sid_core.results import Detection, Placebo
+from sid_core.results import Caveat, Detection, Placebo
 
 if TYPE_CHECKING:
     from sid_core.spread.result import Reach
@@ -29,8 +29,10 @@ _TOO_SHORT: Outcome = ("not run", "The period is too short to hold a part of it 
 # Errors that a measured treatment may well have, as shares of its variance. Edges show where the
 # error is worst, whereas a pattern needs it in a typical place.
 _LIKELY_ERROR = {"edges": 0.25, "footprints": 0.1}
+_WHAT = {"edges": "a typical edge", "footprints": "the pattern"}
 # Serious warnings that are another check's, or that concern what is missed and not what is found.
 _NO_ASSUMPTIONS = {
+    "dose_leak",
     "false_edges",
     "no_power",
     "no_testable_target",
@@ -50,22 +52,25 @@ def of_all(
     """The most telling first. The track and the assumptions are listed only where they apply."""
     alpha = detection.alpha
     controls = _controls(detection)
-    future = wind = error = held_out = _TURNED_OFF
+    future = wind = held_out = _TURNED_OFF
     if checks is not None:
         future = _future(checks, alpha)
         wind = _wind(checks, reach if leads == "footprints" else None, alpha)
-        error = _error(checks, leads, controls[0] == "passed", wind[0] == "passed")
         held_out = _held_out(checks, leads)
+    caveats = (*detection.caveats, *(reach.caveats if reach is not None else ()))
+    leak = next((caveat for caveat in caveats if caveat.code == "dose_leak"), None)
+    witness = "the wind speaks" if wind[0] == "passed" else ""
+    if controls[0] == "passed" and leads == "edges":
+        witness = "the controls speak"
     results = [
         Check("controls", "The controls", *controls),
         Check("future", "The future", *future),
         *_track(checks.track if checks else None, alpha),
-        Check("error", "Measurement error", *error),
+        Check("error", "Measurement error", *_error(checks, leak, leads, witness)),
         Check("wind", "The wind", *wind),
         Check("held_out", "Held-out time", *held_out),
         Check("placebo", "The placebo", *_placebo(placebo, detection.method)),
     ]
-    caveats = (*detection.caveats, *(reach.caveats if reach is not None else ()))
     if broken := [c.message for c in caveats if c.serious and c.code not in _NO_ASSUMPTIONS]:
         results.append(Check("assumptions", "The method's assumptions", "failed", broken[0]))
     return tuple(results)
@@ -132,28 +137,37 @@ def _track(track: Track | None, alpha: float) -> Iterator[Check]:
 
 
 def _error(
-    checks: Checks, leads: Description | None, is_controlled: bool, is_carried: bool
+    checks: Checks | None, leak: Caveat | None, leads: Description | None, witness: str
 ) -> Outcome:
-    """It asks what could be, so the controls and the wind, which see what is, overrule it."""
-    share = checks.pattern_error if leads == "footprints" else checks.edges_error
-    if leads is None or share is None:
-        return _NOTHING_TO_CHECK if leads is None else _TOO_SHORT
-    what = "the pattern" if leads == "footprints" else "a typical edge"
-    if share > _LIKELY_ERROR[leads]:
+    """It asks what could be, so a `witness` that sees what is overrules it."""
+    shares = {"edges": checks.edges_error} if checks and leads else {}
+    if checks and leads == "footprints":
+        shares["footprints"] = checks.pattern_error
+    measured = [
+        (share / _LIKELY_ERROR[name], share, _WHAT[name])
+        for name, share in shares.items()
+        if share is not None
+    ]
+    margin, share, what = min(measured, default=(np.inf, np.nan, ""))
+    if margin <= 1:
+        message = (
+            "The sources' treatments are so like their target's own that they may only stand in "
+            f"for it: an error of {max(share, 0.01):.0%} of its variance would give {what} with no "
+            "interference."
+        )
+    elif leak and (leak.serious or leads == "footprints"):
+        if not leak.serious:
+            return "unclear", leak.message
+        message = leak.message
+    elif measured:
         return "passed", (
             f"For neighbours to give {what} by standing in for a place's own treatment, "
             f"{'over half' if share > 0.5 else _percent(share)} of that treatment's variance would "
             "have to be error."
         )
-    message = (
-        "The sources' treatments are so like their target's own that they may only stand in for "
-        f"it: an error of {max(share, 0.01):.0%} of its variance would give {what} with no "
-        "interference."
-    )
-    if is_carried or (is_controlled and leads == "edges"):
-        witness = "wind speaks" if is_carried else "controls speak"
-        return "unclear", f"{message} But the {witness} against that."
-    return "failed", message
+    else:
+        return _TURNED_OFF if checks is None else _TOO_SHORT if leads else _NOTHING_TO_CHECK
+    return ("unclear", f"{message} But {witness} against that.") if witness else ("failed", message)
 
 
 def _wind(checks: Checks, reach: "Reach | None", alpha: float) -> Outcome:
