@@ -5,15 +5,15 @@ from functools import cache
 
 import numpy as np
 import pandas as pd
-import xarray as xr
 from scipy import sparse
 
 from benchmarks.calibration import cases as calibration
+from benchmarks.reach import cases as broad
 from sid_core.simulation.fields import gaussian_field
 from sid_core.simulation.fronts import moving_field
-from sid_core.simulation.smoke import smoke as transported
 
-YEAR = 365
+YEAR = calibration.YEAR
+RECORD = "caqra_8x8_2016_2018.nc"
 
 
 @dataclass(frozen=True)
@@ -34,22 +34,22 @@ def with_controls(rng, case, share=0.5):
 
 def planted(rng, folder, **options):
     """Edges planted on real PM10, whose sources are the wind of another year."""
-    made = calibration.real(rng, folder / "caqra_8x8_2016_2018.nc", **({"planted": 20} | options))
+    made = calibration.real(rng, folder / RECORD, **({"planted": 20} | options))
     linked = np.zeros((64, 64), dtype=bool)
     for source, target in made.edges:
         linked[target, source] = True
-    fixed = {"centres": _record(folder)["centres"], "lags": (1,), "outcome_lag": 1}
+    fixed = {"centres": broad.record(folder / RECORD).centres, "lags": (1,), "outcome_lag": 1}
     return Case(made.arrays | fixed, linked)
 
 
 def planted_in_wind(rng, folder, is_carried, effect=1.0, edges=20):
     """Edges that act while the real wind blows from source to target, or whatever it does."""
-    record, case = _record(folder), planted(rng, folder, planted=0)
-    days = np.searchsorted(record["time"], case.arrays["time"]) + 1
-    east, north = (record[name][days].reshape(len(days), -1) for name in ("U", "V"))
+    record, case = broad.record(folder / RECORD), planted(rng, folder, planted=0)
+    days = np.searchsorted(record.time, case.arrays["time"]) + 1
+    east, north = (part[days].reshape(len(days), -1) for part in (record.east, record.north))
     outcome = case.arrays["outcome"].reshape(len(days), -1).copy()
     treated, spread = case.arrays["treatment"].reshape(outcome.shape), outcome.std(axis=0)
-    longitude, latitude = (axis.ravel() for axis in record["centres"])
+    longitude, latitude = (axis.ravel() for axis in record.centres)
     for source, target in (rng.choice(64, 2, replace=False) for _ in range(edges)):
         across = (longitude[target] - longitude[source]) * np.cos(np.radians(latitude[target]))
         toward = across * east[:, target] + (latitude[target] - latitude[source]) * north[:, target]
@@ -62,26 +62,10 @@ def planted_in_wind(rng, folder, is_carried, effect=1.0, edges=20):
     )
 
 
-def smoke(rng, folder, share=0.12, with_wind=False, steps=YEAR, lag=1):
-    """Synthetic smoke, carried by a real wind and added to the real PM10 of another year."""
-    record = _record(folder)
-    total = len(record["time"])
-    days = rng.integers(total - steps - lag + 1) + np.arange(steps + lag)
-    windy = (days + YEAR * rng.integers(1, 3)) % total
-    east, north = record["U"][windy], record["V"][windy]
-    burning, load = transported(rng, east, north, *record["centres"])
-    outcome = record["PM10"][days] + load * record["PM10"][days].mean() * share / (1 - share)
-    arrays = {
-        "outcome": outcome[lag:],
-        "treatment": burning[:steps],
-        "covariates": np.stack([record["TEMP"], record["RH"]], axis=-1)[days[lag:]],
-        "time": record["time"][days[:steps]],
-        "centres": record["centres"],
-        "lags": (lag,),
-        "outcome_lag": lag,
-        "wind": (east[lag:], north[lag:]) if with_wind else None,
-    }
-    return Case(arrays, None)
+def smoke(rng, folder, lag=0, **options):
+    """Synthetic smoke on real winds, over another year's PM10, `lag` days after the fires."""
+    made = broad.smoke(rng, folder / RECORD, lag=lag, lags=(lag,), **options)
+    return Case(made.arrays | {"outcome_lag": lag}, None)
 
 
 def moving_weather(rng, strength=1.0, error=0.5, with_dose=False, delay=0, steps=YEAR, side=8):
@@ -128,6 +112,32 @@ def rivers(folder, years=slice(None), amounts=False):
     return Case(arrays, linked, "positive" if amounts else None)
 
 
+def planted_in_rain(rng, folder, direct=0.0, effect=0.2, edges=10, gauges=40):
+    """Edges planted on two years of real flows, whose sources are the rain of other years.
+
+    Effects are in the flow's sd for each sd of rain; `direct` is that of a gauge's own.
+    """
+    places, (rain, flow, _), _ = _rivers(folder / "rivers")
+    is_whole = places["clean"] & rain.notna().all() & flow.notna().all()
+    chosen = rng.choice(places.index[is_whole], gauges, replace=False)
+    days = rng.integers(len(rain) - 2 * YEAR) + np.arange(2 * YEAR)
+    amounts = rain[chosen].to_numpy()[(days + YEAR * rng.integers(2, 9)) % len(rain)]
+    linked = np.zeros((gauges, gauges), dtype=bool)
+    linked.flat[rng.choice(np.flatnonzero(~np.eye(gauges, dtype=bool)), edges, replace=False)] = (
+        True
+    )
+    outcome = flow[chosen].to_numpy()[days]
+    added = amounts / amounts.std(axis=0) @ (effect * linked + direct * np.eye(gauges)).T
+    arrays = {
+        "outcome": outcome + outcome.std(axis=0) * added,
+        "treatment": amounts,
+        "time": rain.index.to_numpy()[days],
+        "centres": places.loc[chosen, ["lon", "lat"]].to_numpy().T,
+        "continuous": True,
+    }
+    return Case(arrays, linked)
+
+
 def with_basin_controls(folder, case):
     """The pairs that anyone can rule out: downstream to upstream, and between basins."""
     outlet = _rivers(folder / "rivers")[0]["outlet"].to_numpy()
@@ -148,11 +158,3 @@ def _rivers(folder):
     linked = np.zeros((len(gauges),) * 2, dtype=bool)
     linked[tuple(gauges.index.get_indexer(links[end]) for end in ("target", "source"))] = True
     return gauges, tables, linked
-
-
-@cache
-def _record(folder):
-    with xr.open_dataset(folder / "caqra_8x8_2016_2018.nc") as record:
-        fields = {name: record[name].values.astype(float) for name in record.data_vars}
-        centres = np.meshgrid(record["lon"].values, record["lat"].values)
-        return fields | {"time": record["time"].values, "centres": centres}

@@ -12,7 +12,7 @@ from sid_core.credibility.targets import Adjusted, in_parts, sample, strongest
 from sid_core.data.observations import Observations
 from sid_core.detectors.robust import Adjustment
 from sid_core.execution import Execution
-from sid_core.numerics.regression import coefficient_weights, ratio, without
+from sid_core.numerics.regression import coefficient_weights, rank, ratio, without
 
 # Ranks can be sure of an edge whose least-squares interval is wide.
 _LEAST_KEPT = 0.5
@@ -62,13 +62,10 @@ def _edge_block(
     series = np.zeros((len(targets), max(map(len, rows)), observations.n_steps))
     for own, chosen in zip(series, rows, strict=True):
         own[: len(chosen)] = [observations.lagged(lag, source) for source, _, lag in edges[chosen]]
-    series = adjusted.filtered(series)
-    terms = without(adjusted.basis, series)
-    effects = np.vecdot(coefficient_weights(terms), adjusted.residual[:, None])
+    terms, effects, removed = _beside_own(adjusted, series)
     left = np.abs(effects) * np.vecdot(terms, terms)
-    removed = np.abs(np.vecdot(series, adjusted.direct[:, None]))
     return {
-        int(row): (left[index, slot], removed[index, slot])
+        int(row): (left[index, slot], abs(removed[index, slot]))
         for index, chosen in enumerate(rows)
         for slot, row in enumerate(chosen)
     }
@@ -81,10 +78,32 @@ def _room_block(shared: tuple[Observations, Adjustment], targets: np.ndarray) ->
     sources, mixes = classes_of(observations, targets, BAND_ENDS[-1])
     bands = mixes[:, : len(BAND_ENDS)]
     sums = [bands @ observations.lagged(lag, sources) for lag in observations.lags]
-    series = adjusted.filtered(np.concatenate(sums, axis=1))
-    picked_up = np.vecdot(series, adjusted.direct[:, None])[:, None]
-    fitted = (picked_up @ coefficient_weights(without(adjusted.basis, series)))[:, 0]
+    terms, _, removed = _beside_own(adjusted, np.concatenate(sums, axis=1))
+    fitted = (removed[:, None] @ coefficient_weights(terms))[:, 0]
     return ratio(np.vecdot(fitted, fitted), np.vecdot(adjusted.residual, adjusted.residual))
+
+
+def _beside_own(
+    adjusted: Adjusted, series: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The adjusted series, their effects, and each one's product with the direct effect.
+
+    A true edge from a like source also passes for a direct effect. So no more of that counts than
+    twice what the own treatment keeps when it is fitted together with the series.
+    """
+    series = adjusted.filtered(series)
+    terms, along = without(adjusted.basis, series), series @ adjusted.own.mT
+    effects = np.vecdot(coefficient_weights(terms), adjusted.residual[:, None])
+    freedom = adjusted.usable.sum(axis=1) - rank(adjusted.basis)
+    chance = rank(adjusted.own) * ratio(np.vecdot(adjusted.residual, adjusted.residual), freedom)
+
+    def products(direct: np.ndarray) -> np.ndarray:
+        trust = np.sqrt(np.maximum(1 - ratio(chance, np.vecdot(direct, direct)), 0))
+        return trust[:, None] * np.vecdot(along, direct[:, None])
+
+    alone = products(adjusted.direct)
+    together = products(adjusted.direct - (effects[:, None] @ along)[:, 0])
+    return terms, effects, alone * np.clip(2 * ratio(alone * together, alone**2), 0, 1)
 
 
 def _share(left: np.ndarray, removed: np.ndarray) -> np.ndarray:

@@ -29,7 +29,6 @@ _TOO_SHORT: Outcome = ("not run", "The period is too short to hold a part of it 
 # Errors that a measured treatment may well have, as shares of its variance. Edges show where the
 # error is worst, whereas a pattern needs it in a typical place.
 _LIKELY_ERROR = {"edges": 0.25, "footprints": 0.1}
-_WHAT = {"edges": "a typical edge", "footprints": "the pattern"}
 # Serious warnings that are another check's, or that concern what is missed and not what is found.
 _NO_ASSUMPTIONS = {
     "dose_leak",
@@ -143,8 +142,9 @@ def _error(
     shares = {"edges": checks.edges_error} if checks and leads else {}
     if checks and leads == "footprints":
         shares["footprints"] = checks.pattern_error
+    edges = "a third of the edges" if checks and len(checks.edges) > 3 else "an edge"
     measured = [
-        (share / _LIKELY_ERROR[name], share, _WHAT[name])
+        (share / _LIKELY_ERROR[name], share, edges if name == "edges" else "the pattern")
         for name, share in shares.items()
         if share is not None
     ]

@@ -89,9 +89,9 @@ class Checks:
 
     @property
     def edges_error(self) -> float | None:
-        """The median edge's `error_to_explain`."""
+        """The `error_to_explain` that would give a third of the edges."""
         errors = self.edges.filter(["error_to_explain"]).dropna()
-        return None if errors.empty else float(errors.median().iloc[0])
+        return None if errors.empty else float(errors.quantile(1 / 3).iloc[0])
 
     @property
     def lead_p_value(self) -> float | None:

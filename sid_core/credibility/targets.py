@@ -9,7 +9,7 @@ from sid_core.data.observations import Observations
 from sid_core.detectors.robust import Adjustment
 from sid_core.detectors.robust.scan import LEAST_FREEDOM
 from sid_core.detectors.robust.scores import normal_scores
-from sid_core.numerics.regression import Filter, centred, orthonormal, rank, ratio, without
+from sid_core.numerics.regression import Filter, centred, orthonormal, rank, without
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +21,8 @@ class Adjusted:
     filter: Filter
     basis: np.ndarray  # (targets, terms, steps)
     residual: np.ndarray
-    direct: np.ndarray  # the part that the own treatment and dose explain, less what chance would
+    own: np.ndarray  # the rows of the basis that the own treatment and dose add
+    direct: np.ndarray  # (targets, those rows): the outcome along each
 
     @classmethod
     def of(
@@ -40,15 +41,12 @@ class Adjusted:
         outcome = design.outcome * weights[:, None]
         residual = without(basis, outcome)[:, 0]
         own = basis[:, design.background.shape[1] :]
-        direct = (outcome @ own.mT @ own)[:, 0]
-        chance = rank(own) * ratio(np.vecdot(residual, residual), usable.sum(axis=1) - rank(basis))
-        direct *= np.sqrt(np.maximum(1 - ratio(chance, np.vecdot(direct, direct)), 0))[:, None]
-        return cls(usable, weights, design.filter, basis, residual, direct)
+        return cls(usable, weights, design.filter, basis, residual, own, np.vecdot(own, outcome))
 
     def one(self, row: int) -> "Adjusted":
         at = slice(row, row + 1)
         whiten = Filter(self.filter.current[at], self.filter.carried[at], self.filter.previous[at])
-        arrays = self.basis[at], self.residual[at], self.direct[at]
+        arrays = self.basis[at], self.residual[at], self.own[at], self.direct[at]
         return Adjusted(self.usable[at], self.weights[at], whiten, *arrays)
 
     def scores(self) -> np.ndarray:

@@ -147,7 +147,7 @@ def test_the_future_finds_feedback_on_a_places_own_treatment():
 def test_moving_weather_is_in_doubt():
     found = answer(cases.moving_weather(np.random.default_rng(0)), 0, with_placebo=False)
     assert found.verdict.kind == "in_doubt"
-    assert found.failed("future")
+    assert found.verdict.failed[0].name == "future"
 
 
 def test_weather_that_acts_late_follows_its_track_and_a_plume_does_not():
