@@ -18,6 +18,7 @@ from sid_core.credibility.future import check_future
 from sid_core.credibility.surprises import Forecast
 from sid_core.credibility.targets import sample
 from sid_core.credibility.track import check_track
+from sid_core.credibility.verdict import judge
 from sid_core.data.preparation import prepare
 from sid_core.detectors.robust import Adjustment
 from sid_core.edges.detection import detect_methods
@@ -170,6 +171,31 @@ def test_the_track_says_where_the_treatment_comes_from():
     assert track_of(arrays | {"treatment": still > 0}).origin == pytest.approx(270, abs=20)
 
 
+def twins(error, direct, edge):
+    """Two gauges measure amounts that correlate at 0.8, each with this share of error."""
+    rng = np.random.default_rng(0)
+    true = rng.multivariate_normal([0, 0], [[1, 0.8], [0.8, 1]], 4000)
+    measured = true + np.sqrt(error / (1 - error)) * rng.normal(size=true.shape)
+    outcome = 0.1 * rng.normal(size=true.shape)
+    outcome[:, 0] += true @ [direct, edge]
+    centres = [7.0, 7.1], [46.0, 46.0]
+    return {"outcome": outcome, "treatment": measured, "centres": centres, "continuous": True}
+
+
+@pytest.mark.parametrize("error", [0.05, 0.2])
+def test_an_edge_made_by_a_known_error_gives_that_error_back(error):
+    detection, checks = checked(twins(error, direct=1, edge=0), with_footprints=True)
+    (row,) = np.flatnonzero(detection.edges["target"] == 0)
+    edge, share = detection.edges.iloc[row], checks.edges["error_to_explain"][row]
+    odds = error / (1 - error) * edge["effect_low"] / edge["effect"]
+    assert share == pytest.approx(odds / (1 + odds), rel=0.15)
+    assert [check.name for check in judge(detection, None, checks, None).failed] == ["error"]
+
+
+def test_a_true_edge_from_a_like_source_is_not_taken_for_error():
+    assert checked(twins(0, direct=0, edge=1))[1].edges_error > 0.8
+
+
 def blown(along, against):
     """Place 2 lies due west of place 5, and the wind blows east, west or north."""
     arrays = stations(steps=600, count=8)
@@ -236,5 +262,6 @@ def test_short_gappy_records_with_monitors_give_what_they_can(steps, count):
 
 
 def test_the_rivers_are_in_doubt_with_no_controls(real_data):
-    case = cases.rivers(real_data, slice("2006", "2010"))
-    assert future_of(case.arrays).p_value < 0.05
+    found = answer(cases.rivers(real_data, slice("2001", "2002")), 0, with_placebo=False)
+    assert found.verdict.kind == "in_doubt"
+    assert {"future", "error"} <= {check.name for check in found.verdict.failed}

@@ -10,7 +10,7 @@ import pytest
 import sid_core
 from sid_core.credibility.results import Checks, Future, Skill, Track, Wind
 from sid_core.credibility.verdict import judge
-from sid_core.results import Caveat, Placebo
+from sid_core.results import Caveat, FalseShare, Placebo
 from tests.sid_core.samples import noise_panel, plant
 
 
@@ -99,6 +99,7 @@ def test_edges_that_the_joint_test_does_not_back_are_called_a_hint(found):
     [
         ("future", {"future": future(0.01)}),
         ("track", {"track": Track(270.0, 1, 0.01)}),
+        ("error", {"edges": pd.DataFrame({"error_to_explain": [0.1]})}),
         ("wind", {"wind": Wind(1.0, (0.9, 1.1), 1.0, (0.9, 1.1), 0.5, 0.001, 1)}),
         ("held_out", {"skill": skill(-0.02, -0.03)}),
     ],
@@ -109,6 +110,21 @@ def test_a_failed_check_brings_doubt_and_is_the_reason(found, name, changes):
     assert (verdict.kind, failed(verdict)) == ("in_doubt", [name])
     assert verdict.failed[0].message in verdict.reason
     assert judge(without_edges(found, 0.5), reach(0.5), checks(**changes), None).kind == "none"
+
+
+def test_the_controls_and_the_wind_overrule_a_possible_error(found):
+    fragile = checks(edges=pd.DataFrame({"error_to_explain": [0.1]}))
+    carried = replace(fragile, wind=Wind(2.0, (1.8, 2.2), 0.0, (-0.2, 0.2), 0.001, 1.0, 1))
+    controlled = replace(found, controls=FalseShare(0, (0, 0.2), 30, 500, 0, 0, pd.DataFrame()))
+    assert judge(found, None, carried, None).kind == "found"
+    assert judge(controlled, None, fragile, None).kind == "found"
+
+
+def test_a_pattern_that_a_small_error_would_give_is_in_doubt(found):
+    empty, leak = without_edges(found, 0.5), Caveat("dose_leak", "A leak.", serious=True)
+    assert failed(judge(empty, reach(0.001), checks(pattern_error=0.5), None)) == []
+    assert failed(judge(empty, reach(0.001), checks(pattern_error=0.05), None)) == ["error"]
+    assert failed(judge(empty, reach(0.001, caveats=(leak,)), None, None)) == ["error"]
 
 
 def test_only_the_reported_methods_placebo_counts(found):
