@@ -83,7 +83,8 @@ def find_pattern(
         rare = falls.sum() <= 0.2 * moving and (after[falls] < 0.6 * before[falls]).all()
         if rare and (step < 28 * DAY or moving > 12):
             carried = next_to & ~falls & (before > 0) & ((ends[:-1] % DAY == 0) | (step >= DAY))
-            return Pattern("run" if carried.any() else "either")
+            lasting = 2 * np.count_nonzero(after) > after.size  # and so is no storm's onset
+            return Pattern("run" if carried.any() and lasting else "either")
     if not falls.any() and growing >= 3 and not np.nansum(sizes[0]):
         return Pattern("either")
     if falls.sum() < 3:

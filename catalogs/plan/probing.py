@@ -19,6 +19,7 @@ from sid_core.errors import InputError
 
 _SIDE = 32  # cells of the square that is read
 _SCOUTED = 1024  # and of that in which the busiest one is sought
+_STEPS = 16  # of a part, where they are days or longer
 _WHERE = (0, 1, 0.5, 0.25, 0.75, 0.125, 0.625, 0.375, 0.875)
 _APART = 1000 * DAY  # between runs, which keeps the time of day
 
@@ -47,11 +48,11 @@ def probe(holdings: list[Holding], step: Step, spec: Input, thorough: bool) -> P
         runs = np.unique(issued, return_inverse=True)[1]
         ends = ends + runs * _APART * (np.bincount(runs).max() > 1)
     ends, order = np.unique(ends, return_index=True)
-    length = min(max(4 * DAY // seconds, 32) + 1, 400) if step.within_day else 16
+    length = min(max(4 * DAY // seconds, 32) + 1, 400) if step.within_day else _STEPS
     length = ends.size if ends.size < 2 * length else length
     wanted = min(max(3, len(holdings)), 6) if step.within_day else 3
     votes: dict[int, Pattern] = {}
-    sizes, empty = [], False
+    sizes, empty, dry = [], False, -np.inf
     for first in dict.fromkeys(round(share * (ends.size - length)) for share in _WHERE):
         chosen = order[first : first + length]
         values = _read(holdings, owners[chosen], positions[chosen], spec)
@@ -60,12 +61,15 @@ def probe(holdings: list[Holding], step: Step, spec: Input, thorough: bool) -> P
             abs(s) * (s != 1) for s in (holdings[n].opened.packing.scale for n in owners[chosen])
         )
         sizes.append(np.abs(values[np.isfinite(values)]))
+        dry = dry if sizes[-1].any() or not sizes[-1].size else max(dry, instants[chosen[0]])
         empty |= first == 0 and not np.nansum(np.abs(values[0]))
         if found := find_pattern(values, ends[first:][:length], seconds, resolution, field.about):
             votes[int(chosen[length // 2])] = found
         settled = not thorough and set(votes.values()) == {Pattern("none")}
         if settled or sum(vote.kind != "either" for vote in votes.values()) >= wanted:
             break
+    # What only grew for a few hours, and is 0 later on, may have been the start of a storm.
+    votes = {at: vote for at, vote in votes.items() if vote.kind != "either" or instants[at] > dry}
     every = np.concatenate(sizes)
     pattern = _agreed(votes, holdings, owners, instants) if not spec.accumulated else None
     if spec.accumulated:
@@ -79,7 +83,9 @@ def _agreed(
     plain = [at for at, vote in votes.items() if vote.kind == "none"]
     running = [at for at, vote in votes.items() if vote.kind not in ("none", "either")]
     # One shower may build up for hours and stop at once.
-    chance = len(running) == 1 < len(plain) and owners[running[0]] in owners[plain]
+    chance = len(running) == 1 < len(plain) and (
+        owners[running[0]] in owners[plain] or np.bincount(owners).max() < _STEPS
+    )
     if plain and running and not chance:
         calendar = holdings[0].dated.calendar
         one, other = (

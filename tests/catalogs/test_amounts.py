@@ -215,3 +215,10 @@ def test_check_says_how_an_input_was_understood(tmp_path):
     text = describe_study(tmp_path / "study.yaml")
     assert "running totals that restart at 00:00, turned into amounts over 1D" in text
     assert f"a typical value is {np.median(1000 * days(wet)):.4g} mm" in text
+
+
+def test_the_onset_of_a_lone_storm_is_no_running_total(tmp_path):
+    rain = np.zeros((24 * 60, 4, 5))
+    rain[88:104] = np.r_[1:12, 9:0:-2][:, None, None]
+    panel = read(tmp_path, maps(rain, hours(len(rain)), "rain", units="mm"), period={"step": "1h"})
+    close(panel.outcome, rain)
