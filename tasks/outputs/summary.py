@@ -42,6 +42,10 @@ def write_summary(
     from reports.text.wording import question
 
     main, outcome = findings.detections[findings.method], findings.panel["outcome"]
+    # A script that knows no verdict still stops at a serious warning.
+    is_doubted = findings.verdict.kind == "in_doubt"
+    doubts = [check.message for check in findings.verdict.failed if is_doubted]
+    serious = [caveat.message for caveat in findings.caveats if caveat.serious]
     summary = {
         "format_version": FORMAT_VERSION,
         "name": findings.panel.attrs["name"],
@@ -60,8 +64,8 @@ def write_summary(
         "outcome_transform": findings.panel.attrs.get("outcome_transform"),
         "synthetic": bool(findings.panel.attrs.get("synthetic")),
         "headline": headline,
-        "warnings": findings.warnings,
-        "serious_warnings": [caveat.message for caveat in findings.caveats if caveat.serious],
+        "warnings": list(dict.fromkeys([*doubts, *findings.warnings])),
+        "serious_warnings": list(dict.fromkeys([*doubts, *serious])),
         "methods": {
             name: _answer(detection) | {"warnings": [c.message for c in findings.caveats_of(name)]}
             for name, detection in findings.detections.items()

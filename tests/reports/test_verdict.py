@@ -65,6 +65,7 @@ def test_a_failed_check_is_named_in_the_terminal_on_page_one_in_the_ui_and_in_th
     for said in shown:
         assert "Interference in doubt: 3 edges" in said.replace("\\", "")
         assert said.count("fails the check of the future") == 1
+    assert summary["serious_warnings"] == [findings.verdict.failed[0].message]
     assert "since the result is in doubt" in " ".join(text)
     assert "Right source" not in " ".join(text)
     for name in ("map", "sources", "influence"):
