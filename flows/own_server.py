@@ -7,6 +7,7 @@ import shutil
 import tempfile
 import time
 from contextlib import ExitStack
+from functools import cached_property
 from pathlib import Path
 
 from flows.processes import child_process
@@ -34,6 +35,7 @@ class OwnServer:
         self._stack = ExitStack()
         self._start()
 
+    @cached_property
     def address(self) -> str:
         """Waits for the server. If the quick way to start it fails, Prefect's own is tried."""
         try:

@@ -33,7 +33,7 @@ class Session:
             _check_usable(str(configured))
             self._link_to_the_current_ui()
             return
-        address = self.own.address()
+        address = self.own.address
         bypassed = os.environ.get("no_proxy") or os.environ.get("NO_PROXY")
         os.environ["no_proxy"] = f"{bypassed},127.0.0.1" if bypassed else "127.0.0.1"
         settings: dict[Any, Any] = {"PREFECT_API_URL": f"{address}/api"}

@@ -57,7 +57,7 @@ def test_a_profiles_password_guards_the_server_even_when_the_quick_start_breaks(
         prefect_session(tmp_path / "history") as session,
     ):
         session.connect()
-        root = session.own.address()
+        root = session.own.address
         children = psutil.Process(session.own._process.pid)
         assert (started, servers.listening(children)) == ([False, True], {"127.0.0.1"})
         children = [children, *children.children(recursive=True)]
