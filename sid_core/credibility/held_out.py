@@ -60,7 +60,7 @@ def check_held_out(
     with_footprints: bool,
 ) -> tuple[Skill | None, np.ndarray]:
     """The skill, or None if the period is too short; and how often each edge is found again."""
-    edges, is_used = detection.edges, observations.usable.any(axis=0)
+    edges, is_used = detection.edges, np.asarray(observations.usable.any(axis=0))
     again = np.full(len(edges), np.nan)
     if is_used.sum() < _LEAST_STEPS:
         return None, again
