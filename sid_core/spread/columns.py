@@ -7,6 +7,7 @@ import numpy as np
 from sid_core.numerics.regression import ratio
 from sid_core.spread.layout import Layout
 from sid_core.spread.pooling import Pooled
+from sid_core.spread.rings import SECTORS
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +26,11 @@ class Columns:
         lags, bands, directions = layout.shape
         each = np.eye(pooled.gram.shape[1])
         classes = each[: layout.classes].reshape(*layout.shape, -1)
-        tilts, sides = np.split(each[layout.classes :].reshape(-1, lags, bands, len(each)), [2])
-        pairs, km, *tilted = pooled.by_wedge.reshape(4, bands, directions, -1).sum(axis=3)
+        *sums, spread = pooled.by_wedge.reshape(4, bands, SECTORS)
+        sums += [spread * side for side in layout.rings.harmonics]
+        pairs, km, *tilted = np.reshape(sums, (len(sums), bands, directions, -1)).sum(axis=3)
+        others = each[layout.classes :].reshape(-1, lags, bands, len(each))
+        tilts, sides = np.split(others, [len(tilted)])
         means = classes + np.einsum("kbd,klbc->lbdc", ratio(np.array(tilted), pairs), tilts)
 
         lengths = np.diag(pooled.gram.sum(axis=0))

@@ -40,9 +40,9 @@ def adjust(layout: Layout, placed: Placed, with_nodes: bool) -> Adjusted:
     design = layout.adjustment.design(observations, targets)
     whiten, terms = design.filter, [design.outcome, design.background, design.own, design.dose]
     wedges, tilted = layout.sums(placed)
-    bands = wedges.sum(axis=3)
-    columns = [wedges if layout.rings.directions == SECTORS else bands, tilted]
-    columns.append(bands * spread[:, None, None, None].astype(np.float32))
+    columns = [wedges if layout.rings.directions == SECTORS else wedges.sum(axis=3), tilted]
+    scale = spread[:, None, None, None].astype(np.float32)
+    columns += [side @ wedges * scale for side in layout.rings.harmonics.astype(np.float32)]
     shares = None
     if observations.wind is not None:
         own_wind = observations.wind[:, targets].swapaxes(0, 1)

@@ -35,9 +35,10 @@ class Placed:
 class Layout:
     """The regression's first columns are the classes: (lag, band, direction).
 
-    Then come four kinds of (lag, band). Two tilts let an effect change with the distance within its
-    band, and with its target's spread; without them, a class's effect would lean toward the pairs
-    whose treatments vary most. With wind, two sides hold what lies upwind and downwind.
+    The others are each (lag, band). Tilts let an effect change with the distance within its band,
+    and with its target's spread, by each of `Rings.harmonics`; without them, a class's effect would
+    lean toward the pairs whose treatments vary most. With wind, two sides hold what lies upwind and
+    downwind.
     """
 
     observations: Observations

@@ -46,6 +46,12 @@ class Rings:
     def wedges(self) -> int:
         return self.bands * SECTORS
 
+    @property
+    def harmonics(self) -> np.ndarray:
+        """(any, sectors): all sides alike, and if there are directions, northness and eastness."""
+        angle = 2 * np.pi * np.arange(SECTORS) / SECTORS
+        return np.array([np.ones(SECTORS), np.cos(angle), np.sin(angle)])[: min(self.directions, 3)]
+
     def log(self, km: np.ndarray) -> np.ndarray:
         """Finite for places that share a position, too."""
         return np.log(km + 0.1 * next(filter(None, self.middles), 1.0))
