@@ -9,7 +9,7 @@ from pyproj import Geod
 from scipy import sparse
 
 from sid_core.data.preparation import prepare
-from sid_core.numerics.regression import Filter, previous_usable
+from sid_core.detectors.robust.whitening import autoregressive_filter
 from sid_core.spread import flips
 from sid_core.spread.pairs import Surroundings
 from sid_core.spread.periods import Levels
@@ -66,7 +66,7 @@ def test_levels_are_taken_out_as_by_least_squares():
     rng, periods = np.random.default_rng(0), np.array([0, 7, 12, 30])
     usable = rng.random((2, 30)) < 0.8
     usable[1, 7:12] = False
-    whiten = Filter(1.2 * usable, 0.5 * usable, previous_usable(usable))
+    whiten = autoregressive_filter(np.array([0.5, 0.7]), usable, np.arange(30))
     rows, constant = rng.normal(size=(2, 3, 30)), whiten.current - whiten.carried
     levels = Levels.of(constant, periods)
     left = levels.remove(rows.copy(), whiten)
