@@ -17,6 +17,7 @@ _KM_A_DEGREE = 111.0
 _LEAST_KM = 25  # The finest lines are true to about 1 km, which on a smaller map would mislead.
 _LARGEST_FINE_KM = 3000
 _LARGEST_WITH_RIVERS_KM = 1500
+_TELLING_COAST = 1.0  # sides of the map
 _SMALLEST_SHAPE = 1 / 120  # of the map's side
 _LAND, _LAKE, _ANTARCTICA = 1, 2, 5
 
@@ -27,7 +28,9 @@ class Coasts:
 
     shores: list[np.ndarray] = field(default_factory=list)
     lakes: list[np.ndarray] = field(default_factory=list)
-    rivers: list[np.ndarray] = field(default_factory=list)  # only where no sea places the map
+    rivers: list[np.ndarray] = field(
+        default_factory=list
+    )  # only where too little sea places the map
     # Rings to fill in turn over a sea, and whether they are land. Cells would hide them.
     grounds: list[tuple[list[np.ndarray], bool]] = field(default_factory=list)
 
@@ -46,7 +49,11 @@ def load_coasts(places: Places) -> Coasts:
     sea = on_map(places, _uncut(rings.get(_LAND, []) + rings.get(_ANTARCTICA, [])), lonlat)
     lakes = on_map(places, _uncut(rings.get(_LAKE, [])), lonlat)
     rivers = []
-    if not sea and km < _LARGEST_WITH_RIVERS_KM:
+    coast = (
+        shapely.MultiLineString(sea).length
+        / np.ptp(np.reshape(shapes.bounds(places), (2, 2)), axis=0).max()
+    )
+    if coast < _TELLING_COAST and km < _LARGEST_WITH_RIVERS_KM:
         courses = [line for lines in _read("rivers", "i", boxes).values() for line in lines]
         rivers = on_map(places, _uncut(courses), lonlat)
     # A box that goes round the globe has no outline in a projection.

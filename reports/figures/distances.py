@@ -18,9 +18,9 @@ _SIGNS = ((1, palette.RAISES, "o"), (-1, palette.LOWERS, "v"))
 
 
 def reach_figure(material: Material) -> Sheet:
-    sheet = material.sheet(196)
+    sheet = material.sheet(172)
     _against_distance(sheet, material)
-    _rose(sheet, material.edges, (402, 104), 70)
+    _rose(sheet, material.edges, (402, 92), 58)
     return sheet
 
 
@@ -31,9 +31,9 @@ def detectable_figure(material: Material) -> Sheet:
     end = 1.25 * np.quantile(finite, 0.98)
     effects = np.linspace(0, end, 300)
     shares = 100 * np.searchsorted(np.sort(finite), effects, side="right") / len(sizes)
-    sheet = material.sheet(160)
+    sheet = material.sheet(136)
     x_label = labels.axis_label(material.findings, "Effect of one source")
-    axes = chart(sheet, Box(44, 8, 425, 122), x_label, "Targets where it would be found (%)")
+    axes = chart(sheet, Box(44, 8, 425, 98), x_label, "Targets (%)")
     axes.fill_between(effects, shares, color=palette.SEQUENTIAL[1], linewidth=0)
     axes.plot(effects, shares, color=palette.SEQUENTIAL[-1], linewidth=1.2)
     axes.set(xlim=(0, end), ylim=(0, 102))
@@ -43,7 +43,7 @@ def detectable_figure(material: Material) -> Sheet:
 def _against_distance(sheet: Sheet, material: Material) -> None:
     edges = material.edges
     y_label = labels.axis_label(material.findings, "Effect")
-    box = Box(46, 18, 250, 150)
+    box = Box(46, 18, 250, 126)
     axes = chart(sheet, box, "Distance from source to target (km)", y_label, "Effect by distance")
     axes.axhline(0, color=palette.RULE, linewidth=0.6, zorder=0)
     is_few = len(edges) <= MOST_INTERVALS
@@ -66,7 +66,7 @@ def _against_distance(sheet: Sheet, material: Material) -> None:
 
 def _rose(sheet: Sheet, edges: pd.DataFrame, centre: tuple[float, float], radius: float) -> None:
     """A petal's area is in proportion to its edges, with those that lower the outcome inside."""
-    sheet.text(centre[0] - radius - 8, 11, "Direction from source to target", 8, bold=True)
+    sheet.text(centre[0] - radius - 20, 11, "Direction from source to target", 8, bold=True)
     sector = np.floor(edges["bearing"].to_numpy() / 360 * SECTORS + 0.5).astype(int) % SECTORS
     total = np.bincount(sector, minlength=SECTORS)
     lowering = np.bincount(sector[edges["effect"] < 0], minlength=SECTORS)
@@ -96,6 +96,6 @@ def _rose(sheet: Sheet, edges: pd.DataFrame, centre: tuple[float, float], radius
         sheet.fill(Box(x - half, y - 4, 2 * half, 8), "white", zorder=3)
         sheet.text(x, y + 2.4, label, 7, palette.MUTED, align="centre")
     for row, (label, colour) in enumerate((("higher", _RAISING), ("lower", _LOWERING))):
-        left, top = centre[0] - radius - 8 + 40 * row, 190
+        left, top = centre[0] - radius - 20 + 40 * row, 166
         sheet.fill(Box(left, top, 7, 7), colour)
         sheet.text(left + 10, top + 6, label, 7, palette.MUTED)

@@ -157,7 +157,7 @@ class MapFrame:
         thin = 1 if self.box.width > 200 else 0.7
         own = ("#59626d", 0.45) if len(underlays.lines) < _MANY_OUTLINES else (palette.SIDE, 0.25)
         for lines, colour, width, zorder in (
-            (underlays.coasts.rivers, palette.RIVER, 0.35, level),
+            (underlays.coasts.rivers, palette.RIVER, 0.35 * thin, level),
             (underlays.coasts.lakes, palette.RIVER, 0.4, level),
             (underlays.coasts.shores, palette.SHORE, 0.6, level),
             (underlays.lines, *own, 2),

@@ -90,7 +90,7 @@ def arrow_key(title: str, effects: np.ndarray, weights: Weights) -> Key:
             x, rows = left + 2 + 68 * column, top + 4 + _ROW * np.arange(len(sizes))
             ends = np.array([[(x, y), (x + 24, y)] for y in rows])
             draw_arrows(sheet, ends, weights.width(sizes), colours_of(sign * sizes))
-            sheet.path(circles(ends[:, 0], 1.5), **DOT)
+            sheet.path(circles(ends[:, 0], 1.5), zorder=6, **DOT)
             for y, size in zip(rows, sizes, strict=True):
                 label = labels.short_number(sign * size, signed=True)
                 sheet.text(x + 28, y + 2.4, label, 7, palette.MUTED)

@@ -69,7 +69,8 @@ def lag_figure(material: Material, reach: Reach) -> Sheet:
 
 def footprint_panels(material: Material, reach: Reach) -> Sheet:
     findings, places = material.findings, material.findings.places
-    targets = reach.most_affected()[:MAPPED_TARGETS].tolist()
+    count = MAPPED_TARGETS if findings.verdict.leads == "footprints" else MAPPED_TARGETS // 2
+    targets = reach.most_affected()[:count].tolist()
     maps = np.array([reach.footprint(target) for target in targets])
     # Each map's few strong sources set the scale, however many faint ones surround them.
     sizes = np.abs(maps)
@@ -149,6 +150,7 @@ def _legend(sheet: Sheet, box: Box, names: Sequence[str]) -> None:
 def _mark_target(frame: MapFrame, target: int) -> None:
     x, y = frame.at([target])[0]
     _target_symbol(frame.sheet, x - 8, y)
+    frame.lettered.append(Box(x - 4, y - 4, 8, 8))
 
 
 def _target_symbol(sheet: Sheet, left: float, middle: float) -> None:

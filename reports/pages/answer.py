@@ -96,7 +96,7 @@ def _explanation(findings: Findings) -> list[Block]:
             ("The edges", f"{pairs.size(findings)} {lead}".strip()),
             ("Ruled out", pairs.ruled_out(findings) * findings.rules_out),
             ("How sure", wording.certainty(findings)),
-            ("In all", total),
+            ("In all", pattern.beside_edges(findings) or total),
             ("Where from", pairs.source_doubt(findings) * findings.trusts_edges),
         ]
     caution = "These data are synthetic, and say nothing about any real place. "

@@ -1,6 +1,7 @@
 """Every warning, the checks of the methods' assumptions, and how complete the data are."""
 
 from collections import Counter
+from itertools import zip_longest
 
 from reports.figures.coverage import timeline_figure
 from reports.figures.maps import data_maps
@@ -52,7 +53,9 @@ def _measures(findings: Findings) -> list[Block]:
         rows.append(["The paper's fit", f"{outcome} in {rounds}"])
         if findings.places.kind == "lattice":
             rows.append(["Its nuclear penalty, λ", labels.number(model.nuclear_penalty)])
-    table = blocks.table(["", ""], rows, "lr")
+    half = -(-len(rows) // 2)
+    beside = zip_longest(rows[:half], rows[half:], fillvalue=["", ""])
+    table = blocks.table([""] * 4, [[*left, *right] for left, right in beside], "lrlr")
     return blocks.subheading("Measures of the data") + table if rows else []
 
 

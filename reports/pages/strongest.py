@@ -34,8 +34,8 @@ def page(material: Material) -> list[Block]:
     which = f"The {len(listed)} strongest of {len(edges):,} edges" * (len(edges) > len(listed))
     if are_samples:
         text = (
-            f"{which or 'Every edge'}, as drawn on page 1. They are samples of the broad pattern, "
-            "and other years may give others. All are in edges.csv."
+            f"{which or 'Every edge'}, as drawn on page 1. An edge is here only a sample of the "
+            "broad pattern, and other years may give others. All are in edges.csv."
         )
         lead = blocks.heading("The strongest edges") + blocks.kept(blocks.paragraph(text))
         return blocks.aside("edges", drawing) + lead + table

@@ -101,6 +101,7 @@ def average_effect(findings: Findings) -> str:
     if findings.is_amount:
         everywhere = f"In every {noun} at once, {labels.cause(findings)}"
     change = labels.estimated_change(findings, detection.ate, detection.ate_interval)
-    return f"{everywhere} goes with {change}." + " That includes its own treatment." * bool(
-        has_direct
-    )
+    own = " That includes its own treatment." if has_direct else ""
+    if detection.edges.empty:
+        own = " That is the effect of its own treatment, not interference."
+    return f"{everywhere} goes with {change}.{own}"

@@ -32,6 +32,13 @@ def total(findings: Findings, opening: str = "Pooled over the pairs") -> str:
     return text
 
 
+def beside_edges(findings: Findings) -> str:
+    """The total, for an answer that the pattern does not lead."""
+    is_found = findings.has_pattern and findings.verdict.leads == "edges"
+    also = f" The pooled test also finds {named(findings)}." * is_found
+    return (total(findings) + also).strip()
+
+
 def clearest(findings: Findings) -> str:
     """The band and direction whose interval is farthest from zero, if any leaves it out."""
     if findings.reach is None:

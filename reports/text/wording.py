@@ -20,10 +20,10 @@ def headline(findings: Findings) -> list[str]:
         lines += [pattern.total(findings), pattern.clearest(findings), pattern.samples(findings)]
     elif leads == "edges":
         lines += [pairs.strongest(findings), error_rates.claim(detection).sentence]
-        lines.append(pattern.total(findings) or pairs.average_effect(findings))
     else:
         lines += [pairs.detectable(findings)] * findings.rules_out
-        lines.append(pattern.total(findings) or pairs.average_effect(findings))
+    if leads != "footprints":
+        lines.append(pattern.beside_edges(findings) or pairs.average_effect(findings))
     if findings.is_synthetic:
         lines.append("The data are synthetic.")
     return [line for line in lines if line]

@@ -57,7 +57,7 @@ def _answer(summary: dict[str, Any], is_trial: bool) -> list[str]:
 
 def _markdown(folder: Path, summary: dict[str, Any], is_trial: bool) -> str:
     rates = (summary["placebo"] or {}).get("rates", {})
-    table = ["| Method | p-value | Edges | Placebo alarms |", "|---|---|---|---|"]
+    table = ["| Method | p-value of single pairs | Edges | Placebo alarms |", "|---|---|---|---|"]
     for name, answer in summary["methods"].items():
         rate = f"{rates[name]:.0%}" if name in rates else "not checked"
         table.append(f"| {name} | {answer['p_value']:.3g} | {answer['n_edges']:,} | {rate} |")

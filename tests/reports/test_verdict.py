@@ -114,3 +114,10 @@ def test_an_average_that_is_zero_by_construction_is_not_quoted():
     findings.detection.units["direct_effect"] = np.nan
     said = " ".join(wording.headline(findings))
     assert "Treating every cell" not in said and "could hardly have shown any" in said
+
+
+@pytest.mark.parametrize(("p_value", "is_hint"), [(0.5, True), (0.005, False)])
+def test_a_total_that_the_pooled_test_does_not_back_is_only_a_hint(spread, p_value, is_hint):
+    reach = replace(spread, p_value=p_value, total=2.0, total_interval=(0.1, 3.9))
+    findings = made_up.findings(made_up.north_china(4, 5), reach=reach)
+    assert ("does not confirm it" in " ".join(wording.headline(findings))) == is_hint
