@@ -22,7 +22,7 @@ from sid_core.spread.result import ACROSS, ALL, CONTRAST, DOWNWIND, UPWIND, Reac
 MAPPED_TARGETS = 6
 _MARKS = (("o", palette.INK), ("s", "#8a7fb8"), ("^", "#c77c1e"))
 _DISTANCE = "Distance between source and target (km)"
-_LEAST_CELLS_ACROSS = 24
+_LEAST_CELLS_ACROSS = 12
 _VISIBLE = 0.1  # of a footprint's largest effect: what its map must hold
 
 
