@@ -19,7 +19,7 @@ lint: $(VENV)/.tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(BIN)/lint-imports
+	$(BIN)/lint-imports --no-cache
 
 benchmarks: $(VENV)/.tools
 	$(BIN)/python -m benchmarks.speed

@@ -8,6 +8,7 @@ from catalogs.places.pairs import count_pairs, count_reportable, searched
 from catalogs.plan.planning import Plan
 from catalogs.plan.variables import Variable
 from catalogs.space.sites import Sites
+from sid_core.credibility.placebos import SHIFTS, placebo_draws, placebo_targets
 from sid_core.methods import REGISTRY
 
 START_SECONDS = 20.0  # imports, Prefect's embedded server, the layers and the report
@@ -15,7 +16,9 @@ FILE_SECONDS = 0.015  # to open a file
 VALUE_SECONDS = 2e-8  # to read and regrid a value of a file's window
 BYTE_SECONDS = 2e-8  # to unpack a byte of a file
 TABLE_VALUE_SECONDS = 6e-7  # to read a value of a table
-PLACEBO_SHIFTS, PLACEBO_PAIRS, PLACEBO_DRAWS = 20, 250_000, 199
+REACH_SECONDS = (1.2e-6, 0.5e-9, 0.0)  # as a method's cost
+CHECK_SECONDS = 1e-5  # for each (target, step), until the checks' own bounds are met
+MOST_CHECK_SECONDS = 6.0
 START_BYTES = 600e6
 PANEL_BYTES = 24.0  # for each (cell, step, variable), in all the copies that a run makes
 PAIR_BYTES = 30.0  # for each pair, where `max_distance_km` lists them
@@ -41,15 +44,17 @@ def estimate(plan: Plan) -> Cost:
     rates = np.sum(list({method.test: method.cost for method in methods}.values()), axis=0)
     steps = plan.steps.count
     work = np.array([cells * steps, pairs * steps, pairs * detect.draws], float)
+    seconds = START_SECONDS + rates @ work + detect.reach * (work @ REACH_SECONDS)
+    seconds += detect.checks * min(CHECK_SECONDS * cells * steps, MOST_CHECK_SECONDS)
     if detect.placebo:
-        share = PLACEBO_SHIFTS * min(PLACEBO_PAIRS / max(pairs, 1), 1)
-        work += share * np.array([*work[:2], pairs * PLACEBO_DRAWS])
+        each = np.array([*work[:2], pairs * placebo_draws(detect.draws, detect.alpha)])
+        seconds += SHIFTS * placebo_targets(cells, pairs) / cells * (rates @ each)
     layers = 1 + sum(len(variable.lags) for variable in plan.variables)
     listed = 0 if detect.max_distance_km is None else pairs
     memory = START_BYTES + PANEL_BYTES * cells * steps * layers + PAIR_BYTES * listed
     tables = [v.series for v in plan.variables if not isinstance(v, Variable)]
     planning = TABLE_VALUE_SECONDS * sum(series.values.value.size for series in tables)
-    return Cost(ingest, START_SECONDS + planning + ingest + float(rates @ work), memory)
+    return Cost(ingest, planning + ingest + float(seconds), memory)
 
 
 def _pairs(plan: Plan) -> int:

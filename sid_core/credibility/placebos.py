@@ -21,9 +21,9 @@ _DAYS_A_YEAR = 365.25
 _NEAREST_DAYS = 14
 _NEAREST_STEPS = 7
 _DRAWS_AT_ONE_IN_TWENTY = 200
-# Each run tests at most about this many pairs, so that the check costs less than the study.
+# What each run tests, so that the check costs less than a large study.
 _MOST_PAIRS = 250_000
-_LEAST_TARGETS = 32
+_LEAST_TARGETS, _MOST_TARGETS = 32, 320
 _PATCHES = 24
 _SPARE_STEPS = 18
 _COLUMNS = {"method": "str", "shift": "int64", "p_value": "float64", "alarm": "bool"}
@@ -64,7 +64,8 @@ def placebo_draws(draws: int, alpha: float) -> int:
 
 def placebo_targets(targets: int, pairs: float) -> int:
     """How many targets each run tests."""
-    return min(max(int(_MOST_PAIRS * targets / max(pairs, 1)), _LEAST_TARGETS), targets)
+    affordable = int(_MOST_PAIRS * targets / max(pairs, 1))
+    return min(max(affordable, _LEAST_TARGETS), _MOST_TARGETS, targets)
 
 
 @dataclass(frozen=True, eq=False)

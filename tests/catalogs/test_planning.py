@@ -112,5 +112,6 @@ def test_the_expected_time_follows_the_work_that_is_asked_for(plan):
         return costs.estimate(plan(detect=detect)).total_seconds
 
     assert seconds(method="birs", compare=[]) == seconds(method="birs", compare=["stepdown"])
-    for less in ({"placebo": False}, {"compare": []}, {"draws": 99}, {"max_distance_km": 60}):
+    stages = [{stage: False} for stage in ("placebo", "reach", "checks")]
+    for less in (*stages, {"compare": []}, {"draws": 99}, {"max_distance_km": 60}):
         assert costs.START_SECONDS < seconds(**less) < seconds()
