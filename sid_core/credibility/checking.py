@@ -31,7 +31,8 @@ def run_checks(
     track = check_track(observations, adjustment, edges, execution)
     errors, pattern_error = error_for_edges(observations, adjustment, edges, execution), None
     if skill is not None and with_footprints:
-        most = skill.footprints_interval[1]
+        # A skill below 0 is the fit's own noise, and says nothing of how small the pattern is.
+        most = skill.footprints_interval[1] - min(skill.footprints, 0)
         pattern_error = error_for_pattern(observations, adjustment, most, execution)
     wind, by_edge = None, pd.DataFrame({"found_again": again, "error_to_explain": errors})
     if observations.wind is not None:

@@ -89,7 +89,7 @@ def _square_block(
     adjusted = Adjusted.of(observations, adjustment, targets, own)
     mixes, scores = mixes[:, _WHOLES + _LEANS], adjusted.scores()
     terms = np.concatenate([mixes @ observations.lagged(lag, sources) for lag in lags], axis=1)
-    terms = adjusted.alike(terms) * scores.any(axis=1, keepdims=True)[:, None]
+    terms = adjusted.alike(terms) * (np.vecdot(scores, scores) > 0)[:, None, None]
     terms = ratio(terms, np.sqrt(dot(terms, terms).mean(axis=1, keepdims=True)))
     rows = np.concatenate([terms, scores[:, None]], axis=1).transpose(2, 0, 1).copy()
     parts = (rows[span].reshape(-1, rows.shape[-1]) for span in spans)

@@ -24,6 +24,7 @@ _ENDS = ["source", "target"]
 _MOST_STRATA = 24
 _LEAST_GAIN = 5.0  # in log likelihood, for a stratum to be split
 _LEAST_CONTROLS = 5  # in a stratum
+_LOOKS = 10
 _FEW_CONTROLS = 25
 # A stratum whose controls are this many times scarcer than overall has none to speak of.
 _SCARCEST = 20
@@ -291,9 +292,13 @@ def _matched(counts: _Counts, clumping: float, alpha: float) -> np.ndarray:
         ratio(counts.others[kept].sum(), counts.controls[kept].sum()),
     )
     low = _gamma_quantile(alpha / 2, expected, variance)
-    high = _gamma_quantile(1 - alpha / 2, expected + typical, variance + typical * (1 + typical))
-    surely_true = np.maximum.accumulate(np.maximum(total - high, 0))
-    return np.minimum([total - true, low, total - surely_true], total)
+    high, highest = (
+        _gamma_quantile(1 - level, expected + typical, variance + typical * (1 + typical))
+        for level in (alpha / 2, alpha / _LOOKS)
+    )
+    # An earlier rank bounds a later one too, at a level that allows for choosing the best.
+    surely_true = np.maximum.accumulate(np.maximum(total - highest, 0))
+    return np.minimum([total - true, low, np.minimum(high, total - surely_true)], total)
 
 
 def _unmatched(counts: _Counts, alpha: float) -> np.ndarray:
