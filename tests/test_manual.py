@@ -4,7 +4,11 @@ import re
 import shlex
 from pathlib import Path
 
+import geopandas
+import numpy as np
+import pandas as pd
 import pytest
+import shapely
 import yaml
 
 import catalogs
@@ -78,21 +82,42 @@ def test_every_sid_command_is_one_that_sid_takes():
         assert _parser().parse_args(words[: words.index(">")] if ">" in words else words).command
 
 
+def write_tables(folder):
+    """Synthetic stations, fires and districts, under the names that the first study uses."""
+    rng, days = np.random.default_rng(0), pd.date_range("2018-01-01", periods=120)
+    sites = pd.DataFrame({"station": list("ABCD"), "lon": np.arange(4) + 110.5, "lat": 35.5})
+    rows = sites[["station"]].merge(pd.DataFrame({"date": days}), how="cross")
+    rows["PM10"], rows["wind_speed"] = rng.uniform(1, 9, (2, len(rows))) * [[20], [1]]
+    fires = {"longitude": rng.uniform(110, 112, 900), "latitude": rng.uniform(36, 37, 900)}
+    fires |= {"acq_date": rng.choice(days, 900), "frp": rng.uniform(1, 30, 900)}
+    (folder / "readings").mkdir()
+    for name, table in {
+        "readings/2018.csv": rows,
+        "stations.csv": sites,
+        "monitors.csv": sites,
+        "pm25.csv": rows.drop(columns="wind_speed").rename(columns={"PM10": "PM2.5"}),
+        "fires.csv": pd.DataFrame(fires),
+    }.items():
+        table.to_csv(folder / name, index=False)
+    shapes = [shapely.box(west, 36, west + 1, 37) for west in (110, 111)]
+    districts = geopandas.GeoDataFrame({"name": ["West", "East"]}, geometry=shapes, crs=4326)
+    districts.to_file(folder / "districts.gpkg")
+
+
 def test_the_first_study_drafts_and_checks(downloads, tmp_path, monkeypatch, capsysbinary):
     """Its `sid run` steps need Prefect, and are left to the tests of the flow."""
     for folder in ("cmfd", "chap"):
         (tmp_path / folder).symlink_to(downloads / folder)
+    write_tables(tmp_path)
     monkeypatch.chdir(tmp_path)
-    checked = 0
-    for words in sid_commands("\n".join(b.values[0] for b in blocks("sh") if "first" in b.id)):
-        if words[0] == "init":
-            assert main(words[:-2]) == 0
-            Path(words[-1]).write_bytes(capsysbinary.readouterr().out)
-        elif words[0] == "check":
-            assert main(words) == 0
-            assert b"PM10" in capsysbinary.readouterr().out
-            checked += 1
-    assert checked == 2
+    commands = sid_commands("\n".join(b.values[0] for b in blocks("sh") if "first" in b.id))
+    drafts = [words for words in commands if words[0] == "init"]
+    assert drafts
+    for *words, _, study in drafts:
+        assert main(words) == 0
+        Path(study).write_bytes(capsysbinary.readouterr().out)
+        assert main(["check", study]) == 0
+        assert re.search(rb"PM10|PM2\.5", capsysbinary.readouterr().out)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
