@@ -138,9 +138,11 @@ def _multiply_gram(
             )
 
 
-@intrinsic
-def _count_bits(_: Any, word: Any) -> Any:
+def _population(_: Any, word: Any) -> Any:
     return word(word), lambda context, builder, signature, words: builder.ctpop(words[0])
+
+
+_count_bits: Any = intrinsic(_population)
 
 
 @compiled
