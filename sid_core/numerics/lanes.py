@@ -1,7 +1,7 @@
-"""Vectors of 64 small integers for compiled loops, which LLVM maps to any CPU's registers.
+"""Vectors of 64 numbers for compiled loops, which LLVM maps to any CPU's registers.
 
 Numba widens each sum of small integers to 64 bits, and its loops over them run at a fraction of
-this speed. Arithmetic wraps, and nothing checks an offset.
+this speed. Integer arithmetic wraps, and nothing checks an offset.
 """
 
 from collections.abc import Callable
@@ -24,11 +24,20 @@ class _Vector(types.Type):
 @register_model(_Vector)
 class _Registers(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: _Vector) -> None:
-        super().__init__(manager, kind, _integers(kind.element.bitwidth))
+        super().__init__(
+            manager, kind, ir.VectorType(manager[kind.element].get_value_type(), LANES)
+        )
 
 
 def _integers(bits: int) -> ir.VectorType:
     return ir.VectorType(ir.IntType(bits), LANES)
+
+
+def _everywhere(builder: Any, number: Any) -> Any:
+    first = builder.insert_element(
+        ir.VectorType(number.type, LANES)(None), number, ir.IntType(32)(0)
+    )
+    return builder.shuffle_vector(first, first, _integers(32)(None))
 
 
 def _operation(typed: Callable[..., Any]) -> Any:
@@ -37,7 +46,7 @@ def _operation(typed: Callable[..., Any]) -> Any:
 
 def _address(context: Any, builder: Any, array: Any, values: Any) -> Any:
     data = context.make_array(array)(context, builder, values[0]).data
-    vector = _integers(array.dtype.bitwidth)
+    vector = context.get_value_type(_Vector(array.dtype))
     return builder.bitcast(builder.gep(data, [values[1]]), vector.as_pointer())
 
 
@@ -68,6 +77,25 @@ def subtract(typing: Any, first: Any, second: Any) -> Any:
 
 
 @_operation
+def float_zeros(typing: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return ir.VectorType(ir.FloatType(), LANES)(None)
+
+    return _Vector(types.float32)(), generate
+
+
+@_operation
+def add_weighted(typing: Any, total: Any, weight: Any, vector: Any) -> Any:
+    """For floats."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        part = builder.fmul(_everywhere(builder, values[1]), values[2], flags=["contract"])
+        return builder.fadd(values[0], part, flags=["contract"])
+
+    return total(total, total.element, total), generate
+
+
+@_operation
 def high_bytes(typing: Any, vector: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         return builder.trunc(builder.lshr(values[0], _integers(16)([8] * LANES)), _integers(8))
@@ -95,14 +123,9 @@ def all_between(typing: Any, vector: Any, low: Any, high: Any) -> Any:
     """Whether low <= value <= high in every lane. `low` may not be above `high`."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        kind = values[0].type
-
-        def everywhere(number: Any) -> Any:
-            first = builder.insert_element(kind(None), number, ir.IntType(32)(0))
-            return builder.shuffle_vector(first, first, _integers(32)(None))
-
-        above = builder.sub(values[0], everywhere(values[1]))
-        outside = builder.icmp_unsigned(">", above, everywhere(builder.sub(values[2], values[1])))
+        above = builder.sub(values[0], _everywhere(builder, values[1]))
+        width = _everywhere(builder, builder.sub(values[2], values[1]))
+        outside = builder.icmp_unsigned(">", above, width)
         bits = ir.IntType(LANES)
         return builder.icmp_unsigned("==", builder.bitcast(outside, bits), bits(0))
 

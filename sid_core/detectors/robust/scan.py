@@ -11,7 +11,7 @@ from sid_core.detectors.robust.adjustment import Adjustment
 from sid_core.detectors.robust.scores import Scored
 from sid_core.detectors.robust.search import SHORTLIST, Candidate, sources_of
 from sid_core.detectors.robust.series import at_every_lag, capped, centred_series, spreads
-from sid_core.detectors.robust.sums import PANEL, PanelSums, Sources
+from sid_core.detectors.robust.sums import Sources
 from sid_core.numerics.regression import ratio
 from sid_core.settings import Settings
 
@@ -105,20 +105,11 @@ class _Block:
                 design = scored.sources(scan.capped, ids)
                 z = self.maxima.add(sources.sums(scored, design), self.tested[row, own])
                 self._conclude(row, scored, z, design)
-        for row, z in self._by_panels(wide).items():
-            self._conclude(row, wide[row], z[self.allowed[row]], None)
-
-    def _by_panels(self, batch: dict[int, Scored]) -> dict[int, np.ndarray]:
-        """Every term's z. The targets take turns at a panel while it is in the CPU's cache."""
-        count = len(self.sources.terms)
-        sums = {row: PanelSums(scored, self.sources) for row, scored in batch.items()}
-        z = {row: np.empty(count, np.float32) for row in batch}
-        for index, first in enumerate(range(0, count, PANEL)):
-            terms = slice(first, first + PANEL)
-            needed = [row for row in batch if self.allowed[row, terms].any()]
-            for row in needed:
-                z[row][terms] = self.maxima.add(sums[row].of(index), self.tested[row, terms])
-        return z
+        wide_rows, z = list(wide), np.empty((len(wide), len(sources.terms)), np.float32)
+        for place, terms, sums in sources.by_panels(list(wide.values())):
+            z[place, terms] = self.maxima.add(sums, self.tested[wide_rows[place], terms])
+        for place, row in enumerate(wide_rows):
+            self._conclude(row, wide[row], z[place, self.allowed[row]], None)
 
     def _conclude(self, row: int, scored: Scored, z: np.ndarray, design: np.ndarray | None) -> None:
         scan, result, own = self.scan, self.result, self.allowed[row]

@@ -12,7 +12,7 @@ from sid_core.detectors.robust.detector import false_discovery, family_wise
 from sid_core.detectors.robust.ranks import normal_scores
 from sid_core.detectors.robust.series import capped, centred_series
 from sid_core.detectors.robust.stepwise import choose
-from sid_core.detectors.robust.sums import PanelSums, Sources
+from sid_core.detectors.robust.sums import Sources
 from sid_core.detectors.robust.whitening import Memory, autoregressive_filter
 from sid_core.simulation.weather import weather_design
 
@@ -59,7 +59,7 @@ def test_block_sums_are_the_same_with_a_design_and_without(steps, missing):
     design, sources = scored.sources(series, terms), Sources(series, terms)
     parts = np.split(design * scored.scores, flips.block_ends(steps)[:-1], axis=1)
     plain = np.stack([part.sum(axis=1) for part in parts])
-    without_design = PanelSums(scored, sources).of(0)[:, :300]
+    without_design = np.hstack([sums for *_, sums in sources.by_panels([scored])])[:, :300]
     assert sources.sums(scored, design)[:, :300] == pytest.approx(plain, abs=1e-4)
     assert without_design == pytest.approx(plain, abs=1e-4)
     assert np.flatnonzero(~without_design.any(axis=0)).tolist() == [5, 280]

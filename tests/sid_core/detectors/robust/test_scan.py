@@ -28,13 +28,12 @@ def test_panels_and_small_batches_give_what_whole_designs_do(monkeypatch, contin
         )  # fmt: skip
 
     with monkeypatch.context() as patched:
-        patched.setattr(scan, "PanelSums", None)
+        patched.setattr(sums, "_PanelSums", None)
         by_design = detect()
     monkeypatch.setattr(sums.Sources, "sums", None)
     monkeypatch.setattr(scan, "_LARGEST_DESIGN", 0)
     monkeypatch.setattr(observations, "_BATCH_VALUES", 700)
-    for module in (scan, sums):
-        monkeypatch.setattr(module, "PANEL", 64)
+    monkeypatch.setattr(sums, "PANEL", 64)
     by_panels = detect(block_size=7, threads=2)
 
     assert len(by_design.edges) >= 3
