@@ -63,6 +63,13 @@ def answers(out):
         yield method, answer["p_value"], edges[COLUMNS].to_numpy(float)
 
 
+def _closeness(old, new):
+    if np.allclose(old, new, rtol=1e-6, atol=0, equal_nan=True):
+        return "equal"
+    effect, p_value = np.fmax.reduce(np.abs(new[:, 2:] / old[:, 2:] - 1))
+    return f"the same pairs; effects differ by {effect:.0e}, adjusted p-values by {p_value:.0e}"
+
+
 def main(commit=FIRST_RELEASE):
     differing = 0
     with tempfile.TemporaryDirectory() as scratch:
@@ -75,9 +82,9 @@ def main(commit=FIRST_RELEASE):
             python(ROOT, "-c", SID, "run", study, "--out", now)
             for old, new in zip(answers(before), answers(now), strict=True):
                 same = old[:2] == new[:2] and old[2].shape == new[2].shape
-                same = same and np.allclose(old[2], new[2], rtol=1e-6, atol=0, equal_nan=True)
-                differing += not same
-                verdict = "equal" if same else "DIFFERENT"
+                same = same and np.array_equal(old[2][:, :2], new[2][:, :2])
+                verdict = _closeness(old[2], new[2]) if same else "DIFFERENT"
+                differing += verdict != "equal"
                 print(f"{study.stem:32}{new[0]:9}p {new[1]:.4f}{len(new[2]):6} edges  {verdict}")
     return differing
 
