@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sid_core.data.observations import Observations
 from sid_core.detectors.robust.scan import LEAST_FREEDOM
 from sid_core.detectors.robust.scores import normal_scores
+from sid_core.detectors.robust.whitening import Memory
 from sid_core.numerics.regression import Filter, centred, dot, orthonormal, rank, ratio, without
 from sid_core.spread import wind
 from sid_core.spread.layout import Layout, Placed
@@ -39,6 +41,7 @@ def adjust(layout: Layout, placed: Placed, with_nodes: bool) -> Adjusted:
     usable, spread = observations.usable[targets], layout.spread[targets]
     design = layout.adjustment.design(observations, targets)
     whiten, terms = design.filter, [design.outcome, design.background, design.own, design.dose]
+    terms.append(whiten.apply(centred(_local_fit(observations, targets) ** 2, usable)))
     wedges, tilted = layout.sums(placed)
     columns = [wedges if layout.rings.directions == SECTORS else wedges.sum(axis=3), tilted]
     scale = spread[:, None, None, None].astype(np.float32)
@@ -82,6 +85,16 @@ def adjust(layout: Layout, placed: Placed, with_nodes: bool) -> Adjusted:
     return Adjusted(
         sums, nodes, np.hstack(outcomes, dtype="f4"), noise, spread, steps, freedom, shares
     )
+
+
+def _local_fit(observations: Observations, targets: np.ndarray) -> np.ndarray:
+    """What a target's own terms explain. Its square is Tukey's term for effects that multiply.
+
+    A wind that removes a share of the outcome removes more in winter. Left in the residual, that
+    is too faint to make an edge, but the pooled neighbours would pick it up.
+    """
+    raw = Memory(0.0, 0.0).design(observations, targets)
+    return centred(raw.outcome - raw.residual(), observations.usable[targets])
 
 
 @dataclass(frozen=True, eq=False)
