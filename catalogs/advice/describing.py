@@ -79,7 +79,7 @@ def wind_rows(plan: Plan, panel: xr.Dataset | None) -> Iterator[Row]:
         yield "", f"{first} and {second} are its components, along the {wind.axes}'s axes"
     if panel is not None:
         east, north = panel["wind_east"], panel["wind_north"]
-        speed = float(np.hypot(east, north).mean())  # type: ignore[attr-defined]
+        speed = float(((east**2 + north**2) ** 0.5).mean())
         origin = np.degrees(np.arctan2(-float(east.mean()), -float(north.mean())))
         if np.isfinite(origin):
             side = _COMPASS[round(origin / 45) % 8]

@@ -17,7 +17,10 @@ _CLOCK = re.compile(
 )
 _YEAR, _MONTH, _DAY = r"(?<!\d)((?:1[89]|2[012])\d\d)", r"(0[1-9]|1[0-2])", r"(0[1-9]|[12]\d|3[01])"
 _DATE = rf"{_YEAR}[-_./]?{_MONTH}[-_./]?{_DAY}"
-_TIME = r"(?:[-_.T ]|-S)?([01]\d|2[0-3])(?:[-_:h]?([0-5]\d)(?:[-_:]?\d\d)?)?(?![A-GI-Ya-gi-y])"
+_TIME = (
+    r"(?:[-_.T ]|-S)?([01]\d|2[0-3])(?:[-_:h]?([0-5]\d)(?:[-_:]?\d\d)?)?"
+    r"(?:(?=[Ff]\d{3})|(?![A-GI-Ya-gi-y]))"  # 00F024 is a run's hour, and a lead time
+)
 _UNPADDED = rf"{_YEAR}[-_./年](1[0-2]|0?[1-9])[-_./月]([12]\d|3[01]|0?[1-9])"
 _IN_NAME = [re.compile(pattern + r"(?!\d)") for pattern in (_DATE + _TIME, _DATE, _UNPADDED)]
 _FILLER = re.compile(

@@ -20,6 +20,10 @@ _GASES = (
     ("c5h8", "isoprene", 68.117),
     ("c6h6", "benzene", 78.1118),
     ("hcho|ch2o", "formaldehyde", 30.026),
+    ("pan", "peroxyacetyl.nitrate", 121.049),
+    ("ch3oh", "methanol", 32.0419),
+    ("ch3coch3", "acetone", 58.0791),
+    ("chocho", "glyoxal", 58.0361),
     ("h2o2", "hydrogen.peroxide", 34.0147),
     ("h2o", "water.vapou?r|specific.humidity", WATER),
 )

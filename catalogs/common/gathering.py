@@ -13,11 +13,16 @@ _SHORT_NAMES = (
 )
 _AMOUNT = re.compile(
     rf"^({_SHORT_NAMES})$|precipitation|(?<![a-z])(precip|prcp|rain(fall)?|tp)(?![a-z])|snowfall"
-    r"|snow.?melt|evapo|runoff|accum|cumulative|deposition|radiation|heat.flux|integral_wrt_time",
+    r"|snow.?melt|evapo|runoff|accum|cumulative|deposition|radiation|heat.flux|integral_wrt_time"
+    r"|(?<![a-z])(qpe|lluvia|pluie|chuva|pioggia)(?![a-z])|niederschlag|precipita[cçz]|降水|降雨",
     re.IGNORECASE | re.MULTILINE,
 )
 _STATE = re.compile(
     r"precipitable|column|rain.?water|type|probab|fraction|anomal|index|flow.accum", re.IGNORECASE
+)
+_STORE = re.compile(
+    r"snow|soil|water|ice|depth|height|level|content|load|burden|^(swe|sd|pwat|tc\w+|tq.)$",
+    re.IGNORECASE | re.MULTILINE,
 )
 _SIGNED = re.compile(
     r"^(e|es|pev|str|sshf|slhf|ac(hfx|lhf|grdflx)|sfcevp)$|evap|flux|stress|net.(therm|long|rad)",
@@ -33,6 +38,11 @@ _CYCLES = (DAY, 12 * HOUR, 6 * HOUR)
 def is_amount(about: str) -> bool:
     """Going by all that it is called, a name to a line."""
     return bool(_AMOUNT.search(about)) and not _STATE.search(about)
+
+
+def is_store(about: str) -> bool:
+    """Whether it has the units of an amount, but is what lies or floats somewhere."""
+    return bool(_STATE.search(about) or _STORE.search(about))
 
 
 def is_signed(about: str) -> bool:
@@ -51,7 +61,12 @@ class Pattern:
 
 
 def find_pattern(
-    values: np.ndarray, ends: np.ndarray, step: int, resolution: float, about: str
+    values: np.ndarray,
+    ends: np.ndarray,
+    step: int,
+    resolution: float,
+    about: str,
+    gathers: bool = True,
 ) -> Pattern | None:
     """From (steps, cells) at rising instants, which may have gaps. None where they cannot tell.
 
@@ -69,7 +84,7 @@ def find_pattern(
     moving, growing = int((rises | falls).sum()), int((rises & ~falls).sum())
     # Sunshine that is sampled four times a day also grows three times, and falls once.
     holds = ((np.abs(change) <= margin) & (sizes[1:] > 10 * margin)).all(axis=1) & next_to
-    sunlit = _SUNLIT.search(about) or is_signed(about)
+    sunlit = _SUNLIT.search(about) or is_signed(about) or not gathers  # as a temperature is
     deceptive = sunlit and DAY // step < 8 and falls.any() and not holds.any()
     if growing >= (3 if falls.sum() >= _RISES else _RISES) and not deceptive:
         for cycle in (cycle for cycle in _CYCLES if cycle >= 2 * step and falls.any()):

@@ -4,18 +4,18 @@ import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime, timedelta
 from itertools import pairwise
 
-from catalogs.common.date_order import evenness, settled_order
-from catalogs.common.dates import Stamp, find_stamp, without
+from catalogs.common.date_order import Dates, evenness, settled_order
+from catalogs.common.dates import Stamp, find_stamp, without, write_date
 from sid_core.errors import InputError
 
 _YEAR = r"(?P<y>(?:19|20)\d\d)"
 # Forms that one name cannot vouch for. The first two are each other's rival.
 _ORDERS = {
-    "dmy": rf"(?P<d>\d\d?)([-_.])(?P<m>\d\d?)\2{_YEAR}",
-    "mdy": rf"(?P<m>\d\d?)([-_.])(?P<d>\d\d?)\2{_YEAR}",
+    "dmy": rf"(?P<d>\d\d?)([-_./])(?P<m>\d\d?)\2{_YEAR}",
+    "mdy": rf"(?P<m>\d\d?)([-_./])(?P<d>\d\d?)\2{_YEAR}",
     "dmy, joined": rf"(?P<d>\d\d)(?P<m>\d\d){_YEAR}",
     "mdy, joined": rf"(?P<m>\d\d)(?P<d>\d\d){_YEAR}",
     "ydm": rf"{_YEAR}([-_.]?)(?P<d>\d\d)\2(?P<m>\d\d)",
@@ -33,6 +33,13 @@ _NUMBERED = [
     re.compile(r"(?P<stem>.+?)[-_. ]+(?P<number>\d+)"),
     re.compile(r"(?P<stem>.*?)(?P<number>\d+)"),
 ]
+_INNER_NUMBER = re.compile(r"(?i)(.+?)[-_. ](?:d|day|doy|t|step)?(\d+)([-_. ]\D+)")
+_LEAD = re.compile(r"(?i)[-_.]?(?<![a-z])f(?:hr?)?([0-3]\d\d)(?![a-z\d])")
+# The marks of a month's parts, and their days.
+_PARTS = (
+    (re.compile(r"(?i)[-_.]?(?<![a-z\d])(?:d|dk|dek|dekad)[-_]?0?([1-3])(?![a-z\d])"), 10),
+    (re.compile(r"(?i)[-_.]?(?<![a-z\d])(?:pt|pentad)[-_]?0?([1-6])(?![a-z\d])"), 5),
+)
 
 
 @dataclass(frozen=True)
@@ -69,10 +76,11 @@ def _read_alike(names: list[str], order: str | None) -> list[Dated]:
     best, *rivals = readings.values()
     for rival in rivals:
         best = rival if _is_better(rival, best) else best
-    dates = _parts_of_months(best, names)
+    dates: Dates = _parts_of_months(best, names)
     rests = [without(name, stamp) for name, stamp in zip(names, best, strict=True)]
     # A second stamp is the end of the step, or when the file was made.
     rests = [_LONG_STAMP.sub("", rest).strip("-_. ") for rest in rests]
+    dates, rests = _with_leads(*_with_marked_parts(dates, rests))
     rests = _without_counters(rests, dates)
     spans = _ranges(best)
     return [Dated(*parts) for parts in zip(dates, rests, spans, strict=True)]
@@ -166,7 +174,34 @@ def _parts_of_months(stamps: list[Stamp], names: list[str]) -> list[tuple[int, .
     return [(year, month, (part - 1) * 30 // last + 1) for year, month, part in dates]
 
 
-def _without_counters(rests: list[str], dates: list[tuple[int, ...]]) -> list[str]:
+def _with_marked_parts(dates: Dates, rests: list[str]) -> tuple[Dates, list[str]]:
+    """2018-01-D2 and 2018_01-dk2 begin on the 11th."""
+    for mark, days in _PARTS if len(dates[0]) == 2 else ():
+        parts = [int(match[1]) for rest in rests if (match := mark.search(rest))]
+        if len(parts) == len(rests) and len(set(parts)) == 30 // days:
+            dates = [(*date, (n - 1) * days + 1) for date, n in zip(dates, parts, strict=True)]
+            return dates, [mark.sub("", rest, 1).strip("-_. ") for rest in rests]
+    return dates, rests
+
+
+def _with_leads(dates: Dates, rests: list[str]) -> tuple[Dates, list[str]]:
+    """2018013100_f024 holds a day after its run. Where runs overlap, each lead is a variable."""
+    hours = [int(match[1]) for rest in rests if (match := _LEAD.search(rest))]
+    if len(dates[0]) < 4 or len(hours) < len(rests):
+        return dates, rests
+    try:
+        starts = [datetime.fromisoformat(write_date((*date, 0)[:5])) for date in dates]
+    except ValueError:  # such a date is named later
+        return dates, rests
+    valid: Dates = [
+        (start + timedelta(hours=n)).timetuple()[:5] for start, n in zip(starts, hours, strict=True)
+    ]
+    plain = [_LEAD.sub("", rest, 1).strip("-_. ") for rest in rests]
+    once = len(set(zip(valid, plain, strict=True))) == len(valid) and len(set(hours)) > 1
+    return valid, plain if once else rests
+
+
+def _without_counters(rests: list[str], dates: Dates) -> list[str]:
     """Drop a number that changes with the date, such as an orbit's; a tile's or level's stays."""
     parts = [re.split(r"(\d+)", rest) for rest in rests]
     if len({len(pieces) for pieces in parts}) > 1:
@@ -189,6 +224,8 @@ def _ranges(stamps: list[Stamp]) -> list[int]:
 def running_numbers(names: Sequence[str]) -> list[tuple[str, int | None]]:
     """Of bands named like day_1 or 0_u, each one's variable and number."""
     best: list[tuple[str, int | None]] = [(name, None) for name in names]
+    if all(inner := [_INNER_NUMBER.fullmatch(name) for name in names]):  # pm_d1_mean
+        names = [f"{match[1]}{match[3]}_{match[2]}" for match in filter(None, inner)]
     for pattern in _NUMBERED:
         matches = [pattern.fullmatch(name) for name in names]
         numbers = defaultdict(list)

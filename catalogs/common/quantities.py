@@ -26,11 +26,17 @@ _SPELLINGS: dict[str, Any] = {
     r"[−–]": "-",
     r"[·⋅]|(?<=[A-Za-z\d])\.(?=[A-Za-z])": " ",
     r"[{}]": "",
+    r"(?<=kg|ol) ?\(\w+\)(?= ?/ ?(kg|mol))|(?<=kg|ol) ?\(air\)$": "",  # kg(O3)/kg(air)
     r"(?i)[ _-]*\(?(of )?dry[ _-]?(air)?\)?$|(?<=kg|ol)[ _-]?air$": "",
     r"\bKg(?![A-Za-z])": "kg",
     r"(?i)\bmolec(ules?)?\b\.?": "1.66053906717e-24 mol",
     r"(?i)^(DU|Dobsons?([ _]units?)?)$": "446.2 umol/m2",
     r"^gpm$": "m",
+    r"(?<=g) per (?=kg$)|(?<=ol) per (?=mol$)": "/",
+    r"^W/M(\*\*|\^)?2$": "W/m2",
+    r"/dy$": "/day",
+    r"(?i)^pascals?$": "Pa",
+    r"(?i)^mmr$": "kg/kg",
     r"^(?=[^a-z]*$)([UMK]?G|[KMC]?M)[/ ].*|^Met(er|re)s?\b.*": lambda match: match[0].lower(),
     r"^([umk]?g)(m(\^|\*\*)?-3)$|^(m)_(s-1)$": r"\1\4 \2\5",
     r"/ ?m2 ?s$": "/m2/s",
@@ -48,7 +54,7 @@ _SPELLINGS: dict[str, Any] = {
     r"\bmon?(th)?\b": "month",
     r"^m of water equivalent$": "m",
     r"^\(0 ?- ?1\)$|^fraction$": "1",
-    r"(?i)^(v/v|vmr)$": "mol/mol",
+    r"(?i)^(v/v|vmr|ppv)$": "mol/mol",
     r"(?i)^ppm ?v?$": "umol/mol",
     r"(?i)^ppb ?v?$": "nmol/mol",
     r"(?i)^ppt ?v$": "pmol/mol",
@@ -150,7 +156,8 @@ def _between_fractions(source: str, target: str, scale: float, about: str) -> fl
         return 1.0
     if grams := gases.molar_mass(about):
         return (gases.DRY_AIR / grams) ** (1 if given == "mass" else -1)
-    if scale == 1 and {source.lower(), target.lower()} & {"ppm", "ppb"}:  # of soil or water
+    in_air = re.search(r"(?i)(?<![a-z])(dry)?air(?![a-z])|mixing", f"{source} {about}")
+    if scale == 1 and {source.lower(), target.lower()} & {"ppm", "ppb"} and not in_air:  # of soil
         return 1.0
     raise InputError(
         f"'{source}' is a fraction by {given} and '{target}' one by {wanted}. That takes a molar "

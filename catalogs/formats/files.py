@@ -141,8 +141,9 @@ def _is_wanted(name: str, head: bytes, wanted: re.Pattern[str] | None) -> bool:
 def _sidecar_names(name: str) -> list[str]:
     whole = re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
     stem = re.sub(r"\.\w+$", "", whole)
-    ends = ("tfw", "tifw", "tiffw", "wld", "prj", "TFW", "PRJ")
-    return [f"{whole}.aux.xml", f"{whole}.msk", *(f"{stem}.{end}" for end in ends)]
+    ends = ("tfw", "tifw", "tiffw", "wld", "prj", "TFW", "TIFW", "WLD", "PRJ")
+    added = ("aux.xml", "AUX.XML", "msk")
+    return [*(f"{whole}.{end}" for end in added), *(f"{stem}.{end}" for end in ends)]
 
 
 def _head(path: Path) -> bytes:

@@ -9,7 +9,13 @@ from catalogs.common import calendars
 from catalogs.common.calendars import Timeline
 from catalogs.common.problems import counted, listed
 from catalogs.formats.files import damage_named
-from catalogs.panel.suspicions import finding_note, rising_notes, zero_notes, zero_steps
+from catalogs.panel.suspicions import (
+    finding_note,
+    flood_notes,
+    rising_notes,
+    zero_notes,
+    zero_steps,
+)
 from catalogs.plan.planning import Plan
 from catalogs.plan.reads import Piece, Read
 from catalogs.plan.variables import Variable
@@ -93,9 +99,11 @@ class Averager:
         if self.how != "count":
             yield from zero_notes(self.variable, means, self.zeros, self.space.noun)
             yield from rising_notes(self.variable, means)
+            yield from flood_notes(self.variable, means)
             if (zero := self.indices[zero_steps(self.variable, means)]).size:
+                stored = "stored as " * bool(self.variable.sample.packing.offset)
                 yield (
-                    f"{label} is 0 everywhere at {counted(zero.size, 'step')} "
+                    f"{label} is {stored}0 everywhere at {counted(zero.size, 'step')} "
                     f"({listed(timeline.spans(zero))}), and seldom otherwise. If those maps are "
                     "absent and not measured, set `missing: [0]`."
                 )

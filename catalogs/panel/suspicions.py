@@ -5,12 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from catalogs.common import quantities
 from catalogs.common.problems import counted, listed
 from catalogs.plan.variables import Variable
 from catalogs.sources.screening import FELL, IGNORED, OUTSIDE, RESTARTED
+from sid_core.errors import InputError
 
 _FEWEST_STEPS = 8
 _SAMPLED_UNITS = 256
+_WETTEST = 150  # mm a day, over a whole study
 
 
 def finding_note(label: str, what: str, masked: bool, files: Counter[str]) -> str:
@@ -41,30 +44,66 @@ def zero_notes(
     """Earth Engine, among others, writes what it masked as 0. Fires, though, are mostly 0."""
     shares = np.broadcast_to(shares, means.shape[1:]).ravel()
     touched = np.isfinite(shares) & (shares > 0.01)
+    zero = 0 if variable.sample.gathering else variable.sample.packing.offset
     if not touched.any() or np.unique(variable.instants).size < _FEWEST_STEPS:
         return
     clean = np.flatnonzero(shares <= max(shares.min(), 0.01))
     others = _sample(means, clean)
     others = others[~np.isnan(others)]
-    if np.count_nonzero(others) > 0.9 * others.size or (variable.sample.gathering and others.any()):
+    # Rain that no name gives away falls often enough, and on every pixel in the end.
+    usual = 0.15 if shares.min() <= 0.01 else 0.9
+    if (
+        zero
+        or np.count_nonzero(others) > usual * others.size
+        or (variable.sample.gathering and others.any())
+    ):
         remedy = "set `missing: [0]`"
-        if not others.all():
+        if not others.all() and not zero:
             remedy = "export them with a nodata value; `missing: [0]` would drop true zeros too"
+        stored = "stored as " * bool(zero)
         yield (
-            f"{variable.label} has pixels that are 0 at every step, under {touched.sum():,} of "
-            f"{counted(shares.size, noun)}, whose means they lower. If they are masked and not "
-            f"measured, {remedy}."
+            f"{variable.label} has pixels that are {stored}0 at every step, under "
+            f"{touched.sum():,} of {counted(shares.size, noun)}, whose means they lower. If they "
+            f"are masked and not measured, {remedy}."
         )
 
 
 def zero_steps(variable: Variable, means: np.ndarray) -> np.ndarray:
-    """Those that are 0 all over, in a variable that is seldom 0: a map that was never filled."""
-    values = _sample(means, np.arange(means[0].size))
-    known, zero = (~np.isnan(values)).sum(axis=1), (values == 0).sum(axis=1)
+    """Those that are 0 all over, in a variable that is seldom 0: a map that was never filled.
+
+    In a packed file it is the stored number that is 0.
+    """
+    values, stored = _sample(means, np.arange(means[0].size)), variable.sample.packing.offset
+    scale, offset = variable.conversion(variable.file_units, round(variable.series.step.length))
+    blank_value = stored * scale + offset if stored else 0
+    same = np.isclose(values, blank_value, 1e-6, 0) | (values == 0)
+    known, zero = (~np.isnan(values)).sum(axis=1), same.sum(axis=1)
     blank = (zero == known) & (known >= 4)
     seldom = 20 * zero[~blank].sum() < known[~blank].sum() and 2 * blank.sum() < blank.size
     dark = variable.series.step.within_day and blank.mean() > 0.2  # as sunshine is by night
-    return blank & (seldom and not dark and not variable.sample.gathering)
+    return blank & (seldom and not dark and not _may_be_dry(variable))
+
+
+def _may_be_dry(variable: Variable) -> bool:
+    return bool(variable.sample.gathering or variable.series.amount)
+
+
+def flood_notes(variable: Variable, means: np.ndarray) -> Iterator[str]:
+    """Arithmetic keeps a variable's attributes, so millimetres may still be labelled metres."""
+    values = _sample(means, np.arange(means[0].size))
+    if not variable.sample.gathering or not variable.units or np.isnan(values).all():
+        return
+    try:
+        scale, _ = quantities.conversion(variable.units, "mm/day", variable.amount_seconds)
+    except InputError:  # it is no water, or of no known time
+        return
+    daily = abs(float(np.nanmean(values))) * scale
+    if daily > _WETTEST and variable.aggregate != "max":
+        yield (
+            f"{variable.label} comes to {daily:,.0f} mm a day on average, which is too much to be "
+            f"true. If its values were converted and are no longer in {variable.file_units}, give "
+            "file_units."
+        )
 
 
 def rising_notes(variable: Variable, means: np.ndarray) -> Iterator[str]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from catalogs.common import quantities
 from catalogs.common.calendars import DAILY, DAY, HOUR, Step, spell_offset
+from catalogs.common.gathering import is_store
 from catalogs.common.problems import counted, listed
 from catalogs.plan.period import Steps
 from catalogs.plan.series import Series
@@ -122,6 +123,14 @@ def _amount_notes(variable: Variable, step: Step) -> Iterator[str]:
             "over time; a raster's cells are always averaged over space."
         )
     if (amount := series.amount) is None:
+        own = variable.file_units
+        # Metres are more often a height.
+        unsure = quantities.is_total(own) and own != "m" and not is_store(variable.about)
+        if unsure and series.step != step and not spec.aggregate and not variable.component:
+            yield (
+                f"{label} is averaged over each {step}. If its values, in {own}, are amounts such "
+                "as rain, set `aggregate: sum` for the total; `aggregate: mean` confirms it."
+            )
         return
     seconds = variable.amount_seconds or step.length
     as_rate = variable.is_rate or quantities.total_of(spec.threshold_units)

@@ -20,7 +20,8 @@ from catalogs.sources.fields import Field, Gathering
 from catalogs.study.schema import Input, Period
 from sid_core.errors import InputError
 
-_WETTEST = 0.03  # metres of rain a day, as a mean over an area and several months
+# What a day can bring, as a mean over an area and several months: of rain, and of radiation.
+_MOST_IN_A_DAY = {"m": 0.03, "J m**-2": 5e7, "J m-2": 5e7}
 
 
 @dataclass(frozen=True)
@@ -78,7 +79,8 @@ def settle_amounts(
     if gathering and spec.accumulated != "none" and share_starts(holdings):
         return _differenced(case, None)
     found = Probe(None, 0, False)
-    unnamed = case.field.layout.array == UNNAMED or quantities.is_total(case.units)
+    unnamed = case.field.layout.array == UNNAMED or not case.units
+    unnamed |= quantities.is_total(case.units)
     if spec.accumulated != "none" and (gathering or (unnamed and step.within_day)):
         thorough = bool(gathering) and step.within_day
         found = probe(holdings, step, spec, thorough)
@@ -236,6 +238,9 @@ def _plain(
     covers = width or (published if gathering.stated else None)
     if covers is None and published and published != step and step != DAILY:
         covers = _published_or_summed(case, gathering, published, found)
+    elif covers is None and (doubt := _doubt(case, gathering, published)):
+        covers = step
+        case.notes.append(f"Each value of {case.label} is taken to be the total over {step}{doubt}")
     assumed = covers is None and not (
         gathering.summed or case.spec.accumulated or published == step
     )
@@ -252,6 +257,34 @@ def _plain(
     return holdings, step, Amount(covers, words, assumed=assumed)
 
 
+def _doubt(case: _Case, gathering: Gathering, published: Step | None) -> str:
+    """Why an amount may not be that of its step, though nothing says what else it is."""
+    if case.spec.accumulated or gathering.summed:
+        return ""
+    units, confirm = case.units or "m", "`accumulated: none` confirms the total."
+    if all(holding.dated.issued is not None for holding in case.holdings):
+        issued = np.concatenate([np.asarray(holding.dated.issued) for holding in case.holdings])
+        first, *others = np.unique(case.stamps - issued).tolist()
+        if not others and first > 0 and (first != case.step.seconds or not case.step.within_day):
+            return (
+                f" from its date on, but all are {Step(first)} into a forecast, whose totals "
+                f"usually count from its start. Give all the lead times; {confirm}"
+            )
+    if published and case.step == DAILY and gathering.as_published:
+        return (
+            f", but ECMWF publishes amounts over {published}. If it is one of those, or their "
+            f"mean, set `file_units: {units}/{published}`; if ERA5-Land's at 00:00, "
+            f"`accumulated: daily`; {confirm}"
+        )
+    return ""
+
+
+def _at_month_ends(case: _Case) -> bool:
+    calendar = case.holdings[0].dated.calendar
+    today, tomorrow = (calendars.month_numbers(case.stamps + n, calendar) for n in (0, DAY))
+    return bool((today != tomorrow).all())
+
+
 def _published_or_summed(case: _Case, gathering: Gathering, published: Step, found: Probe) -> Step:
     """ECMWF's amounts keep their attributes when they are summed, so the file may be either."""
     step, spec, units = case.step, case.spec, case.units or "m"
@@ -260,7 +293,8 @@ def _published_or_summed(case: _Case, gathering: Gathering, published: Step, fou
     summed = spec.accumulated == "none"
     if summed and not gathering.as_published:
         return step
-    summed |= bool(step.months) and units == "m" and found.mean > _WETTEST
+    if step.months:  # ECMWF stamps a month at its start
+        summed |= found.mean > _MOST_IN_A_DAY.get(units, np.inf) or _at_month_ends(case)
     summed |= spec.aggregate == "sum" and step.within_day and not gathering.as_published
     sums = f"a total over {step}"
     own = "the month's mean of daily totals" if step.months else f"a sample of {published} amounts"

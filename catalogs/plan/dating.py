@@ -98,11 +98,19 @@ def _within_its_years(holding: Holding, timeline: Timeline, notes: list[str]) ->
 
 def _dated_by_folder(holdings: list[Holding], spec: Input) -> list[Holding] | None:
     """Single maps, each in a folder that is named for its date."""
-    found = read_names([holding.member.folders[0] for holding in holdings], spec.date_order)
+    found = read_names([_dated_folders(h.member.folders) for h in holdings], spec.date_order)
     dates = [named.date for named in found if named.date]
     if len(set(dates)) < max(len(holdings), 2) or any(h.opened.length > 1 for h in holdings):
         return None
     return [replace(h, times=times_of_dates([d])) for h, d in zip(holdings, dates, strict=True)]
+
+
+def _dated_folders(folders: tuple[str, ...]) -> str:
+    """The nearest one's name, or 2018-01-31 for 2018/01/31."""
+    nested = re.search(
+        r"(?<![^/])\d{4}(/\d\d?){1,2}$|(?<![^/])\d{4}/\d{3}$", "/".join(folders[2::-1])
+    )
+    return nested[0].replace("/", "-") if nested else folders[0]
 
 
 def _running_numbers(holdings: list[Holding]) -> list[int] | None:

@@ -20,6 +20,8 @@ def with_sound_bounds(holdings: list[Holding], notes: list[str]) -> list[Holding
     stamps = np.concatenate([holding.dated.instants for holding in bounded])
     start, stop = _bounds(bounded).T
     sound, points = (start <= stamps) & (stamps <= stop) & (start < stop), start == stop
+    if not share_starts(holdings):
+        sound &= ~np.concatenate([_overlong(holding) for holding in bounded])
     # A model writes its initial state as a record with no length, before its first mean.
     initial = points & np.isin(stamps, start[sound])
     if sound.any() and bounded[0].dated.issued is None:
@@ -55,6 +57,13 @@ def with_sound_bounds(holdings: list[Holding], notes: list[str]) -> list[Holding
             )
     holdings = [mended.get(holding, holding) for holding in holdings]
     return _with_steps([holding for holding in holdings if holding.dated.instants.size])
+
+
+def _overlong(holding: Holding) -> np.ndarray:
+    """The first mean after a restart may claim to reach back to the start of the simulation."""
+    widths = np.diff(_bounds([holding])).ravel()
+    long = widths > 3 * np.median(widths) if np.median(widths) > 0 else widths < 0
+    return long & (long.sum() == 1 and widths.size > 4)
 
 
 def _bounds(holdings: list[Holding]) -> np.ndarray:

@@ -132,8 +132,7 @@ def plan_ingest(study: Study) -> Plan:
         else:
             notes += alignment.meaning_notes(variable, plan.steps, plan.space)
     notes += alignment.unit_notes(variables[0])
-    if isinstance(plan.space, Sites):
-        notes += blur_notes(variables[0], variables[1], plan.space)
+    notes += blur_notes(variables[0], variables[1], plan.space)
     resolved, unique = _filled_in(plan), tuple(dict.fromkeys(notes))
     return Plan(resolved, plan.space, plan.steps, tuple(variables), unique, links)
 

@@ -8,6 +8,7 @@ import numpy as np
 from catalogs.common import calendars
 from catalogs.common.calendars import DAY, Step
 from catalogs.common.gathering import Pattern, find_pattern
+from catalogs.common.quantities import is_total
 from catalogs.formats import open_member
 from catalogs.formats.raw import Raw
 from catalogs.plan.survey import Holding
@@ -63,7 +64,9 @@ def probe(holdings: list[Holding], step: Step, spec: Input, thorough: bool) -> P
         sizes.append(np.abs(values[np.isfinite(values)]))
         dry = dry if sizes[-1].any() or not sizes[-1].size else max(dry, instants[chosen[0]])
         empty |= first == 0 and not np.nansum(np.abs(values[0]))
-        if found := find_pattern(values, ends[first:][:length], seconds, resolution, field.about):
+        gathers = bool(field.gathering or spec.accumulated or is_total(field.units))
+        part = ends[first:][:length]
+        if found := find_pattern(values, part, seconds, resolution, field.about, gathers):
             votes[int(chosen[length // 2])] = found
         settled = not thorough and set(votes.values()) == {Pattern("none")}
         if settled or sum(vote.kind != "either" for vote in votes.values()) >= wanted:

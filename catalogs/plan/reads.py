@@ -157,8 +157,9 @@ def _read(read: Read, opened: dict[Member, Raw]) -> Piece:
         for what, masked, counts in faults:
             findings[what, masked][block] += counts
         if not block.start or band.start in zeros:
-            still = zeros.pop(band.start, True) & (found[-1] == 0)
-            if still.any() and (still := still & (found == 0).all(axis=0)).any():
+            zero = 0 if first.gathering or fields[1:] else first.packing.offset  # as it is stored
+            still = zeros.pop(band.start, True) & (found[-1] == zero)
+            if still.any() and (still := still & (found == zero).all(axis=0)).any():
                 zeros[band.start] = still
         return found
 

@@ -182,8 +182,10 @@ def _pattern(member: Member) -> str:
 def _only_variable(contents: list[Contents], spec: Input) -> str:
     names = list(dict.fromkeys(_kin(e, name, spec) for e in contents for name in e.variables))
     if len(names) > 1:
+        numbered = len(names) > 4 and len({re.sub(r"[\W_]*\d+", "", n) for n in names}) == 1
+        hint = " If the numbers are dates, write them like 20180131, or give start and step."
         raise _undated(contents) or InputError(
-            f"variable is needed, as there are several: {listed(names, 30)}."
+            f"variable is needed, as there are several: {listed(names, 30)}.{hint * numbered}"
         )
     return names[0] if names else ""
 

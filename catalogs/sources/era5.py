@@ -1,6 +1,7 @@
 """ERA5 and CAMS, as ECMWF's data stores write them, in the old layout and the new."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +10,7 @@ from catalogs.common import calendars
 from catalogs.common.calendars import DAY, HOUR
 from catalogs.common.quantities import is_total
 from catalogs.formats.files import Member
-from catalogs.formats.raw import Raw
+from catalogs.formats.raw import Array, Raw
 from catalogs.sources.cf import Source
 from catalogs.sources.fields import Field, Gathering
 from catalogs.study.schema import Input
@@ -45,7 +46,8 @@ class Era5(Source):
         if "expver" in raw.arrays and raw.arrays["expver"].dims in ((), (field.layout.time,)):
             early = np.repeat(_versions(raw) != 1, (field.layout.leads or ("", 1))[1])
             times = replace(times, preliminary=np.resize(early, field.length)[times.positions])
-        kind = raw.arrays[key.rpartition("/")[2]].text("GRIB_stepType")
+        array = raw.arrays[key.rpartition("/")[2]]
+        kind = array.text("GRIB_stepType")
         # A value covers the hour before its stamp, or three in the ensemble.
         members = raw.arrays["number"].shape if "number" in field.layout.fixed else ()
         covers = 3 * HOUR if members and (raw.format != "grib" or members > (1,)) else HOUR
@@ -53,19 +55,22 @@ class Era5(Source):
             times = replace(times, stamp="end")
         gathering = field.gathering
         if gathering and (kind in ("accum", "avgad") or is_total(field.units)):
-            gathering = _gathering(raw, field, gathering, kind, covers)
+            gathering = _gathering(raw, array, field, gathering, covers)
         return replace(field, times=times, gathering=gathering)
 
 
-def _gathering(raw: Raw, field: Field, found: Gathering, kind: str, covers: int) -> Gathering:
-    if kind == "avgad":  # a month's mean of daily totals
+def _gathering(raw: Raw, array: Array, field: Field, found: Gathering, covers: int) -> Gathering:
+    if array.text("GRIB_stepType") == "avgad":  # a month's mean of daily totals
         return replace(found, covers=DAY, stated=True)
     axes = (raw.arrays[name] for name in ("valid_time", "time") if name in raw.arrays)
     summed = re.search(
         r"\b(cdo\b.*(hour|day|mon|seas|year|timsel)sum|ncra\b.*ttl)", raw.text("history")
     )
     x = field.grid.x
-    land = x.ndim == 1 and x.size > 1 and abs(np.ptp(x[:2]) - 0.1) < 1e-3  # ERA5-Land's grid
+    spacing = np.ptp(x[:2]) if x.ndim == 1 else 0
+    with suppress(ValueError):  # that of the download, which outlasts a regridding
+        spacing = float(array.text("GRIB_iDirectionIncrementInDegrees"))
+    land = abs(spacing - 0.1) < 1e-3  # ERA5-Land's grid
     return Gathering(
         summed=found.summed or bool(summed),
         presumed="daily" if land else "none",

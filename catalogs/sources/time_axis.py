@@ -29,8 +29,11 @@ _SINCE = re.compile(
 )
 _COUNTS_FROM = re.compile(r" (since|after|from) +\S", re.IGNORECASE)
 _ISSUED = re.compile(r"reference|^ref_?time|^init|^issue|^base_?time|^run$")
-_LEADS = re.compile(r"step|forecast_?(period|hour)|lead_?(time)?|prediction_timedelta")
-_BOUNDS = ("time_bnds", "time_bounds")
+_LEADS = re.compile(
+    r"step|(forecast|fcst|f)_?(period|hour|hr|step)s?|lead_?(time)?_?(hour|day)?s?"
+    r"|prediction_timedelta|horizon"
+)
+_BOUNDS = r"_?(bnds?|bounds?)"
 NO_DAY = "has a day 366 in a year of 365 days, which is left out."
 _GRAINS = tuple(minutes * MINUTE for minutes in (1, 5, 15, 30, 60))
 
@@ -67,9 +70,18 @@ def _is_issue(array: Array) -> bool:
 
 
 def _is_lead(array: Array) -> bool:
+    return _is_named_lead(array) and bool(array.dtype.kind == "m" or _lead_unit(array))
+
+
+def _is_named_lead(array: Array) -> bool:
     named = _LEADS.fullmatch(array.name.lower()) or array.text("standard_name") == "forecast_period"
-    timed = array.dtype.kind == "m" or _seconds_in(array.text("units"))
-    return bool(named and timed and not is_dated(array))
+    return bool(named) and not is_dated(array)
+
+
+def _lead_unit(lead: Array) -> float | None:
+    """In seconds, by its units, or else by a name such as forecast_hour."""
+    named = re.search(r"(hour|hr|day)s?$", lead.name.lower())
+    return _seconds_in(lead.text("units") or (named[1] if named else ""))
 
 
 def _seconds_in(unit: str) -> float | None:
@@ -104,7 +116,7 @@ def read_steps(
         values = lead.values(fixed)
         if values.dtype.kind == "m":
             return spread(values.astype("m8[s]").astype(np.int64), lead)
-        minutes = values.astype(np.float64) * (_seconds_in(lead.text("units")) or 0) / MINUTE
+        minutes = values.astype(np.float64) * (_lead_unit(lead) or 0) / MINUTE
         return spread(np.rint(minutes).astype(np.int64) * MINUTE, lead)
 
     def is_usable(other: Array) -> bool:
@@ -121,6 +133,16 @@ def read_steps(
             issued = spread((read_times(raw, start, fixed) or times).instants, start)
     elif period := _beside(raw, array, lambda a: is_usable(a) and _is_lead(a)):
         issued = instants - seconds(period)
+    elif axis.name != "valid_time" and (
+        bare := _beside(
+            raw, array, lambda a: a.name != "step" and is_usable(a) and _is_named_lead(a)
+        )
+    ):
+        note = (
+            f"has lead times with no units ({bare.name}), so each value is dated by {axis.name} "
+            "alone. If that is the start of its run, give them units such as hours."
+        )
+        times = replace(times, notes=(*times.notes, note))
     bounds = times.bounds if lead is None and len(along) < 2 else None
     steps = np.arange(instants.size)
     return replace(times, instants=instants, positions=steps, bounds=bounds, issued=issued)
@@ -151,10 +173,23 @@ def _unpacked(values: np.ndarray, array: Array) -> np.ndarray:
     return np.where(values == array.attrs.get("_FillValue"), np.nan, values * scale + offset)
 
 
+def _unnamed_bounds(raw: Raw, axis: Array, fixed: dict[str, int]) -> Array | None:
+    """Tools drop the attribute that points to them. GFDL's models give each end its own array."""
+    pattern = re.compile(f"({re.escape(axis.name)}|time){_BOUNDS}", re.IGNORECASE)
+    for name, array in raw.arrays.items():
+        own = axis.name.lower() == "time" or set(axis.dims) <= set(array.dims)
+        if pattern.fullmatch(name) and own and name != axis.text("climatology"):
+            return array
+    first, last = (raw.arrays.get(f"average_T{n}") for n in (1, 2))
+    if not first or not last or not first.dims == last.dims == axis.dims:
+        return None
+    ends = np.column_stack([_unpacked(end.values(fixed), end).ravel() for end in (first, last)])
+    return Array.of("average_T1", ("record", "end"), ends, units=first.text("units"))
+
+
 def _with_bounds(times: Times, raw: Raw, axis: Array, units: str, fixed: dict[str, int]) -> Times:
     named, count = axis.text("bounds"), times.instants.size
-    names = [named, *_BOUNDS] if axis.name.lower() == "time" else [named]
-    array = next((raw.arrays[name] for name in names if name in raw.arrays), None)
+    array = raw.arrays.get(named) or _unnamed_bounds(raw, axis, fixed)
     if array is None:
         if axis.text("climatology"):
             return replace(times, notes=("is a climatology; its stamps are taken as real dates.",))

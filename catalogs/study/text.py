@@ -62,7 +62,8 @@ def _likeliest(data: bytes, path: Path) -> Document:
         with suppress(InputError):
             if _names_a_file(rival := _parse(data, other.encoding, path), path):
                 return rival
-    if not document.problems and not encodings.guess(data)[1]:
+    # Even a clear winner may be wrong: the text may be in an encoding that was not tried.
+    if not document.problems and best.encoding != "utf-8":
         document.notes.append(
             f"{path.name} is not in UTF-8, and its encoding is a guess: as {best.encoding} it says "
             f"{listed(words, 3)}. If that is garbled, save it as UTF-8."

@@ -69,7 +69,8 @@ def gather(
         values[held < needed(series.step)] = np.nan
         notes += _silence_notes(series, rows, held > 0, timeline, indices)
     else:
-        values = _stations(series, places, members, rows, needed, notes)
+        lengths = timeline.starts(indices + 1) - timeline.starts(indices)
+        values = _stations(series, places, members, rows, needed, lengths, notes)
         if (
             series.step != timeline.step
             and not series.spec.aggregate
@@ -120,6 +121,7 @@ def _stations(
     members: sparse.csr_array,
     rows: np.ndarray,
     needed: Needed,
+    lengths: np.ndarray,
     notes: list[str],
 ) -> np.ndarray:
     """First each station over the step, and then the stations of a unit, which so weigh alike."""
@@ -142,12 +144,9 @@ def _stations(
             f"most at {series.values.sites.named(worst[:3])}), which are gaps. period.min_coverage "
             "sets how many are needed."
         )
-    usual = np.median(counts[counts > 0]) if counts.any() else 0
-    if (
-        series.aggregate == "sum"
-        and series.step.within_day
-        and (partial := int(((counts >= least) & (counts < usual)).sum()))
-    ):
+    # Not scaled up as a raster's are: a row that a table lacks may well be a 0.
+    whole = np.column_stack([np.floor(lengths / step.length + 0.2) for step in steps])[:, kind]
+    if series.aggregate == "sum" and (partial := int(((counts >= least) & (counts < whole)).sum())):
         notes.append(
             f"{series.label} lacks a few of its {series.step} values at "
             f"{counted(partial, 'station-step')}, whose sums may so be too low. To make gaps of "
