@@ -11,6 +11,7 @@ import xarray as xr
 from catalogs.common import calendars
 from catalogs.common.problems import Problems
 from catalogs.panel.averaging import Averager
+from catalogs.panel.suspicions import rising_notes
 from catalogs.panel.treatment import logarithm, treat
 from catalogs.plan.planning import Plan
 from catalogs.plan.reads import Piece
@@ -45,6 +46,7 @@ def assemble_panel(plan: Plan, pieces: Iterable[Piece]) -> xr.Dataset:
             notes += averager.notes(means)
         else:
             means = np.array(variable.values)
+            notes += rising_notes(variable, means)
         if variable.key == "outcome" and isinstance(plan.space, Sites):
             means[:, ~plan.space.is_target] = np.nan
         if np.isnan(means[:count]).all():

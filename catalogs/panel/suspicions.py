@@ -7,6 +7,7 @@ import numpy as np
 
 from catalogs.common import quantities
 from catalogs.common.problems import counted, listed
+from catalogs.plan.tabled import TableVariable
 from catalogs.plan.variables import Variable
 from catalogs.sources.screening import FELL, IGNORED, OUTSIDE, RESTARTED
 from sid_core.errors import InputError
@@ -106,9 +107,9 @@ def flood_notes(variable: Variable, means: np.ndarray) -> Iterator[str]:
         )
 
 
-def rising_notes(variable: Variable, means: np.ndarray) -> Iterator[str]:
+def rising_notes(variable: Variable | TableVariable, means: np.ndarray) -> Iterator[str]:
     """The last net, for running totals that neither their names nor their units give away."""
-    amount = variable.series.amount
+    amount = variable.series.amount if isinstance(variable, Variable) else None
     if variable.spec.accumulated or (amount and amount.differenced):
         return
     values = _sample(means, np.arange(means[0].size))

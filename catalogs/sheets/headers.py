@@ -32,7 +32,7 @@ _ROLES = {
     "x": (
         f"({_SITE})?(lon|long|lng|longitude|longitud|longitudine)(deg|dd|e|wgs84)?",
         "(geo|geogr)?(lange|laenge)",
-        ".{0,4}[经經]度|decimallongitude|(decl|intptl)ong?(va)?|долгота",
+        ".{0,4}[经經経]度|decimallongitude|(decl|intptl)ong?(va)?|долгота",
         "(point|utm|coord)?(x|easting)(coord|utm)?|rechtswert",
     ),
     "y": (
@@ -43,7 +43,7 @@ _ROLES = {
     ),
     "id": (
         f"(airquality|monitoring|aqs)?({_SITE})s?(id|code|no|nr|num|number|eoicode)?|id({_SITE})",
-        "id|code|geoid|fips|gid|(监测点|站点|测站|区站|台站|站)(编码|编号|代码|号)?",
+        "id|code|geoid|fips|gid|(监测点|站点|测站|区站|台站|站)(编码|编号|代码|号)?|(測定局|観測所|地点)(番号)?",
         f"({_AREA})(fips)?(id|code)?|samplingpoint(id)?",
         f"({_SITE}|{_AREA})?(name)|nom|nome|nombre|(监测点|站点|站)名称?|名称|城市",
     ),

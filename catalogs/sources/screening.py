@@ -12,6 +12,7 @@ _POSITIVE = (999999, 99999, 65535, 32767, 9999.9, 9999, 6553.5, 3276.7, 999.9, 9
 _ABSURD = 1e30
 _CONVENTIONAL = (-1e20, 1e20, 1e15)
 
+_FULL_BYTE = 255
 _FEW_CODES = 8
 OUTSIDE, IGNORED = "values outside its valid_range", "a valid_range that it does not keep to"
 RESTARTED, FELL = "totals that start again", "totals that fall"
@@ -55,6 +56,11 @@ def screen(
         if impossible or (not alone and distance > max(rest_most - rest_least, abs(code) / 2)):
             findings.append(_mask(values, found, f"the value {code:g}"))
             least, most = rest_least, rest_most
+    if most == _FULL_BYTE and (found := values == most).sum(axis=(1, 2)).min() > 2:
+        # It is too ordinary a number to be masked, even where every map has it far above the rest.
+        rest_least, rest_most = _extremes(values[~found])
+        if 0 < rest_most - rest_least < most - rest_most:
+            findings.append(("values of 255", False, found.sum(axis=(1, 2))))
     if least < low or most > high:
         what = f"values below {low:g}" if least < low else f"values above {high:g}"
         findings.append((what, False, ((values < low) | (values > high)).sum(axis=(1, 2))))

@@ -102,7 +102,10 @@ def read(folder, data=None, path="data.nc", period=None, study=None, **keys):
     own = {"path": path, **keys}
     content = {"treatment": own | {"continuous": True}, "outcome": own, "period": period or {}}
     (folder / "study.yaml").write_text(yaml.safe_dump(content | (study or {})), encoding="utf-8")
-    return load_panel(folder / "study.yaml")
+    panel = load_panel(folder / "study.yaml")
+    # That one is about the stand-in treatment, and not about the reading.
+    notes = [note for note in json.loads(panel.attrs["warnings"]) if "one unit more" not in note]
+    return panel.assign_attrs(warnings=json.dumps(notes))
 
 
 def days_of(panel):

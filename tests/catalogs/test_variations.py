@@ -198,3 +198,25 @@ def test_a_table_sums_the_days_that_it_has_and_says_so(tmp_path):
     panel = read(tmp_path, path="a.csv", period={"step": "1M"}, **keys)
     close(panel.outcome[:, 0], table.groupby(table.date.dt.month).rain.sum() / 2)
     assert "at 2 station-steps, whose sums may so be too low" in warnings_of(panel)
+
+
+def test_a_table_of_running_totals_is_pointed_out(tmp_path):
+    cases = levels()[:, 0, :2]
+    rows = [
+        (day, id_, 139 + n, 35, cases[: at + 1, n].sum())
+        for at, day in enumerate(DAYS)
+        for n, id_ in enumerate("ab")
+    ]
+    table = pd.DataFrame(rows, columns=["年月日", "測定局", "経度", "緯度", "cases"])
+    table.to_csv(tmp_path / "a.csv", index=False, encoding="cp932")
+    assert "never falls" in warnings_of(read(tmp_path, path="a.csv", variable="cases"))
+    close(
+        read(tmp_path, path="a.csv", variable="cases", accumulated="run").outcome[-11:], cases[1:]
+    )
+
+
+def test_a_full_byte_outside_the_region(tmp_path):
+    values = levels().astype("u1")
+    values[:, :, 0] = 255
+    assert "values of 255" in warnings_of(read(tmp_path, maps(values)))
+    assert "255" not in warnings_of(read(tmp_path, missing=[255]))
