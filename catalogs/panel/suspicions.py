@@ -50,14 +50,9 @@ def zero_notes(
         return
     clean = np.flatnonzero(shares <= max(shares.min(), 0.01))
     others = _sample(means, clean)
+    rain = variable.sample.gathering or (shares.min() <= 0.01 and _comes_in_spells(others))
     others = others[~np.isnan(others)]
-    # Rain that no name gives away falls often enough, and on every pixel in the end.
-    usual = 0.15 if shares.min() <= 0.01 else 0.9
-    if (
-        zero
-        or np.count_nonzero(others) > usual * others.size
-        or (variable.sample.gathering and others.any())
-    ):
+    if zero or np.count_nonzero(others) > 0.9 * others.size or (rain and others.any()):
         remedy = "set `missing: [0]`"
         if not others.all() and not zero:
             remedy = "export them with a nodata value; `missing: [0]` would drop true zeros too"
@@ -67,6 +62,16 @@ def zero_notes(
             f"{touched.sum():,} of {counted(shares.size, noun)}, whose means they lower. If they "
             f"are masked and not measured, {remedy}."
         )
+
+
+def _comes_in_spells(values: np.ndarray) -> bool:
+    """Whether the units are 0 together and wet together, as under rain that no name gives away."""
+    wet = np.nan_to_num(values) != 0
+    share, units = wet.mean(), wet.shape[1]
+    if units < 4 or not 0.15 < share < 1:
+        return False
+    together = wet.mean(axis=1).var() / (share * (1 - share))  # by chance, 1 / units
+    return bool(together - 1 / units > 0.25)
 
 
 def zero_steps(variable: Variable, means: np.ndarray) -> np.ndarray:
