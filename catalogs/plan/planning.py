@@ -148,7 +148,7 @@ def _filled_in(plan: Plan) -> Study:
 def lay_out(study: Study, problems: Problems) -> Plan | None:
     """Settle the units and the steps, going as far as the inputs that can be read allow."""
     space: Space | None = None
-    notes = list(study._notes)
+    notes = list(study._remarks.notes)
     placed = True
     with problems.under("places"):
         specs = study.places or own_places(study)

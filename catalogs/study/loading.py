@@ -10,7 +10,7 @@ from pydantic import ValidationError
 from catalogs.common.problems import Problems, nearest, suggestion
 from catalogs.study import schema
 from catalogs.study.overrides import Overrides, apply_overrides
-from catalogs.study.schema import FORMAT_VERSION, Study
+from catalogs.study.schema import FORMAT_VERSION, Remarks, Study
 from catalogs.study.text import Document, Location, read_document
 from sid_core.errors import InputError
 
@@ -52,7 +52,7 @@ def read_study(
     context = {"folder": path.parent, "sources": sources}
     try:
         study = Study.model_validate(content, context=context)
-        study._notes = tuple(document.notes)
+        study._remarks = Remarks(tuple(document.notes))
         return study
     except ValidationError as error:
         _describe(error, (), document, problems)

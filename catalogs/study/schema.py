@@ -1,6 +1,7 @@
 """Every key of a study, with its default and the rules between keys."""
 
 import re
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Annotated, Any, Self
 
@@ -282,6 +283,13 @@ class Detect(Section):
         return self
 
 
+@dataclass(frozen=True)
+class Remarks:
+    """Warnings about the file itself. Two files that say the same are still one study."""
+
+    notes: tuple[str, ...] = field(default=(), compare=False)
+
+
 class Study(Section):
     format_version: int = Field(default=FORMAT_VERSION, ge=1)
     name: Text = "study"
@@ -297,7 +305,7 @@ class Study(Section):
     keep: int | None = Field(default=None, ge=1)
     boundaries: FilePath | None = None
     backdrop: FilePath | None = None
-    _notes: tuple[str, ...] = PrivateAttr(())  # warnings about the file itself
+    _remarks: Remarks = PrivateAttr(Remarks())
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
