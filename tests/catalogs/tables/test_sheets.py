@@ -92,7 +92,7 @@ def test_semicolons_in_every_remark_are_no_delimiter(tmp_path):
         (b"", "is empty"),
         (b"<!DOCTYPE html><p>Sign in", "web page"),
         (TEXT.replace("天坛", "Tian,tan").encode(), "line 3: it has 5 cells"),
-        (gzip.compress(TEXT.encode())[:-12], "partly downloaded"),
+        (gzip.compress(TEXT.encode(), mtime=0)[:-12], "partly downloaded"),
         (b"PK\3\4" + bytes(50), "workbook"),
     ],
 )
