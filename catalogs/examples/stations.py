@@ -25,7 +25,7 @@ detect: {lags: [0, 1]}
 
 def write_stations(folder: Path) -> float:
     """Write study.yaml and its files. Returns what an average station receives, for each ha."""
-    rng = np.random.default_rng(1)
+    rng = np.random.default_rng(0)
     longitude, latitude = rng.uniform((WEST, SOUTH), (EAST, NORTH), (STATIONS, 2)).round(3).T
     units = np.arange(STATIONS)
     km, bearing = Places(longitude, latitude).geodesics(units, units[:, None])  # [target, source]
