@@ -6,12 +6,21 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from isal import isal_zlib
 from numcodecs import Zlib
+from numcodecs.compat import ensure_contiguous_ndarray
 from zarr.storage import MemoryStore
 
 from tasks.storage.files import FORMAT_VERSION, check_format
 
 _VALUES_A_CHUNK = 1_000_000
+
+
+class _QuickZlib(Zlib):
+    """The same format, written several times as fast."""
+
+    def encode(self, buf: Any) -> bytes:
+        return isal_zlib.compress(ensure_contiguous_ndarray(buf).data, self.level)
 
 
 def write_store(dataset: xr.Dataset, path: Path) -> None:
@@ -53,7 +62,7 @@ def open_store(path: Path) -> xr.Dataset:
 
 def _encoding(variable: xr.Variable) -> dict[str, Any]:
     # Zlib is the one compressor that every build of GDAL has. A fill of 0 would hide real zeros.
-    encoding: dict[str, Any] = {"compressors": Zlib(level=1)}
+    encoding: dict[str, Any] = {"compressors": _QuickZlib(level=1)}
     if variable.dtype.kind == "f":
         encoding["_FillValue"] = np.nan
     if variable.ndim:
