@@ -11,17 +11,19 @@ from catalogs.space.sites import Sites
 from sid_core.credibility.placebos import SHIFTS, placebo_draws, placebo_targets
 from sid_core.methods import REGISTRY
 
-START_SECONDS = 20.0  # imports, Prefect's embedded server, the layers and the report
+START_SECONDS = 11.0  # imports, Prefect's embedded server, the layers and the report
 FILE_SECONDS = 0.015  # to open a file
 VALUE_SECONDS = 2e-8  # to read and regrid a value of a file's window
 BYTE_SECONDS = 2e-8  # to unpack a byte of a file
 TABLE_VALUE_SECONDS = 6e-7  # to read a value of a table
-REACH_SECONDS = (1.2e-6, 0.5e-9, 0.0)  # as a method's cost
-CHECK_SECONDS = 1e-5  # for each (target, step), until the checks' own bounds are met
+STORE_SECONDS = 8e-7  # for each (cell, step), to lay out, store and export
+TEST_SHARE = 0.5  # of a method's cost that its test alone takes
+REACH_SECONDS = (1.1e-6, 1.2e-9, 0.0)  # as a method's cost
+CHECK_SECONDS = 2e-5  # for each (target, step), until the checks' own bounds are met
 MOST_CHECK_SECONDS = 6.0
-START_BYTES = 600e6
-PANEL_BYTES = 24.0  # for each (cell, step, variable), in all the copies that a run makes
-PAIR_BYTES = 30.0  # for each pair, where `max_distance_km` lists them
+START_BYTES = 700e6
+PANEL_BYTES = 17.0  # for each (cell, step, variable), in all the copies that a run makes
+PAIR_BYTES = 10.0  # for each pair, where `max_distance_km` lists them
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,12 @@ def estimate(plan: Plan) -> Cost:
     rates = np.sum(list({method.test: method.cost for method in methods}.values()), axis=0)
     steps = plan.steps.count
     work = np.array([cells * steps, pairs * steps, pairs * detect.draws], float)
-    seconds = START_SECONDS + rates @ work + detect.reach * (work @ REACH_SECONDS)
+    seconds = START_SECONDS + STORE_SECONDS * cells * steps + rates @ work
+    seconds += detect.reach * (work @ REACH_SECONDS)
     seconds += detect.checks * min(CHECK_SECONDS * cells * steps, MOST_CHECK_SECONDS)
     if detect.placebo:
         each = np.array([*work[:2], pairs * placebo_draws(detect.draws, detect.alpha)])
-        seconds += SHIFTS * placebo_targets(cells, pairs) / cells * (rates @ each)
+        seconds += TEST_SHARE * SHIFTS * placebo_targets(cells, pairs) / cells * (rates @ each)
     layers = 1 + sum(len(variable.lags) for variable in plan.variables)
     listed = 0 if detect.max_distance_km is None else pairs
     memory = START_BYTES + PANEL_BYTES * cells * steps * layers + PAIR_BYTES * listed
