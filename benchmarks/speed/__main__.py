@@ -90,7 +90,7 @@ def scaling():
 
 def country():
     rate, whole = peers.matrix_product_rate(THREADS), Size((100, 100))
-    seconds = dict(large_runs([whole, Size((120, 120), km=100), Size((200, 350), km=100)]))
+    seconds = dict(large_runs([whole]))
     product = 2 * np.prod(whole.shape) ** 2 * whole.steps / rate
     print(
         f"\nA float32 product of all pairs at {whole}: {product:.2f} s, {rate / 1e9:.0f} GFLOP/s."
