@@ -10,6 +10,7 @@ from sid_core.detectors.robust import Adjustment
 from sid_core.detectors.robust.scan import LEAST_FREEDOM
 from sid_core.detectors.robust.scores import normal_scores
 from sid_core.numerics.regression import Filter, centred, orthonormal, rank, without
+from sid_core.spread.layout import evenly
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +86,7 @@ def sample(
     weight = np.zeros(len(targets))
     for group, size in ((has_edge, first), (~has_edge, count - first)):
         members = np.flatnonzero(group)
-        chosen = _evenly(members, size)
+        chosen = evenly(members, size)
         weight[chosen] = len(members) / max(len(chosen), 1)
     return targets[weight > 0], weight[weight > 0]
 
@@ -98,11 +99,3 @@ def strongest(edges_targets: np.ndarray, ranks: np.ndarray, count: int) -> np.nd
 
 def in_parts(targets: np.ndarray, size: float) -> list[np.ndarray]:
     return np.array_split(targets, int(np.ceil(len(targets) / max(size, 1))))
-
-
-def _evenly(members: np.ndarray, count: int) -> np.ndarray:
-    """Equal strides could fall in one column of a lattice, so the golden ratio offsets each."""
-    if len(members) <= count:
-        return members
-    index = np.arange(count)
-    return members[np.unique(((index + index * 0.618034 % 1) * len(members) / count).astype(int))]

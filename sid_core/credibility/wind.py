@@ -13,12 +13,9 @@ from sid_core.detectors.robust import Adjustment
 from sid_core.execution import Execution
 from sid_core.numerics.regression import coefficient_weights, ratio
 from sid_core.numerics.uncertainty import interval, long_run_variance, p_value_above_zero
-from sid_core.spread.wind import carrying_wind
+from sid_core.spread.wind import blows_along, carrying_wind
 
 COLUMNS = ["effect_along_wind", "effect_against_wind", "wind_p_value"]
-# Along, across and against each span a third of the compass.
-_WITHIN = np.cos(np.radians(60))
-_CALM = 0.3  # m/s
 # The steps of each wind at which a source must be off its commonest value.
 _LEAST_CHANGES = 5
 _TARGET_STEPS = 1_000_000
@@ -114,9 +111,7 @@ def _sides(observations: Observations, source: int, target: int, lag: int) -> np
     km, bearing = observations.places.geodesics(np.asarray(source), np.asarray(target))
     speed = np.hypot(east, north)
     toward = east * np.sin(np.radians(bearing)) + north * np.cos(np.radians(bearing))
-    along, against = (
-        (sign * toward > _WITHIN * speed) & (speed > _CALM) & (km > 0) for sign in (1, -1)
-    )
+    along, against = (blows_along(sign * toward, speed) & (km > 0) for sign in (1, -1))
     return np.stack([along, against, ~(along | against)])
 
 

@@ -28,7 +28,12 @@ def upwind_sectors(carrying: np.ndarray) -> np.ndarray:
     angle = 2 * np.pi * np.arange(SECTORS) / SECTORS
     toward_target = -np.stack([np.sin(angle), np.cos(angle)], axis=1) @ carrying
     speed = np.linalg.norm(carrying, axis=2, keepdims=True)
-    return (toward_target > _WITHIN * speed) & (speed > _CALM)
+    return blows_along(toward_target, speed)
+
+
+def blows_along(component: np.ndarray, speed: np.ndarray) -> np.ndarray:
+    """Whether a wind of this speed follows the line on which it has this component."""
+    return (component > _WITHIN * speed) & (speed > _CALM)
 
 
 def sums_by_side(
