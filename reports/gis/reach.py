@@ -12,7 +12,7 @@ from reports.gis import qml, shapes
 from reports.gis.layers import Layer, described, write_csv, write_layers
 from reports.gis.tables import provenance_table, unit_table
 from reports.text import labels
-from sid_core.spread.layout import evenly
+from sid_core.numerics.sampling import evenly
 from sid_core.spread.result import Reach
 
 MOST_SOURCES = 150

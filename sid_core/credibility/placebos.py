@@ -13,6 +13,7 @@ from sid_core.detectors.selection import monte_carlo_p_value
 from sid_core.errors import InputError
 from sid_core.execution import Execution
 from sid_core.methods import runnable
+from sid_core.numerics.sampling import evenly
 from sid_core.results import Caveat, Placebo
 from sid_core.settings import Settings
 
@@ -140,9 +141,9 @@ def _thinned(observations: Observations) -> Observations:
     if count == targets:
         return observations
     size = max(count // _PATCHES, 1)
-    patches, wanted = observations.blocks(size), -(-count // size)
-    middles = (2 * np.arange(wanted) + 1) * len(patches) // (2 * wanted)
-    return observations.narrowed(np.concatenate([patches[index] for index in middles]))
+    patches = observations.blocks(size)
+    chosen = evenly(np.arange(len(patches)), -(-count // size))
+    return observations.narrowed(np.concatenate([patches[index] for index in chosen]))
 
 
 def _caveats(

@@ -10,7 +10,7 @@ from sid_core.detectors.robust import Adjustment
 from sid_core.detectors.robust.scan import LEAST_FREEDOM
 from sid_core.detectors.robust.scores import normal_scores
 from sid_core.numerics.regression import Filter, centred, orthonormal, rank, without
-from sid_core.spread.layout import evenly
+from sid_core.numerics.sampling import evenly
 
 
 @dataclass(frozen=True, eq=False)

@@ -12,6 +12,7 @@ from scipy.special import gammaincinv
 
 from sid_core.data.observations import Observations
 from sid_core.numerics.regression import ratio
+from sid_core.numerics.sampling import evenly
 from sid_core.results import Caveat, Detection, FalseShare
 
 # The pairs are counted on a sample of targets that has about this many.
@@ -151,7 +152,7 @@ def _controls(observations: Observations, series: np.ndarray) -> _Pairs:
     is_searched &= observations.series[source] != observations.series[target]
     target, source = target[is_searched], source[is_searched]
     position = observations.places.position
-    chosen = _evenly(np.lexsort((position[source], position[target])), _MOST_CONTROLS)
+    chosen = evenly(np.lexsort((position[source], position[target])), _MOST_CONTROLS)
     pairs = pd.DataFrame({"source": source[chosen], "target": target[chosen]})
     return _Pairs(_traits_of(observations, series, pairs), len(source) / max(len(chosen), 1))
 
@@ -160,7 +161,7 @@ def _others(observations: Observations, series: np.ndarray) -> _Pairs:
     """The pairs that can be reported."""
     pool = observations.places.in_order(np.flatnonzero(observations.is_target))
     count = max(int(_MOST_PAIRS * len(pool) / max(observations.n_pairs, 1)), _LEAST_TARGETS)
-    chosen, parts = _evenly(pool, count), []
+    chosen, parts = evenly(pool, count), []
     for first in range(0, len(chosen), _BLOCK_SIZE):
         targets = chosen[first : first + _BLOCK_SIZE]
         sources, allowed = observations.sources_for(targets)
@@ -169,13 +170,6 @@ def _others(observations: Observations, series: np.ndarray) -> _Pairs:
         parts.append(_traits(observations, sources[column], targets[row], correlation))
     traits = np.concatenate(parts, axis=1)
     return _Pairs(traits, observations.n_pairs / max(traits.shape[1], 1))
-
-
-def _evenly(items: np.ndarray, most: int) -> np.ndarray:
-    if len(items) <= most:
-        return items
-    # Equal strides could keep step with the lattice's rows.
-    return items[np.sort(np.random.default_rng(0).choice(len(items), most, replace=False))]
 
 
 def _traits_of(observations: Observations, series: np.ndarray, pairs: pd.DataFrame) -> np.ndarray:

@@ -7,9 +7,10 @@ import numpy as np
 from sid_core.data.observations import Observations
 from sid_core.detectors.robust import Adjustment
 from sid_core.execution import Execution
+from sid_core.numerics.sampling import evenly
 from sid_core.spread import smoothing
 from sid_core.spread.design import STANDARD, adjust
-from sid_core.spread.layout import Layout, evenly
+from sid_core.spread.layout import Layout
 from sid_core.spread.smoothing import Evidence, Folds, Waves
 
 _TUNING_TARGETS = 32

@@ -8,6 +8,7 @@ from sid_core.data.observations import Observations
 from sid_core.detectors.robust import Adjustment, nuisance
 from sid_core.numerics.compilation import compiled
 from sid_core.numerics.regression import orthonormal, ratio
+from sid_core.numerics.sampling import evenly
 from sid_core.spread.pairs import Pairs, Surroundings
 from sid_core.spread.periods import period_edges
 from sid_core.spread.rings import SECTORS, Rings
@@ -132,14 +133,6 @@ class Layout:
         sums = np.zeros((len(placed.targets), len(self.lags), size, self.series.shape[2]), "f4")
         _add(self.series, placed.pairs.row, placed.pairs.source, cells, weights.astype("f4"), sums)
         return sums
-
-
-def evenly(targets: np.ndarray, count: int) -> np.ndarray:
-    """At most this many, by golden-ratio strides, which fall in no one column of a lattice."""
-    if len(targets) <= count:
-        return targets
-    places = (np.arange(count) + (np.arange(count) * 0.618034) % 1) * len(targets) / count
-    return targets[np.unique(places.astype(np.int64))]
 
 
 def _sample_with_sources(observations: Observations, surroundings: Surroundings) -> np.ndarray:

@@ -8,8 +8,9 @@ import numpy as np
 
 from sid_core.data.observations import Observations
 from sid_core.numerics.regression import centred, coefficient_weights, orthonormal, ratio, without
+from sid_core.numerics.sampling import evenly
 from sid_core.results import Caveat
-from sid_core.spread.layout import Layout, evenly
+from sid_core.spread.layout import Layout
 from sid_core.spread.regression import Estimates
 from sid_core.spread.result import WindContrast
 

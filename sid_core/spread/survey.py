@@ -12,10 +12,11 @@ from itertools import pairwise
 import numpy as np
 
 from sid_core.execution import Execution
+from sid_core.numerics.sampling import evenly
 from sid_core.spread import smoothing
 from sid_core.spread.design import STANDARD, adjust
 from sid_core.spread.footprints import Footprints
-from sid_core.spread.layout import Layout, evenly
+from sid_core.spread.layout import Layout
 from sid_core.spread.pooling import Pooled
 from sid_core.spread.smoothing import Evidence, Folds, Waves
 
