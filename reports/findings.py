@@ -73,6 +73,11 @@ class Findings:
         return self.study.get("detect", {}).get("max_distance_km")
 
     @property
+    def limits_pairs(self) -> bool:
+        """Whether the user's tables kept some pairs out of the answer."""
+        return any(map(self.study.get("detect", {}).get, ("pairs", "controls")))
+
+    @property
     def rules_out(self) -> bool:
         """Only a test that ran and did not reject speaks against effects of some size."""
         return bool(self.detection.testable and self.detection.p_value > self.detection.alpha)

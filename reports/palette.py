@@ -19,6 +19,7 @@ RIVER = "#a3b4c2"
 SIDE = "#9aa2ab"
 RAISES = "#a5132a"
 LOWERS = "#15549a"
+PICKED = "#f2b705"
 ALERT = "#9a5400"
 ALERT_WASH = "#fdf3e1"
 

@@ -51,7 +51,9 @@ def name_places(frame: MapFrame, units: Sequence[int]) -> None:
     centres, gap, height = frame.at(units), frame.marker + 1.5, _NAME_SIZE + 1
     taken = [[b.left, b.top, b.right, b.bottom] for b in frame.lettered]
     taken += np.hstack([centres - 1, centres + 1]).tolist()
-    ink = np.vstack([np.empty((0, 2)), *frame.inked])
+    points = frame.at(np.flatnonzero(shapes.is_point(frame.places)))
+    rims = (points[:, None] + 0.7 * frame.marker * _AROUND[:4]).reshape(-1, 2)
+    ink = np.vstack([rims, *frame.inked])
     for unit, centre in zip(units, centres, strict=True):
         name = labels.place_of(frame.material.findings, unit, 22)
         size = np.array([width_of(name, _NAME_SIZE) + 2, height])
@@ -60,7 +62,8 @@ def name_places(frame: MapFrame, units: Sequence[int]) -> None:
         is_free = ((low > [box.left, box.top]) & (high < [box.right, box.bottom])).all(axis=1)
         is_free &= ~((others[..., :2] < high) & (others[..., 2:] > low)).all(axis=2).any(axis=0)
         if is_free.any():
-            hidden = ((ink[:, None] > low - 1) & (ink[:, None] < high + 1)).all(axis=2).sum(axis=0)
+            near = ink[np.abs(ink[:, 1] - centre[1]) < height + gap + 1, None]
+            hidden = ((near > low - 1) & (near < high + 1)).all(axis=2).sum(axis=0)
             best = np.argmin(np.where(is_free, hidden, np.inf))
             taken.append([*low[best], *high[best]])
             (left, top), width = low[best], size[0]

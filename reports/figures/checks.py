@@ -24,7 +24,9 @@ def panels(findings: Findings) -> list[Panel]:
     checks, controls = findings.checks, findings.detection.controls
     shown: list[Panel] = []
     if controls and controls.n_edges > 1:
-        caption = "Controls: the estimated share of false edges among the strongest so many."
+        caption = (
+            "Controls: the estimated share that is false, if only the strongest edges are kept."
+        )
         shown.append((lambda sheet, box: _down_the_ranking(sheet, box, controls), caption))
     if checks is None or findings.verdict.leads is None:
         return shown
@@ -35,8 +37,10 @@ def panels(findings: Findings) -> list[Panel]:
         )
         shown.append((lambda sheet, box: _skill(sheet, box, skill), caption))
         if len(again := checks.edges["found_again"].dropna().to_numpy()):
-            caption = "Found again: how many of those searches, each without one stretch, give an "
-            caption += "edge. A lasting common cause is found again just as a true effect is."
+            caption = (
+                "Found again: the search is repeated without each stretch. A lasting common cause "
+                "is found again just as a true effect is."
+            )
             shown.append((lambda sheet, box: _again(sheet, box, again, skill.folds), caption))
     if wind := checks.wind:
         caption = "Wind: within 60° of an edge's direction, or of the opposite one."

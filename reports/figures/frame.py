@@ -36,7 +36,7 @@ TICK_ROOM = 34.0
 # So that a cell with no estimate does not pass for a grey backdrop.
 HATCHED: dict[str, Any] = {"hatch": "//////", "edgecolor": "white", "linewidth": 0}
 DOT: dict[str, Any] = {"facecolor": palette.INK, "edgecolor": "white", "linewidth": 0.4}
-RING: dict[str, Any] = {"facecolor": "white", "edgecolor": palette.INK, "linewidth": 0.45}
+RING: dict[str, Any] = {"facecolor": palette.PICKED, "edgecolor": palette.INK, "linewidth": 0.45}
 
 
 def kilometres_per_unit(places: Places, bounds: Bounds) -> tuple[float, float]:
@@ -117,7 +117,7 @@ class MapFrame:
     def rings(self, units: Any) -> None:
         """The other members of a source set."""
         radius = float(np.clip(self.cell_points / 5, 0.7, 2))
-        radius = 0.5 * self.marker if shapes.is_point(self.places).any() else radius
+        radius = max(0.6 * self.marker, 1.5) if shapes.is_point(self.places).any() else radius
         self.path(circles(self.at(units), radius), zorder=3.5, **RING)
 
     def path(self, path: Path, **style: Any) -> None:

@@ -19,6 +19,7 @@ LARGEST_MARKED_SET = 5
 SAMPLES = 10
 _ALL_NAMED = 25
 _ROLES = "is_source", "is_target"
+_COVERAGE = palette.Classes(np.array([0, 50, 80, 90, 95, 100]), palette.COVERAGE, False)
 
 
 def edge_map(material: Material, height: float) -> Sheet:
@@ -59,8 +60,9 @@ def pattern_map(material: Material, height: float) -> Sheet:
     if len(edges):
         title = labels.axis_label(findings, "Effect of an edge")
         legend.insert(1, keys.arrow_key(title, effects, weights))
-    if has_plume(findings) and fit_beside([*legend, plume_key(findings.reach)], height):
-        legend.append(plume_key(findings.reach))
+    plume = plume_key(findings, findings.reach)
+    if has_plume(findings) and fit_beside([*legend, plume], height):
+        legend.append(plume)
     frame = single_map(material, legend, height)
     frame.shade(received, classes)
     draw_edges(frame, edges, weights, SAMPLES)
@@ -147,26 +149,21 @@ def method_maps(material: Material) -> Sheet:
 
 def data_maps(material: Material) -> Sheet:
     """How each unit's treatment varies, how noisy it is, and how many steps it has."""
-    steps = np.where(material.cells("is_target") > 0, material.cells("n_steps"), np.nan)
+    findings, noise = material.findings, material.cells("noise")
     treated, title, ceiling = treatment_field(material)
+    units = labels.shortened(labels.change_units(findings), 24)
     fields = [
-        ("Treatment", title, treated),
-        (
-            "Noise level",
-            f"Noise ({labels.shortened(labels.change_units(material.findings), 24)})",
-            material.cells("noise"),
-        ),
-        ("Coverage", "Complete steps (%)", 100 * steps / material.findings.panel.sizes["time"]),
+        ("Treatment", title, treated, palette.rising_classes(treated, ceiling)),
+        ("Noise level", f"Noise ({units})", noise, palette.rising_classes(noise)),
     ]
-    classes = [palette.rising_classes(treated, ceiling), palette.rising_classes(fields[1][2])]
-    classes.append(palette.Classes(np.array([0, 50, 80, 90, 95, 100]), palette.COVERAGE, False))
-    legend = [
-        _colour_key(material, title, values, own)
-        for (_, title, values), own in zip(fields, classes, strict=True)
-    ]
-    parts = [window_on(material.findings.places, values) for _, _, values in fields]
-    frames = small_maps(material, [title for title, _, _ in fields], legend, 3, 125, parts)
-    for frame, (_, _, values), own in zip(frames, fields, classes, strict=True):
+    steps = np.where(material.cells("is_target") > 0, material.cells("n_steps"), np.nan)
+    complete = 100 * steps / findings.panel.sizes["time"]
+    if (complete < _COVERAGE.breaks[-2]).any():  # Otherwise the map has one colour.
+        fields.append(("Coverage", "Complete steps (%)", complete, _COVERAGE))
+    legend = [_colour_key(material, *field[1:]) for field in fields]
+    parts = [window_on(findings.places, field[2]) for field in fields]
+    frames = small_maps(material, [field[0] for field in fields], legend, 3, 125, parts)
+    for frame, (_, _, values, own) in zip(frames, fields, strict=True):
         frame.shade(values, own)
         frame.finish(labelled=False)
     return frames[0].sheet

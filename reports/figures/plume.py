@@ -5,7 +5,7 @@ from matplotlib.path import Path
 
 from reports import palette
 from reports.figures import keys
-from reports.figures.frame import DOT, MapFrame
+from reports.figures.frame import DOT, HATCHED, MapFrame
 from reports.figures.material import Material
 from reports.figures.sheet import Box, Sheet, circles, width_of
 from reports.findings import Findings
@@ -25,7 +25,11 @@ def has_plume(findings: Findings) -> bool:
     return bool(reach.over_lags["direction"].isin(FROM).any())
 
 
-def plume_key(reach: Reach) -> keys.Key:
+def key_height(findings: Findings) -> float:
+    return _colour_key(findings, 1).height
+
+
+def plume_key(findings: Findings, reach: Reach) -> keys.Key:
     """For the side of a map."""
 
     def draw(frame: MapFrame, left: float, top: float) -> None:
@@ -33,7 +37,7 @@ def plume_key(reach: Reach) -> keys.Key:
         centre = left + keys.KEY_WIDTH / 2, top + 24 + _KEY_RADIUS
         draw_plume(frame.sheet, frame.material, reach, centre, _KEY_RADIUS)
 
-    return keys.Key(2 * _KEY_RADIUS + 70, draw)
+    return keys.Key(2 * _KEY_RADIUS + 38 + key_height(findings), draw)
 
 
 def draw_plume(
@@ -59,8 +63,9 @@ def draw_plume(
         angle = np.radians(bearing)
         return centre + length * np.stack([np.sin(angle), -np.cos(angle)], axis=-1)
 
-    for radius in radii[1:]:
-        sheet.path(Path.circle(centre, radius), edgecolor=palette.RULE, linewidth=0.4, zorder=1)
+    if len(rows) < len(ends) * len(FROM):
+        sheet.path(Path.circle(centre, size), facecolor=palette.LEFT_OUT, zorder=1, **HATCHED)
+        sheet.path(Path.circle(centre, _HUB), facecolor="white")
     shown = np.where(np.abs(effects) < FAINT * largest, 0, effects)
     for (_, row), kind, is_clear in zip(
         rows.iterrows(), classes.index(shown), stands_out(rows), strict=True
@@ -85,7 +90,11 @@ def draw_plume(
         half = width_of(label, 6.5) / 2 + 0.5
         sheet.fill(Box(x - half, y - 3.5, 2 * half, 7), "#ffffffd0", zorder=4)
         sheet.text(x, y + 2.2, label, 6.5, align="centre")
-    title = labels.axis_label(material.findings, "Effect of one source")
-    key = keys.colour_key(title, classes)
     frame = MapFrame(sheet, material, Box(0, 0, 1, 1), (0, 0, 1, 1))
-    key.draw(frame, centre[0] - keys.KEY_WIDTH / 2, centre[1] + size + 14)
+    corner = centre[0] - keys.KEY_WIDTH / 2, centre[1] + size + 14
+    _colour_key(material.findings, largest).draw(frame, *corner)
+
+
+def _colour_key(findings: Findings, largest: float) -> keys.Key:
+    classes = palette.centred_classes(np.array([largest]))
+    return keys.colour_key(labels.axis_label(findings, "Effect of one source"), classes)

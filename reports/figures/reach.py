@@ -14,7 +14,7 @@ from reports.figures.charts import chart
 from reports.figures.frame import DOT, MapFrame
 from reports.figures.layout import panel_columns, small_maps, windows
 from reports.figures.material import Material
-from reports.figures.plume import FAINT, draw_plume, has_plume
+from reports.figures.plume import FAINT, draw_plume, has_plume, key_height
 from reports.figures.sheet import Box, Sheet, width_of
 from reports.text import labels
 from sid_core.spread.result import ACROSS, ALL, CONTRAST, DOWNWIND, UPWIND, Reach, stands_out
@@ -26,13 +26,9 @@ _LEAST_CELLS_ACROSS = 12
 _VISIBLE = 0.1  # of a footprint's largest effect: what its map must hold
 
 
-def band_name(row: pd.Series) -> str:
-    return f"{labels.short_number(row['from_km'])}–{labels.short_number(row['to_km'])}"
-
-
 def profile_figure(material: Material, reach: Reach) -> Sheet:
     is_beside = has_plume(material.findings)
-    sheet = material.sheet(214 if is_beside else 150)
+    sheet = material.sheet(180 + key_height(material.findings) if is_beside else 150)
     box = Box(46, 18, 235, 160) if is_beside else Box(46, 18, 430, 100)
     _by_distance(sheet, material, box, reach, [ALL], "Effect of one source, by distance")
     if is_beside:
@@ -57,13 +53,15 @@ def lag_figure(material: Material, reach: Reach) -> Sheet:
     sheet, findings = material.sheet(145), material.findings
     rows = reach.profile[reach.profile["direction"] == ALL]
     bands = [band for _, band in rows.groupby("from_km")][: len(_MARKS)]
-    x_label = f"Lag from treatment to outcome (steps of {labels.duration(findings, 1)})"
+    x_label = f"Lag ({labels.lag_units(findings)})"
     y_label, box = labels.axis_label(findings, "Effect"), Box(46, 18, 430, 95)
     axes = chart(sheet, box, x_label, y_label, "Effect of one source, by lag")
     lags = np.unique(rows["lag"])
     _points(axes, [(np.searchsorted(lags, band["lag"]), band) for band in bands])
     _slots(axes, [str(lag) for lag in lags], box)
-    _legend(sheet, box, [f"{band_name(band.iloc[0])} km" for band in bands])
+    _legend(
+        sheet, box, [f"{labels.band(*band[['from_km', 'to_km']].iloc[0])} km" for band in bands]
+    )
     return sheet
 
 
@@ -106,7 +104,7 @@ def _by_distance(
     axes = chart(sheet, box, _DISTANCE, y_label, title)
     series = [table[table["direction"] == direction] for direction in directions]
     _points(axes, [(np.searchsorted(bands["from_km"], rows["from_km"]), rows) for rows in series])
-    _slots(axes, [band_name(band) for _, band in bands.iterrows()], box)
+    _slots(axes, list(map(labels.band, bands["from_km"], bands["to_km"])), box)
     if len(directions) > 1:
         _legend(sheet, box, directions)
     return axes

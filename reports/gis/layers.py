@@ -15,7 +15,7 @@ from pyproj import CRS
 from reports.findings import Findings
 from reports.gis import qml, shapes
 from reports.gis.tables import edge_table, provenance_table, unit_table
-from reports.text import labels, wording
+from reports.text import error_rates, labels, wording
 from sid_core.methods import REGISTRY
 
 # Newer versions add nothing that is used here, and GDAL 3.6 warns when it opens them.
@@ -95,10 +95,19 @@ def _edge_layer(findings: Findings, method: str) -> Layer:
     table = edge_table(findings, method)
     is_main = method == findings.method
     # The legend goes wherever the map does.
-    units = labels.effect_units(findings) + " (in doubt)" * (findings.verdict.kind == "in_doubt")
+    units, about = (
+        labels.effect_units(findings),
+        f"Lines from source to target, by the {method} method",
+    )
+    if not is_main:
+        about += f", for comparison only. {error_rates.claim(findings.detections[method]).sentence}"
+    elif findings.verdict.leads == "footprints":
+        about += ". They are samples of a broad pattern, not separate links"
+        units += " (samples)"
+    units += " (in doubt)" * (findings.verdict.kind == "in_doubt")
     return Layer(
         "edges" if is_main else f"edges_{method}",
-        described(findings, f"Lines from source to target, by the {method} method"),
+        described(findings, about.removesuffix(".")),
         table,
         shapes.edge_lines(findings.places, table["source"].to_numpy(), table["target"].to_numpy()),
         shapes.line_type(findings.places),
@@ -148,7 +157,7 @@ def _style_layer(layers: list[Layer]) -> Layer:
 
 
 def described(findings: Findings, what: str) -> str:
-    units = labels.effect_units(findings)
+    units = labels.change_units(findings)
     synthetic = " The data are synthetic." if findings.is_synthetic else ""
     return (
         f"{what}. Effects are {labels.contrast(findings)}, in {units}.{synthetic} The study's "

@@ -17,7 +17,6 @@ _MULTIPLY = "6"
 _ARROW_MILLIMETRES = (0.5, 0.9, 1.4)
 _UNCROWDED_EDGES = 60
 _MOST_LABELLED = 60
-_TARGET = "#f2b705"
 _PICK = "Select a target to see its footprint"
 _SOURCE_ONLY = "#e6dfc8"
 _DRAWN_AS = {"fill": "SimpleFill", "line": "ArrowLine", "marker": "SimpleMarker"}
@@ -87,7 +86,7 @@ def footprint_style(geometry: str, count: int, *, is_clear: bool) -> str:
             label, colour = " ".join(span.split()), palette.DIVERGING[middle + sign * (level + 1)]
             shades.insert(0 if sign > 0 else len(shades), (label, condition, colour))
     is_own = '"source" = "target"'
-    shades += [("the target", is_own, _TARGET), (_PICK, is_own, "#ffffff")]
+    shades += [("the target", is_own, palette.PICKED), (_PICK, is_own, "#ffffff")]
     root = _shaded(shades, geometry, count, "#e0e0e0")
     listed, symbols = root[0]
     # SQLite can apply this filter by itself, which spares QGIS two passes over all the rows.

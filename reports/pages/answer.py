@@ -18,7 +18,7 @@ _LEAST_MAP = 200.0
 def page(material: Material) -> list[Block]:
     findings = material.findings
     top = _title(findings) + _verdict(findings)
-    caption, explanation = _caption(material), _explanation(findings)
+    caption, explanation = f"{_caption(material)} {_ground(material)}", _explanation(findings)
     warnings = _warnings(findings)
 
     # What gives way to the map: the later warnings, the lesser paragraphs, the first warning.
@@ -41,7 +41,7 @@ def _title(findings: Findings) -> list[Block]:
         "Spatial interference" + (" in synthetic data" if findings.is_synthetic else ""),
         labels.period(findings),
         labels.extent(findings),
-        labels.count(findings.detection.n_steps, "step"),
+        labels.length(findings),
     ]
     # A name too long for two lines stands in full among the settings on the last page.
     name, size = labels.shortened(findings.name, 110), 22 if len(findings.name) < 44 else 15
@@ -118,11 +118,18 @@ def _map(material: Material, height: float) -> Sheet:
     return maps.value_map(material, values, title, height, ceiling=ceiling)
 
 
+def _ground(material: Material) -> str:
+    """Rivers can pass for borders."""
+    return "The pale lines are rivers, lakes and coasts." * bool(material.underlays.coasts.rivers)
+
+
 def _caption(material: Material) -> str:
     findings, found = material.findings, len(material.edges)
     shaded = f"Each {findings.places.noun} is shaded by"
     meaning = f"Effects are {labels.contrast(findings)}"
     meaning += ", in natural logarithms: 0.1 is about 10%." if findings.is_log else "."
+    if not (findings.is_log or labels.outcome_units(findings)):
+        meaning += " The files give no units for the outcome; outcome.file_units can name them."
     if findings.verdict.leads == "footprints":
         arrows = f"The arrows are the strongest {maps.SAMPLES} edges. " * (found > maps.SAMPLES)
         return (

@@ -13,38 +13,48 @@ from reports.typeset.blocks import Block
 from sid_core.edges.diagnostics import LABELS
 from sid_core.methods import REGISTRY
 
+_OF_AMOUNTS = {
+    "treated_share": "Share of steps with any amount (median cell)",
+    "rare_treatments": "Cells whose amount varies in few steps",
+}
+
 
 def page(material: Material) -> list[Block]:
     noise = "The noise level is the standard deviation of what the model leaves unexplained. "
-    shares = "The outcomes that are known, and the treatment, through time."
     noise += _left_out(material.findings)
     return [
         *blocks.heading("Diagnostics"),
         *_warnings(material),
         *blocks.figure("coverage", data_maps(material), "Data coverage", noise),
-        *blocks.figure("timeline", timeline_figure(material), "", shares),
+        *blocks.figure("timeline", timeline_figure(material), "Through time", ""),
         *_measures(material.findings),
     ]
 
 
 def _warnings(material: Material) -> list[Block]:
     findings = material.findings
-    serious = [caveat.message for caveat in findings.caveats if caveat.serious]
+    failed = {check.message for check in findings.verdict.failed}
+    serious = [c.message for c in findings.caveats if c.serious and c.message not in failed]
     lesser = [caveat for caveat in findings.caveats if not caveat.serious]
     groups = {
         "On the answer": [caveat.message for caveat in lesser if caveat.code != "inputs"],
         "On the inputs": [caveat.message for caveat in lesser if caveat.code == "inputs"],
         "On this report": material.notes,
     }
-    parts = blocks.callout("Serious warnings", serious) if serious else []
+    parts = (
+        blocks.callout("Serious warnings" + ", besides the failed checks" * bool(failed), serious)
+        if serious
+        else []
+    )
     for title, messages in groups.items():
         parts += blocks.subheading(title) + blocks.bullets(messages) if messages else []
-    return parts or blocks.paragraph("The run raised no warnings.")
+    return parts or blocks.paragraph(f"The run raised no {'other ' * bool(failed)}warnings.")
 
 
 def _measures(findings: Findings) -> list[Block]:
+    names = LABELS | (_OF_AMOUNTS if findings.is_amount else {})
     rows = [
-        [_renamed(LABELS.get(key, key), findings.places.noun), _value(value)]
+        [_renamed(names.get(key, key), findings.places.noun), _value(value)]
         for key, value in findings.detection.diagnostics.items()
     ]
     if (model := findings.model) and REGISTRY[findings.method].needs_fit:
@@ -69,12 +79,8 @@ def _value(value: float) -> str:
 
 def _left_out(findings: Findings) -> str:
     units, noun = findings.detection.units, findings.places.noun
-    sources, targets = (int(units[role].sum()) for role in ("is_source", "is_target"))
-    if sources == targets == len(units):
+    if (units["is_source"] & units["is_target"]).all():
         return f"Every {noun} serves as both a source and a target."
     reasons = Counter(part for reason in units["left_out"] if reason for part in reason.split("; "))
     listed = ", ".join(f"{reason} ({count:,})" for reason, count in reasons.most_common())
-    return (
-        f"Of {labels.count(len(units), noun)}, {sources:,} can be a source and {targets:,} a "
-        f"target. Why the others cannot: {listed}."
-    )
+    return f"Not every {noun} is both a source and a target: {listed}."

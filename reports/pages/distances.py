@@ -4,13 +4,11 @@ import numpy as np
 
 from reports.figures import distances as charts
 from reports.figures.material import Material
-from reports.text import labels
+from reports.text import labels, pattern
 from reports.typeset import blocks
 from reports.typeset.blocks import Block
 
 _FEWEST_FOR_A_CHART = 3
-_COMPASS = ["north", "north-east", "east", "south-east"]
-_COMPASS += ["south", "south-west", "west", "north-west"]
 
 
 def page(material: Material) -> list[Block]:
@@ -28,7 +26,7 @@ def page(material: Material) -> list[Block]:
     )
     if octants.max() > 1 and (octants == octants.max()).sum() == 1:
         text += (
-            f" The commonest direction is towards the {_COMPASS[octants.argmax()]} "
+            f" The commonest direction is towards the {pattern.COMPASS[octants.argmax()]} "
             f"({octants.max():,} of {len(edges):,} edges)."
         )
     if limit := material.findings.max_distance_km:
@@ -58,14 +56,14 @@ def _ruled_out(material: Material) -> list[Block]:
     noun = findings.places.noun
     sizes = material.cells("detectable_effect")[material.cells("is_target") > 0]
     unbounded = np.nan_to_num(sizes, nan=np.inf, posinf=np.inf)
-    text = "The data give a limit for single sources."
-    for share, words in ((0.5, f"half of the {noun}s"), (0.9, f"nine {noun}s in ten")):
-        size = np.quantile(unbounded, share, method="higher")
-        if np.isfinite(size):
-            effect = labels.effect(findings, size, signed=False)
-            text += f" In {words}, a source with an effect of {effect} would probably have shown."
-    if limit := findings.max_distance_km:
-        text += f" Nothing is ruled out beyond {limit:,g} km, where no source was sought."
+    most = np.quantile(unbounded, 0.9, method="higher")
+    half = labels.effect(findings, findings.detection.detectable_effect, signed=False)
+    text = f"A source with an effect of {half} would probably have shown in half of the {noun}s"
+    if np.isfinite(most):
+        text += f", and one of {labels.effect(findings, most, signed=False)} in nine {noun}s in ten"
+    text += "."
+    if scope := labels.searched(findings):
+        text += f" That holds only for sources{scope}."
     caption = (
         "For each size of effect, the share of targets in which one typical source of that "
         "size would be found at least 4 times in 5. Four times the steps would about halve these "

@@ -26,8 +26,9 @@ def page(material: Material) -> list[Block]:
             f"{findings.detection.n_pairs:,} pairs in each random draw with no interference, and "
             f"{labels.percent(findings.detection.alpha)} of those pass the dashed limit by chance.",
         )
-    parts += _average_effect(material) + _comparison(material)
-    return blocks.heading("The test of single pairs") + parts if parts else []
+    parts += _comparison(material)
+    heading = blocks.heading("The test of single pairs") if parts else []
+    return _average_effect(material) + heading + parts
 
 
 def _average_effect(material: Material) -> list[Block]:
@@ -39,15 +40,15 @@ def _average_effect(material: Material) -> list[Block]:
     everywhere = f"Every {noun} treated, minus none"
     if findings.is_amount:
         everywhere = f"For {labels.cause(findings)} in every {noun}"
-    return blocks.figure(
-        "average_effect",
-        drawing,
-        "Average treatment effect (ATE)",
-        f"{everywhere}: the direct effect plus the edges. Its {level} interval also allows for "
-        f"sources too weak to detect, so it need not be centred. Mean field assumes that a {noun} "
-        "responds only to its own treatment and its eight neighbours' mean; no interference, only "
-        "to its own.",
+    caption = f"{everywhere}: the direct effect plus the edges"
+    caption += ", without the broad pattern." if findings.has_pattern else "."
+    caption += (
+        f" Its {level} interval also allows for sources too weak to detect, so it need not be "
+        f"centred. Mean field assumes that a {noun} responds only to its own treatment and its "
+        "eight neighbours' mean; no interference, only to its own."
     )
+    title = "The average treatment effect (ATE)"
+    return blocks.heading(title) + blocks.figure("average_effect", drawing, "", caption)
 
 
 def _comparison(material: Material) -> list[Block]:
@@ -56,11 +57,15 @@ def _comparison(material: Material) -> list[Block]:
         return []
     parts = blocks.subheading("The methods side by side") + _table(findings)
     if any(len(found.edges) for found in findings.detections.values()):
+        drawing = maps.method_maps(material)
         caption = (
-            "An edge that only the paper's methods find may come from seasons, persistence or the "
+            "An edge that only BiRS or Stepdown finds may come from seasons, persistence or the "
             "target's own weather."
         )
-        parts += blocks.figure("methods", maps.method_maps(material), "", caption)
+        if findings.trusts_edges:
+            parts += blocks.figure("methods", drawing, "", caption)
+        else:
+            parts += blocks.aside("methods", drawing)
     troubled: dict[str, list[str]] = {}
     for method in findings.methods[1:]:
         for caveat in findings.caveats_of(method):
@@ -98,7 +103,7 @@ def _table(findings: Findings) -> list[Block]:
             ]
         )
     header = [
-        *("Method", "Aims to control,\nof edges by chance", "Global\np-value", "Edges"),
+        *("Method", "Aim, for edges\nthat arise by chance", "p-value", "Edges"),
         f"Shared with\n{labels.method_name(findings.method)}",
         f"Detectable\neffect ({labels.effect_units(findings)})",
         "Placebo\nalarms",

@@ -1,6 +1,7 @@
 """Maps: the strongest sources, each unit's direct effect, and its total influence."""
 
 import numpy as np
+from scipy.special import chdtrc
 
 from reports.figures import maps
 from reports.figures.material import Material
@@ -45,8 +46,8 @@ def page(material: Material) -> list[Block]:
 def _sources(material: Material) -> list[Block]:
     caption = (
         "Each panel shows one source and the targets whose outcome goes with its treatment. "
-        "Sources are in order of their strongest edge. Any rings mark that edge's source set: the "
-        f"{material.findings.places.noun}s that the data cannot tell from its source."
+        "Sources are in order of their strongest edge. Any yellow dots mark that edge's source "
+        f"set: the {material.findings.places.noun}s that the data cannot tell from its source."
     )
     title = "The strongest sources and their targets"
     return blocks.figure("sources", source_panels(material), title, caption)
@@ -60,18 +61,31 @@ def _budget(material: Material) -> tuple[list[int], str]:
         "interference could not be tested": not findings.detection.testable,
         "the result is in doubt": findings.verdict.kind == "in_doubt",
         "a broad pattern singles out no source": findings.verdict.leads == "footprints",
+        "the sources of the interference are not known": findings.verdict.kind == "no_clear_edge",
         "the edges may be chance": len(material.edges) > 0 and not findings.trusts_edges,
     }
     if obstacle := next(filter(obstacles.get, obstacles), None):
         return [], f"No {noun} is ranked for a budget, since {obstacle}."
     if not clear.size:
         return [], f"No {noun}'s influence stands out from noise, so none is ranked for a budget."
+    if material.edges.empty and _are_alike(material):
+        return [], f"The {noun}s differ no more than noise does, so none is ranked for a budget."
     ranked = clear[np.argsort(material.cells("influence_rank")[clear], kind="stable")][:_RANKED]
     return ranked.tolist(), (
         f"The influence of {labels.count(clear.size, noun)} stands out from noise, by a test that "
         f"lets {labels.percent(findings.detection.alpha)} of them do so by chance. For a limited "
         "budget the largest are numbered, up or down; their order may be noise."
     )
+
+
+def _are_alike(material: Material) -> bool:
+    """Cochran's Q. One effect that all share stands out from zero, but its ranking is noise."""
+    is_known = material.cells("influence_se") > 0
+    values, errors = (material.cells(name)[is_known] for name in ("influence", "influence_se"))
+    if len(values) < 2:
+        return False
+    scores = (values - np.average(values, weights=errors**-2)) / errors
+    return chdtrc(len(values) - 1, scores @ scores) > material.findings.detection.alpha
 
 
 def _ranking(material: Material, ranked: list[int]) -> list[Block]:

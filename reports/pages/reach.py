@@ -16,10 +16,11 @@ def page(material: Material) -> list[Block]:
     findings, reach = material.findings, material.findings.reach
     if reach is None or not reach.testable:
         return []
+    doubt = " The result is in doubt: see the checks." * (findings.verdict.kind == "in_doubt")
     leak = [caveat.message for caveat in reach.caveats if caveat.code == "dose_leak"]
     parts = [
         *blocks.heading("How far it reaches"),
-        *blocks.kept(blocks.paragraph(_finding(findings, reach))),
+        *blocks.kept(blocks.paragraph(_finding(findings, reach) + doubt)),
         *blocks.figure(
             "reach", charts.profile_figure(material, reach), "", _caption(findings, reach)
         ),
@@ -47,14 +48,17 @@ def page(material: Material) -> list[Block]:
 
 def _finding(findings: Findings, reach: Reach) -> str:
     noun, sign = findings.places.noun, findings.study.get("detect", {}).get("sign")
-    test = f"Pooled over all pairs of {noun}s, the outcome goes with the others' treatment "
+    test = f"Pooled over the pairs of {noun}s, the outcome goes with the others' treatment "
     test += "more" if reach.found else "no more"
     test += f" than chance would give ({labels.p_is(reach.p_value)}"
     test += f", for {sign} effects only)." if sign else ")."
-    if np.isfinite(reach.extent_km):
-        test += f" It is seen as far as {labels.short_number(reach.extent_km)} km"
-        is_cut = reach.extent_km == reach.over_lags["to_km"].max()
-        test += ", which is as far as was searched." if is_cut else ", and may go on more faintly."
+    bands = reach.over_lags[reach.over_lags["direction"] == ALL]
+    if km := pattern.farthest(findings):
+        test += f" It is seen as far as {km} km"
+        if not stands_out(bands[bands["to_km"] == reach.extent_km]).any():
+            test += ", though that band's mean effect is not clear by itself"
+        is_cut = reach.extent_km == bands["to_km"].max()
+        test += ". Nothing farther was searched." if is_cut else ". It may go on more faintly."
     elif reach.found:
         test += " No one distance is clear by itself."
     if not np.isfinite(reach.total):
@@ -76,30 +80,33 @@ def _caption(findings: Findings, reach: Reach) -> str:
     if reach.over_lags["effect"][reach.over_lags["direction"] == ALL].isna().any():
         text += " A band has no mark where the data cannot tell its effect."
     if reach.profile["lag"].nunique() > 1:
-        text += " Effects are summed over the lags."
+        text += " Effects are summed over the lags, which reach.csv gives one by one."
     if has_plume(findings):
         text += (
             " The plume is the smoothed effect of a source in the middle on the targets around it. "
             "Its rings are the same bands, not to scale; a dot marks a wedge that is clear without "
-            "smoothing, and an empty wedge holds no pair."
+            "smoothing, and a hatched wedge holds no pair."
         )
-    return f"{text} reach.csv has the numbers."
+    return text
 
 
 def _bands(findings: Findings, reach: Reach) -> list[Block]:
     bands = reach.over_lags[reach.over_lags["direction"] == ALL]
-    rows = []
-    for _, band in bands.iterrows():
-        row = [charts.band_name(band), labels.short_number(band["sources"])]
-        for count in (1, band["sources"]):
-            effect, low, high = count * band[["effect", "effect_low", "effect_high"]].to_numpy()
-            like = max(abs(low), abs(high))
-            row += [labels.number(effect, signed=True, like=like), labels.interval(low, high)]
-        rows.append(row)
+    columns = [
+        list(map(labels.band, bands["from_km"], bands["to_km"])),
+        list(map(labels.short_number, bands["sources"])),
+    ]
+    for count in (1, bands["sources"]):
+        effect, low, high = (
+            count * bands[name] for name in ("effect", "effect_low", "effect_high")
+        )
+        like = np.maximum(abs(low), abs(high)).median()
+        columns.append([labels.number(value, signed=True, like=like) for value in effect])
+        columns.append([labels.interval(*ends, like) for ends in zip(low, high, strict=True)])
     units = f"\n({labels.effect_units(findings)})"
     header = ["Distance\n(km)", "Sources of an\naverage target", f"Effect of one{units}"]
     header += ["Its interval", f"Of all together{units}", "Its interval"]
-    return blocks.table(header, rows, "lrrrrr")
+    return blocks.table(header, list(zip(*columns, strict=True)), "lrrrrr")
 
 
 def _wind(findings: Findings, reach: Reach) -> str:
@@ -112,18 +119,20 @@ def _wind(findings: Findings, reach: Reach) -> str:
     differs = "differs" if wind.p_value <= reach.alpha else "does not clearly differ"
     text += f" Here upwind {differs} from downwind ({labels.p_is(wind.p_value)})."
     if np.isfinite(wind.total):
-        text += (
-            f" Summed over the sources, the difference is {labels.change(findings, wind.total)}"
-            f"{labels.with_interval(findings, wind.interval)}."
-        )
+        size = labels.change(findings, wind.total) + labels.with_interval(findings, wind.interval)
+        size += f" for {labels.cause(findings)}" * findings.is_amount
+        is_lost = wind.p_value <= reach.alpha and wind.interval[0] <= 0 <= wind.interval[1]
+        text += f" Summed over all the sources, the difference is {'less clear: ' * is_lost}{size}."
     return text
 
 
 def _footprints(findings: Findings) -> str:
-    return (
+    text = (
         f"Each {findings.places.noun} is shaded by its effect on the starred target, and the title "
         f"gives their sum in {labels.effect_units(findings)}. A footprint is the pooled pattern "
-        "plus as much of the target's own departure from it as helps to predict held-out time. It "
-        "is smooth and shrunk toward zero, so it shows a region and convicts no one source. "
-        "footprints.gpkg has other targets."
+        "plus the target's own departure from it, smoothed and shrunk toward zero, so it shows a "
+        "region and singles out no source. footprints.gpkg has other targets."
     )
+    if findings.checks and findings.checks.skill and findings.checks.skill.footprints <= 0:
+        text += " These footprints predict nothing of held-out time, so do not rely on them."
+    return text

@@ -20,6 +20,12 @@ from sid_core.space.crs import crs_of
 
 _MOST_FILES_OF_A_FOLDER = 8
 _MOST_LISTED = 12
+_HOW = "Save summary.json's “study”, shown here, as study.yaml, and run “sid run study.yaml”."
+_ORIGIN = (
+    "The model, Stepdown and BiRS are those of Zhang, Yang and Yao, “Spatial Interference "
+    "Detection in Treatment Effect Model”. The robust method, the reach and the checks are this "
+    "program's own; their error rates are measured, not proved."
+)
 
 
 def page(material: Material) -> list[Block]:
@@ -27,32 +33,22 @@ def page(material: Material) -> list[Block]:
     versions = ", ".join(f"{name}\xa0{version}" for name, version in findings.versions.items())
     return [
         *blocks.heading("To run it again"),
-        *blocks.kept(
-            blocks.paragraph(
-                "Save the “study” entry of summary.json as study.yaml, and run “sid run "
-                "study.yaml” on the same inputs. These are its settings."
-            )
-        ),
+        *blocks.kept(blocks.paragraph(_HOW)),
         *blocks.table(["", ""], _settings(findings.study), "ll"),
         *blocks.subheading("Data"),
         *blocks.table(["", ""], _data(findings), "ll"),
         *_inputs(findings.inputs),
         *blocks.subheading("Software and method"),
-        *blocks.paragraph(f"Made at {findings.created} with {versions or 'sid'}.", 9),
-        *blocks.paragraph(
-            "The model, the global test, stepdown and BiRS are those of Zhang, Yang and Yao, "
-            "“Spatial Interference Detection in Treatment Effect Model”. The robust method is this "
-            "program's own; its error rates are measured by simulation, not proved."
-            + f" {CREDIT}"
-            * any(vars(coasts).values()),
-            9,
-        ),
+        *blocks.kept(blocks.paragraph(_ORIGIN + f" {CREDIT}" * any(vars(coasts).values()), 9)),
+        *blocks.note(f"Made at {findings.created} with {versions or 'sid'}."),
     ]
 
 
 def _settings(study: dict[str, Any]) -> list[list[str]]:
     plain = json.loads(json.dumps(study, default=str))
-    return [[f"{key}:", _flow(value)] for key, value in _brief(plain).items()]
+    return [
+        [f"{key}:", _flow(value)] for key, value in _brief(plain).items() if key != "format_version"
+    ]
 
 
 def _brief(value: Any) -> Any:
@@ -76,7 +72,7 @@ def _flow(value: Any) -> str:
 
 
 def _data(findings: Findings) -> list[list[str]]:
-    outcome = f"{labels.outcome_name(findings)} ({labels.outcome_units(findings)})"
+    outcome = f"{labels.outcome_name(findings)} ({labels.outcome_units(findings) or 'no units'})"
     covariates = [
         f"{variable.attrs.get('long_name') or name} ({units or 'no units'})"
         for name, variable in findings.panel.data_vars.items()

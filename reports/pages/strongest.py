@@ -32,24 +32,24 @@ def page(material: Material) -> list[Block]:
     )
     drawing = maps.ranked_edge_map(material, _LISTED, 300)
     which = f"The {len(listed)} strongest of {len(edges):,} edges" * (len(edges) > len(listed))
+    text = f"{which or 'Every edge'}, by a strength that weighs both evidence and size."
     if are_samples:
-        text = (
-            f"{which or 'Every edge'}, as drawn on page 1. An edge is here only a sample of the "
-            "broad pattern, and other years may give others. All are in edges.csv."
-        )
-        lead = blocks.heading("The strongest edges") + blocks.kept(blocks.paragraph(text))
-        return blocks.aside("edges", drawing) + lead + table
-    caption = (
-        f"{which or 'Every edge'}, numbered at the target by strength, which weighs both evidence "
-        "and size. All are in edges.csv."
-    )
-    if (listed["source_set_size"] > 1).any():
-        caption += f" Rings mark source sets of up to {maps.LARGEST_MARKED_SET}."
+        text += " They are only samples of the broad pattern, and other years may give others."
     if findings.verdict.kind == "in_doubt":
-        caption += " The result is in doubt, so any of them may be false."
-    return (
-        blocks.heading("The strongest edges") + blocks.figure("edges", drawing, "", caption) + table
-    )
+        text += " The result is in doubt, so any of them may be false."
+    caption = "Each number is at an edge's target."
+    if listed["source_set_size"].between(2, maps.LARGEST_MARKED_SET).any():
+        caption += f" Yellow dots mark source sets of up to {maps.LARGEST_MARKED_SET}."
+    return [
+        *blocks.heading("The strongest edges"),
+        *blocks.kept(blocks.paragraph(f"{text} All are in edges.csv.")),
+        *(
+            blocks.aside("edges", drawing)
+            if are_samples
+            else blocks.figure("edges", drawing, "", caption)
+        ),
+        *table,
+    ]
 
 
 def _estimates(findings: Findings, edges: pd.DataFrame) -> Iterator[Column]:
@@ -72,11 +72,16 @@ def _estimates(findings: Findings, edges: pd.DataFrame) -> Iterator[Column]:
         [labels.number(effect, signed=True, like=like) for effect in edges["effect"]],
         f"Effects are {labels.contrast(findings)}, in {labels.change_units(findings)}.",
     )
+    note = (
+        "An interval takes its edge as given, so the effects of edges that barely passed tend to "
+        "be overstated."
+    )
+    if (edges["effect_low"] * edges["effect_high"] <= 0).any():
+        note += " Where it holds zero, the edge passed the test but its size is unclear."
     yield (
         f"{labels.percent(1 - findings.detection.alpha)} interval",
         [labels.interval(edge.effect_low, edge.effect_high, like) for edge in edges.itertuples()],
-        "An interval takes its edge as given, so the effects of edges that barely passed tend to "
-        "be overstated.",
+        note,
     )
     if findings.is_log:
         yield "Change", [labels.percent_change(effect) for effect in edges["effect"]], ""
@@ -98,6 +103,6 @@ def _doubts(findings: Findings, edges: pd.DataFrame) -> Iterator[Column]:
         yield "Right\nsource", chances, note
     if "found_again" in edges and edges["found_again"].notna().any():
         note = (
-            "Found again is the share of refits, each without a part of the period, that keep it."
+            "Found again is the share of searches, each without part of the period, that find it."
         )
         yield "Found\nagain", list(map(labels.share, edges["found_again"])), note

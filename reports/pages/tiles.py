@@ -3,9 +3,10 @@
 from collections import Counter
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from reports.findings import Findings
-from reports.text import error_rates, labels, wording
+from reports.text import error_rates, labels, pattern, wording
 from sid_core.methods import REGISTRY
 
 Tile = tuple[str, str, str]
@@ -27,40 +28,44 @@ def _edges(findings: Findings) -> Tile:
         detail = "any of them may be false"
     elif findings.verdict.kind == "none" and len(detection.edges):
         detail = "no more than a hint"
-    if len(detection.edges) and np.isfinite(share := detection.false_share or np.nan):
-        detail = f"about {share:.0%} false, by the controls"
+    if detection.edges.empty:
+        detail = f"among {labels.count(detection.n_pairs, 'pair')} searched"
+    elif detection.controls and np.isfinite(detection.controls.interval).all():
+        detail = "{:.0%} to {:.0%} false, by the controls".format(*detection.controls.interval)
     return "Edges", f"{len(detection.edges):,}", detail
 
 
 def _size(findings: Findings) -> Tile:
-    effects = findings.detection.edges["effect"].to_numpy()
-    label = "Median size of an edge"
-    if findings.verdict.kind == "no_clear_edge":
-        return "Pairs searched", f"{findings.detection.n_pairs:,}", "none is clear by itself"
-    if not len(effects):
-        label, effects = "Detectable effect", np.array([findings.detection.detectable_effect])
-    effects = effects[np.isfinite(effects)]
-    if not len(effects):
-        return label, labels.MISSING, "no size is ruled out"
-    units = labels.effect_units(findings)
-    if findings.is_log:  # A fall and a rise of one size in logarithms differ in per cent.
-        units += f" ({labels.number(100 * np.median(np.abs(np.expm1(effects))))}%)"
-    return label, labels.number(np.median(np.abs(effects))), units
+    effects = findings.detection.edges["effect"].dropna().to_numpy()
+    if len(effects):
+        return "Median size of an edge", *_sized(findings, effects)
+    if findings.has_limit:
+        return "Detectable effect", *_sized(findings, [findings.detection.detectable_effect])
+    return "Detectable effect", labels.MISSING, "no size is ruled out"
 
 
 def _pattern(findings: Findings) -> list[Tile]:
-    reach, units = findings.reach, labels.effect_units(findings)
+    reach, km = findings.reach, pattern.farthest(findings)
     assert reach is not None
-    low, high = reach.total_interval
-    if low <= 0 <= high:
-        units += "; could be zero"
-    elif findings.is_log and np.isfinite(reach.total):
-        units += f" ({labels.percent_change(reach.total)})"
-    extent = "km from a source" if np.isfinite(reach.extent_km) else "no one distance is clear"
+    total, units = _sized(findings, [reach.total], signed=True)
+    units += "; could be zero" * bool(reach.total_interval[0] <= 0 <= reach.total_interval[1])
     return [
-        ("Seen as far as", labels.short_number(reach.extent_km), extent),
-        ("Received from all others", labels.number(reach.total, signed=True), units),
+        (
+            "Seen as far as",
+            km or labels.MISSING,
+            "km from a source" if km else "no one distance is clear",
+        ),
+        ("Received from all others", total, units),
     ]
+
+
+def _sized(findings: Findings, effects: ArrayLike, *, signed: bool = False) -> tuple[str, str]:
+    """The median and its units. Logarithms become per cent first, as a rise and a fall differ."""
+    values = 100 * np.expm1(effects) if findings.is_log else np.asarray(effects)
+    median = labels.number(float(np.median(values if signed else np.abs(values))), signed=signed)
+    if not findings.is_log or median == labels.MISSING:
+        return median, labels.effect_units(findings)
+    return f"{median}%", labels.effect_units(findings).replace("log units", "of the outcome", 1)
 
 
 def _checks(findings: Findings) -> Tile:

@@ -22,6 +22,8 @@ def number(value: float, *, signed: bool = False, like: float | None = None) -> 
 
     >>> number(-0.012345), number(12345.6, signed=True), number(2.5e-9), number(9.996)
     ('−0.0123', '+12,346', '2.50e−09', '10.0')
+    >>> number(-0.00002, signed=True, like=0.07)
+    '0.0000'
     """
     if not math.isfinite(value):
         return MISSING
@@ -30,12 +32,16 @@ def number(value: float, *, signed: bool = False, like: float | None = None) -> 
     sign = "+" if signed else ""
     power = int(f"{like if like and math.isfinite(like) else value:.2e}".partition("e")[2])
     text = f"{value:{sign},.{max(2 - power, 0)}f}" if -4 <= power < 6 else f"{value:{sign}.2e}"
-    return text.replace("-", "−")
+    return text.replace("-", "−") if text.strip("+-0.") else text.lstrip("+-")
 
 
 def short_number(value: float, *, signed: bool = False) -> str:
     """For round values, such as a legend's: no trailing zeros."""
     return re.sub(r"(\.\d*?[1-9])0+(?=e|$)|\.0+(?=e|$)", r"\1", number(value, signed=signed))
+
+
+def band(from_km: float, to_km: float) -> str:
+    return f"{short_number(from_km)}–{short_number(to_km)}"
 
 
 def interval(low: float, high: float, like: float | None = None) -> str:
@@ -124,8 +130,10 @@ def one_more(findings: Findings) -> str:
 
 def cause(findings: Findings) -> str:
     """What a source has, to start a clause."""
-    name = shortened(treatment_name(findings))
-    return f"{one_more(findings)} of {name}" if findings.is_amount else "treatment"
+    name = treatment_name(findings)
+    if findings.is_amount:
+        return f"{one_more(findings)} of {shortened(name)}"
+    return name if len(name) <= _LONGEST_LABEL else "treatment"
 
 
 def contrast(findings: Findings) -> str:
@@ -134,13 +142,13 @@ def contrast(findings: Findings) -> str:
 
 
 def outcome_units(findings: Findings) -> str:
-    """The units of the outcome as it was read, before any logarithm."""
-    return readable(findings.panel["outcome"].attrs.get("units")) or "outcome units"
+    """The units of the outcome as it was read, before any logarithm. Empty if none were given."""
+    return readable(findings.panel["outcome"].attrs.get("units"))
 
 
 def change_units(findings: Findings) -> str:
     """Of a change in the outcome as the methods saw it."""
-    return "log units" if findings.is_log else outcome_units(findings)
+    return "log units" if findings.is_log else outcome_units(findings) or "outcome units"
 
 
 def effect_units(findings: Findings) -> str:
@@ -156,7 +164,16 @@ def extent(findings: Findings) -> str:
     places = findings.places
     if isinstance(places, Lattice):
         return f"{places.rows} × {places.columns} cells"
-    return count(places.size, "place")
+    sources, targets = findings.detection.units[["is_source", "is_target"]].sum()
+    roles = f" ({count(sources, 'source')}, {count(targets, 'target')})"
+    return count(places.size, "place") + roles * int(min(sources, targets) < places.size)
+
+
+def searched(findings: Findings) -> str:
+    """What limits the sources, to follow a noun for them."""
+    limit = findings.max_distance_km
+    near = f" within {limit:,g} km" if limit else ""
+    return near + " among the pairs searched" * findings.limits_pairs
 
 
 def percent_change(log_effect: float, *, signed: bool = True) -> str:
@@ -200,6 +217,13 @@ def duration(findings: Findings, steps: int) -> str:
     if not match or match[2] not in _STEP_WORDS:
         return count(steps, "step")
     return count(steps * int(match[1] or 1), _STEP_WORDS[match[2]])
+
+
+def length(findings: Findings) -> str:
+    """Of the record that was used."""
+    steps = findings.detection.n_steps
+    step = duration(findings, 1)
+    return duration(findings, steps) if step.startswith("1 ") else f"{steps:,} steps of {step}"
 
 
 def lag_units(findings: Findings) -> str:

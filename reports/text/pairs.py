@@ -19,14 +19,17 @@ def strongest(findings: Findings) -> str:
     edge = edges.loc[edges["strength_rank"].idxmin()]
     source, target, right = int(edge["source"]), int(edge["target"]), edge["source_probability"]
     distance = findings.places.geodesics(np.array([source]), np.array([target]))[0][0]
-    doubt = f" The chance that it starts at that {findings.places.noun} is {right:.0%}."
+    doubt = (
+        f" If it is real, the chance that it starts at that {findings.places.noun} is {right:.0%}."
+    )
     return (
         f"The {'strongest ' if len(edges) > 1 else ''}edge runs from "
         f"{labels.place_of(findings, source)} to {labels.place_of(findings, target)}, "
         f"{labels.number(distance)} km away: "
         f"{labels.cause(findings)} at the source {labels.link(findings, int(edge['lag']))} a "
         f"change of {labels.change(findings, edge['effect'])} in "
-        f"{labels.shortened(labels.outcome_name(findings))} at the target."
+        f"{labels.shortened(labels.outcome_name(findings))} at the target"
+        f"{labels.with_interval(findings, (edge['effect_low'], edge['effect_high']))}."
         + (doubt if right < _SURE_SOURCE else "")
     )
 
@@ -38,7 +41,9 @@ def size(findings: Findings) -> str:
     higher, lower = int((effects > 0).sum()), int((effects < 0).sum())
     signs = f"Every edge goes with a {'higher' if higher else 'lower'} outcome."
     if higher and lower:
-        signs = f"Edges that go with a higher outcome: {higher:,}; with a lower one: {lower:,}."
+        signs = (
+            f"The outcome is higher with {labels.count(higher, 'edge')} and lower with {lower:,}."
+        )
     elif findings.detection.sign:
         signs = f"Only {findings.detection.sign} effects were sought."
     return f"{strongest(findings)} {signs}"
@@ -70,9 +75,8 @@ def detectable(findings: Findings) -> str:
     smallest, noun = findings.detection.detectable_effect, findings.places.noun
     if not np.isfinite(smallest):
         return f"For a single source and a typical {noun}, the data rule out no size of effect."
-    limit = findings.max_distance_km
     return (
-        f"A source {f'within {limit:,g} km ' if limit else ''}with an effect on a typical {noun}'s "
+        f"A source{labels.searched(findings)} with an effect on a typical {noun}'s "
         f"{labels.shortened(labels.outcome_name(findings))} of "
         f"{labels.effect(findings, smallest, signed=False)} or more would have been found 4 "
         "times in 5."
@@ -84,8 +88,8 @@ def ruled_out(findings: Findings) -> str:
         return detectable(findings)
     sign = findings.detection.sign
     return (
-        f"{detectable(findings)} Single sources that strong are therefore unlikely. Weaker ones "
-        "and rarely treated ones are not ruled out"
+        f"{detectable(findings)} Single sources that strong are therefore unlikely. Weaker ones, "
+        "rarely treated ones and those nearly always treated with their target are not ruled out"
         + (f", and only {sign} effects were sought." if sign else ".")
     )
 

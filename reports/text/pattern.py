@@ -4,16 +4,22 @@ import numpy as np
 
 from reports.findings import Findings
 from reports.text import labels
+from sid_core.spread.result import ALL, FROM, stands_out
 
-_FROM = "from "
-# The table says where a source lies from its target. A plume is seen from the source.
-_OPPOSITE = {"N": "south", "E": "west", "S": "north", "W": "east"}
+COMPASS = ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"]
+
+
+def farthest(findings: Findings) -> str:
+    """The last band in which the effect is seen, if any. Its far end alone would claim too much."""
+    if findings.reach is None or not np.isfinite(end := findings.reach.extent_km):
+        return ""
+    bands = findings.reach.over_lags
+    return labels.band(bands["from_km"][bands["to_km"] == end].iloc[0], end)
 
 
 def named(findings: Findings) -> str:
-    km = findings.reach.extent_km if findings.reach else np.nan
-    seen = f", seen as far as {labels.short_number(km)} km" if np.isfinite(km) else ""
-    return f"a broad pattern{seen}"
+    km = farthest(findings)
+    return "a broad pattern" + (km and f", seen as far as {km} km")
 
 
 def total(findings: Findings, opening: str = "Pooled over the pairs") -> str:
@@ -21,15 +27,16 @@ def total(findings: Findings, opening: str = "Pooled over the pairs") -> str:
     reach = findings.reach
     if reach is None or not reach.testable or not np.isfinite(reach.total):
         return ""
-    limit = findings.max_distance_km
-    others = f"all the other {findings.places.noun}s" + (f" within {limit:,g} km" if limit else "")
-    text = (
-        f"{opening}, {labels.cause(findings)} in {others} {labels.link(findings)} "
-        f"{labels.estimated_change(findings, reach.total, reach.total_interval)}."
-    )
+    others = f"all the other {findings.places.noun}s{labels.searched(findings)}"
+    others = f"{labels.cause(findings)} in {others}"
     if not findings.has_pattern and np.sign(reach.total_interval).prod() > 0:
-        text += " The pooled test, which extreme steps sway less, does not confirm it."
-    return text
+        return (
+            f"For {others}, an average target's estimate is {labels.change(findings, reach.total)}"
+            f"{labels.with_interval(findings, reach.total_interval)}. That is no finding: the "
+            "pooled test, which extreme steps sway less, does not confirm it."
+        )
+    change = labels.estimated_change(findings, reach.total, reach.total_interval)
+    return f"{opening}, {others} {labels.link(findings)} {change}."
 
 
 def beside_edges(findings: Findings) -> str:
@@ -44,16 +51,16 @@ def clearest(findings: Findings) -> str:
     if findings.reach is None:
         return ""
     table = findings.reach.over_lags
-    clear = table[table["effect_low"] * table["effect_high"] > 0]
-    by_compass = clear["direction"].str.startswith(_FROM)
-    clear = clear[by_compass if by_compass.any() else clear["direction"] == "all"]
+    clear = table[stands_out(table)]
+    by_compass = clear["direction"].isin(FROM)
+    clear = clear[by_compass if by_compass.any() else clear["direction"] == ALL]
     if clear.empty:
         return "No one distance or direction is clear by itself."
     row = clear.loc[(clear["effect"] / clear["std_error"]).abs().idxmax()]
     where = "from"
-    if by_compass.any():
-        where = f"to the {'-'.join(map(_OPPOSITE.__getitem__, row['direction'][len(_FROM) :]))} of"
-    band = " to ".join(map(labels.short_number, (row["from_km"], row["to_km"])))
+    if by_compass.any():  # The table looks from the target, and a plume is seen from the source.
+        where = f"to the {COMPASS[(FROM.index(row['direction']) + 4) % len(COMPASS)]} of"
+    band = labels.band(row["from_km"], row["to_km"])
     return (
         f"It is clearest {band} km {where} a source, where {labels.cause(findings)} at that one "
         f"source goes with {labels.change(findings, row['effect'])}."
@@ -65,8 +72,8 @@ def samples(findings: Findings) -> str:
     count = len(findings.detection.edges)
     if not count:
         return "No single pair is clear enough for an arrow."
-    text = f"The arrows ({count:,} edges) are samples of this broad pattern, not separate links."
-    text = "The one arrow is a sample of this broad pattern." if count == 1 else text
+    text = f"Read the {count:,} edges as samples of this broad pattern, not as separate links."
+    text = "Read the one edge as a sample of this broad pattern." if count == 1 else text
     return f"{text} {prediction(findings)}".rstrip()
 
 

@@ -61,7 +61,8 @@ def question(findings: Findings) -> str:
     rule = labels.shortened(labels.treatment_name(findings), 90)
     outcome = labels.shortened(labels.outcome_name(findings), 90)
     noun = findings.places.noun
-    return f"Does {rule} in one {noun} change {outcome} in other {noun}s {labels.lag(findings)}?"
+    where = f"in other {noun}s {labels.lag(findings)}"
+    return f"Does {rule} in one {noun} go with a change in {outcome} {where}?"
 
 
 def p_value(findings: Findings, method: str) -> str:
@@ -88,6 +89,8 @@ def certainty(findings: Findings) -> str:
     if REGISTRY[findings.method].assumes_independent_noise:
         limit = f"The method assumes {INDEPENDENT_NOISE}."
     sentences = [f"{text}.", limit]
+    if findings.reach and not findings.reach.testable:
+        sentences.append("A broad pattern could not be tested.")
     if len(detection.edges):
         sentences.append(error_rates.claim(detection).sentence)
     return " ".join(filter(None, [*sentences, _dissent(findings)]))

@@ -63,6 +63,14 @@ def test_the_page_gives_the_total_and_every_figure(kind, tmp_path, monkeypatch):
     assert lettering.faults(tmp_path / "report.pdf", MARGIN) == []
 
 
+@needs_poppler
+def test_long_units_leave_room_for_the_stamp(tmp_path, monkeypatch):
+    findings = plume()
+    amounts = made_up.as_amount(findings.panel.assign_attrs(outcome_transform="log"))
+    written(replace(findings, panel=amounts), tmp_path, monkeypatch)
+    assert lettering.faults(tmp_path / "report.pdf", MARGIN) == []
+
+
 def test_noise_gets_no_footprints(tmp_path, monkeypatch):
     assert "no more than chance" in written(plume(size=0), tmp_path, monkeypatch)
     assert os.listdir(tmp_path / "figures") == ["reach.pdf"]
@@ -73,6 +81,15 @@ def test_a_total_that_the_test_does_not_confirm_says_so():
     assert "confirm" not in pattern.total(findings)
     unsure = replace(findings, reach=replace(findings.reach, p_value=0.3))
     assert pattern.total(unsure).endswith("does not confirm it.")
+
+
+def test_the_extent_is_given_as_its_band_and_not_as_the_far_end_alone():
+    findings = plume()
+    start, end = findings.reach.over_lags[["from_km", "to_km"]].max()
+    unclear = findings.reach.over_lags.assign(effect_low=-1.0, effect_high=1.0)
+    far = replace(findings, reach=replace(findings.reach, extent_km=end, over_lags=unclear))
+    assert pattern.named(far).endswith(f"as far as {start:g}–{end:g} km")
+    assert "mean effect is not clear by itself" in page._finding(far, far.reach)
 
 
 def test_the_plume_is_drawn_east_of_its_source():

@@ -10,9 +10,11 @@ from pypdf import PdfReader
 
 import sid_core
 from reports.document import write_report
+from reports.figures.material import Material
+from reports.pages import maps, tiles
 from reports.text import wording
 from sid_core.credibility.results import Checks, Future, Skill
-from sid_core.results import Caveat
+from sid_core.results import Caveat, FalseShare
 from tasks.outputs import artifacts
 from tasks.outputs.summary import read_summary, write_summary
 from tests.reports import made_up
@@ -106,6 +108,32 @@ def test_what_troubles_only_the_papers_methods_stays_off_the_robust_answer(tmp_p
     assert (summary["verdict"], summary["warnings"]) == ("found", [])
     assert summary["methods"]["birs"]["warnings"] == ["Skew!", "Alarms."]
     assert replace(findings, method="birs").warnings == ["Skew!", "Alarms."]
+
+
+@pytest.mark.parametrize("unlike", [0, 1])
+def test_one_direct_effect_that_all_cells_share_is_not_ranked(unlike):
+    rng = np.random.default_rng(0)
+    treated = rng.random((200, 3, 4)) < 0.5
+    outcome = rng.normal(size=treated.shape) + 2 * treated
+    outcome[:, 1, 1] += unlike * treated[:, 1, 1]
+    found = sid_core.detect(outcome, treated, draws=99)
+    findings = made_up.findings(made_up.north_china(3, 4), detections={"robust": found})
+    assert found.units["stands_out"].all()
+    assert maps._budget(Material(findings, None, []))[0][:1] == [5] * unlike
+
+
+def test_the_false_share_is_never_shown_without_its_interval():
+    controls = FalseShare(0.57, (0.03, 1.0), 3, 900, 2, 0, pd.DataFrame())
+    findings = made_up.findings(edges=EDGES, main={"controls": controls})
+    assert tiles.key_figures(findings)[1] == ("Edges", "3", "3% to 100% false, by the controls")
+
+
+def test_a_layer_says_when_its_edges_are_not_the_answer(tmp_path, spread):
+    findings = checked(spread, edges=0.01, footprints=0.05)
+    birs = made_up.detection((4, 5), EDGES, "birs")
+    package = written(tmp_path, replace(findings, detections=findings.detections | {"birs": birs}))
+    for layer, said in ("edges", "samples of a broad"), ("edges_birs", "for comparison only"):
+        assert said in pyogrio.read_info(package, layer=layer)["layer_metadata"]["DESCRIPTION"]
 
 
 def test_an_average_that_is_zero_by_construction_is_not_quoted():

@@ -22,7 +22,8 @@ def test_the_strongest_edge_is_named_from_source_to_target_with_units():
     text = said(edges=[(0, 1, 3.0), (22, 148, -6.0)])
     assert "2 edges" in text
     assert "from 39.55°N 107.55°E to 36.55°N 107.55°E" in text
-    assert "−6.00 µg/m³" in text
+    assert "wind above 3.5 m/s at the source is followed" in text
+    assert "−6.00 µg/m³ in PM10 at the target (95% interval −8.00 to −4.00)" in text
 
 
 def test_finding_nothing_says_what_would_have_been_found():
@@ -62,6 +63,11 @@ def test_nothing_is_ruled_out_beyond_the_distance_searched():
     assert "A source within 150 km with" in said(study={"detect": {"max_distance_km": 150.0}})
 
 
+@pytest.mark.parametrize("table", ["pairs", "controls"])
+def test_nothing_is_ruled_out_for_pairs_that_were_not_searched(table):
+    assert "A source among the pairs searched with" in said(study={"detect": {table: "a.csv"}})
+
+
 @pytest.mark.parametrize("method", ["robust", "birs", "stepdown"])
 def test_only_the_robust_method_is_given_an_error_rate(method):
     text = wording.certainty(made_up.findings(edges=[(1, 7, 3.0)], method=method))
@@ -80,7 +86,7 @@ def test_the_verdict_is_in_doubt_when_its_own_method_fails_the_placebo(failed):
 def test_an_unsure_source_is_not_stated_as_a_fact():
     unsure, sure = (3, 7, 9.0), (1, 8, 2.0)
     assert "starts at that cell is 50%" in said(edges=[unsure, sure])
-    assert "The chance" not in said(edges=[sure])
+    assert "the chance" not in said(edges=[sure])
     assert "About 25% of the arrows" in pairs.source_doubt(made_up.findings(edges=[unsure, sure]))
 
 
