@@ -32,7 +32,7 @@ def page(material: Material) -> list[Block]:
 def _parts(material: Material) -> list[Block]:
     findings = material.findings
     parts = blocks.heading("The checks") + _ledger(findings)
-    if findings.verdict.kind in ("none", "untestable") and not len(findings.detection.edges):
+    if findings.verdict.kind in ("none", "untestable"):
         return parts + _placebo(material)
     parts += blocks.note(_LIMITS)
     if shown := panels(findings):

@@ -26,8 +26,6 @@ def _edges(findings: Findings) -> Tile:
     detail = error_rates.claim(detection).brief
     if findings.verdict.kind == "in_doubt" and REGISTRY[findings.method].keeps_rate:
         detail = "any of them may be false"
-    elif findings.verdict.kind == "none" and len(detection.edges):
-        detail = "no more than a hint"
     if detection.edges.empty:
         detail = f"among {labels.count(detection.n_pairs, 'pair')} searched"
     elif detection.controls and np.isfinite(detection.controls.interval).all():

@@ -7,6 +7,7 @@ import pandas as pd
 
 from reports.findings import Findings
 from reports.text.quantities import readable
+from sid_core.credibility import outcomes
 from sid_core.methods import REGISTRY
 from sid_core.space import Lattice
 from sid_core.space.crs import crs_of
@@ -52,9 +53,7 @@ def interval(low: float, high: float, like: float | None = None) -> str:
 
 
 def probability(value: float) -> str:
-    if not math.isfinite(value):
-        return MISSING
-    return "< 0.0001" if value < 1e-4 else f"{value:.{4 if value < 0.00095 else 3}f}"
+    return outcomes.probability(value) if math.isfinite(value) else MISSING
 
 
 def p_is(value: float) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from sid_core.credibility.results import Skill
-from sid_core.credibility.targets import Adjusted, in_parts, sample, strongest
+from sid_core.credibility.targets import Adjusted, may_receive, sample, strongest
 from sid_core.data.observations import Observations
 from sid_core.detectors.robust import Adjustment
 from sid_core.detectors.robust.scan import LEAST_FREEDOM
@@ -28,7 +28,6 @@ _OVERHEAD = 400
 _WORK_FOR_SKILL = 1e8
 _WORK_FOR_EDGES = 5e8
 _LEAST_SHARE_FOR_EDGES = 0.03
-_STEPS_AT_ONCE = 12_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,22 +61,24 @@ def check_held_out(
     """The skill, or None if the period is too short; and how often each edge is found again."""
     edges, is_used = detection.edges, np.asarray(observations.usable.any(axis=0))
     again = np.full(len(edges), np.nan)
-    if is_used.sum() < _LEAST_STEPS:
+    if is_used.sum() < _LEAST_STEPS or not observations.n_pairs:
         return None, again
-    terms = observations.n_pairs * len(observations.lags) / detection.n_units
+    controls = 0 if observations.controls is None else observations.controls.nnz
+    terms = (observations.n_pairs + controls) * len(observations.lags) / detection.n_units
     work = observations.n_steps * (terms + _OVERHEAD)
     linked = edges["target"].to_numpy()
-    scored, weights = sample(observations, linked, int(max(_WORK_FOR_SKILL / work, 48)))
+    count = int(max(_WORK_FOR_SKILL / work, 48))
+    scored, weights = sample(observations, linked, count, may_receive(observations))
     most = max(_WORK_FOR_EDGES / work, _LEAST_SHARE_FOR_EDGES * detection.n_units, 64)
-    targets = np.union1d(scored, strongest(linked, edges["strength_rank"].to_numpy(), int(most)))
+    targets = np.union1d(scored, strongest(edges, int(most)))
 
     fold, footprints = folds(is_used), {}
     if with_footprints:
         predicted = held_out_predictions(observations, adjustment, fold, scored, execution)
         footprints = dict(zip(scored.tolist(), predicted, strict=True))
-    threshold = _threshold(observations, detection)
+    threshold = _threshold(detection)
     shared = _Shared(observations, adjustment, fold, threshold, settings.direction, footprints)
-    blocks = in_parts(observations.places.in_order(targets), _STEPS_AT_ONCE / observations.n_steps)
+    blocks = observations.batches(observations.places.in_order(targets))
     refits = {
         refit.target: refit
         for part in execution.run("held-out time", _refit_block, shared, blocks)
@@ -98,13 +99,10 @@ def folds(is_used: np.ndarray) -> np.ndarray:
     return fold
 
 
-def _threshold(observations: Observations, detection: Detection) -> float:
+def _threshold(detection: Detection) -> float:
     """Where the whole search drew its line. Refits see only some targets, so they borrow it."""
-    found, pairs = len(detection.edges), observations.n_pairs
-    if observations.controls is not None and detection.control_edges is not None:
-        found, pairs = found + len(detection.control_edges), pairs + observations.controls.nnz
-    allowance = max(found, 1) if detection.error == "fdr" else 1
-    return detection.alpha * allowance / (pairs * len(observations.lags))
+    allowance = max(len(detection.edges), 1) if detection.error == "fdr" else 1
+    return detection.alpha * allowance / (detection.n_pairs * len(detection.lags))
 
 
 def _refit_block(shared: _Shared, targets: np.ndarray) -> list[_Refitted]:

@@ -1,60 +1,64 @@
 """Ask how small an error in a target's own treatment would give what was found.
 
 An error that is a share u of the measured treatment's variance leaves u / (1 - u) of the direct
-effect unadjusted, and any source whose treatment is like the target's own picks that up.
+effect unadjusted, and any source whose treatment is like the target's own picks that up. So
+no error gives an association of the opposite sign.
 """
 
 import numpy as np
 import pandas as pd
 
 from sid_core.credibility.classes import BAND_ENDS, classes_of
-from sid_core.credibility.targets import Adjusted, in_parts, sample, strongest
+from sid_core.credibility.targets import Adjusted, WithEdges, by_edge, may_receive, sample
 from sid_core.data.observations import Observations
 from sid_core.detectors.robust import Adjustment
 from sid_core.execution import Execution
 from sid_core.numerics.regression import coefficient_weights, rank, ratio, without
+from sid_core.numerics.uncertainty import p_value_above_zero
 
 # Ranks can be sure of an edge whose least-squares interval is wide.
 _LEAST_KEPT = 0.5
-_EDGE_STEPS = 1_000_000
+_CLEARLY_OPPOSITE = 0.01  # a p-value
 _PATTERN_STEPS = 25_000
-_BLOCK_STEPS = 12_000
 
 
 def error_for_edges(
     observations: Observations, adjustment: Adjustment, edges: pd.DataFrame, execution: Execution
 ) -> np.ndarray:
-    """The share u that would give each edge; NaN for the weakest of very many."""
+    """The share u that would give each edge.
+
+    NaN for the weakest of very many, and where the target has no treatment to be in error.
+    """
     left, removed = np.full((2, len(edges)), np.nan)
-    if len(edges):
-        count = max(_EDGE_STEPS // observations.n_steps, 64)
-        targets = strongest(edges["target"].to_numpy(), edges["strength_rank"].to_numpy(), count)
-        blocks = in_parts(targets, _BLOCK_STEPS / observations.n_steps)
-        shared = observations, adjustment, edges[["source", "target", "lag"]].to_numpy()
-        for part in execution.run("measurement error", _edge_block, shared, blocks):
-            for row, sizes in part.items():
-                left[row], removed[row] = sizes
+    sizes = by_edge("measurement error", _edge_block, observations, adjustment, edges, execution)
+    for row, both in sizes.items():
+        left[row], removed[row] = both
     # An edge was chosen for its size, so only the end of its interval nearer to 0 counts.
     size, margin = edges["effect"].abs(), (edges["effect_high"] - edges["effect_low"]) / 2
     least = 1 - ratio(margin.to_numpy(), size.to_numpy())
-    return _share(left * np.maximum(least, _LEAST_KEPT), removed)
+    shares = _share(left * np.maximum(least, _LEAST_KEPT), removed)
+    return np.where(observations.has_treatment[edges["target"]], shares, np.nan)
 
 
 def error_for_pattern(
     observations: Observations, adjustment: Adjustment, explained: float, execution: Execution
-) -> float:
+) -> float | None:
     """The share u that would let a typical target's neighbours explain this much of its outcome."""
     count = int(np.clip(_PATTERN_STEPS / observations.n_steps, 24, 64))
-    targets, _ = sample(observations, np.empty(0, dtype=int), count)
-    blocks = in_parts(targets, _BLOCK_STEPS / observations.n_steps)
+    at_risk = observations.has_treatment & may_receive(observations)
+    targets, _ = sample(observations, np.empty(0, dtype=int), count, at_risk)
+    if not targets.size:
+        return None
+    blocks = observations.batches(targets)
     parts = execution.run("measurement error", _room_block, (observations, adjustment), blocks)
-    room = np.median(np.concatenate(list(parts)))
-    return float(_share(np.sqrt(max(explained, 0)), np.sqrt(room)))
+    room, by_target = (np.concatenate(part) for part in zip(*parts, strict=True))
+    agreement = by_target.sum(axis=0)
+    if p_value_above_zero(-agreement.sum(), agreement - agreement.mean()) <= _CLEARLY_OPPOSITE:
+        return 1.0
+    return float(_share(np.sqrt(max(explained, 0)), np.sqrt(np.median(room))))
 
 
-def _edge_block(
-    shared: tuple[Observations, Adjustment, np.ndarray], targets: np.ndarray
-) -> dict[int, tuple[float, float]]:
+def _edge_block(shared: WithEdges, targets: np.ndarray) -> dict[int, tuple[float, float]]:
     """By edge, the part of its association that the own treatment leaves, and that it removes."""
     observations, adjustment, edges = shared
     adjusted = Adjusted.of(observations, adjustment, targets)
@@ -64,15 +68,19 @@ def _edge_block(
         own[: len(chosen)] = [observations.lagged(lag, source) for source, _, lag in edges[chosen]]
     terms, effects, removed = _beside_own(adjusted, series)
     left = np.abs(effects) * np.vecdot(terms, terms)
+    removed = np.maximum(np.sign(effects) * removed, 0)
     return {
-        int(row): (left[index, slot], abs(removed[index, slot]))
+        int(row): (left[index, slot], removed[index, slot])
         for index, chosen in enumerate(rows)
         for slot, row in enumerate(chosen)
     }
 
 
-def _room_block(shared: tuple[Observations, Adjustment], targets: np.ndarray) -> np.ndarray:
-    """The share of each adjusted outcome that the near sources would explain, were u one half."""
+def _room_block(
+    shared: tuple[Observations, Adjustment], targets: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The share of each adjusted outcome that the near sources would explain, were u one half; and
+    (targets, steps), each step's part in the outcome's correlation with what they would add."""
     observations, adjustment = shared
     adjusted = Adjusted.of(observations, adjustment, targets)
     sources, mixes = classes_of(observations, targets, BAND_ENDS[-1])
@@ -80,7 +88,8 @@ def _room_block(shared: tuple[Observations, Adjustment], targets: np.ndarray) ->
     sums = [bands @ observations.lagged(lag, sources) for lag in observations.lags]
     terms, _, removed = _beside_own(adjusted, np.concatenate(sums, axis=1))
     fitted = (removed[:, None] @ coefficient_weights(terms))[:, 0]
-    return ratio(np.vecdot(fitted, fitted), np.vecdot(adjusted.residual, adjusted.residual))
+    added, left = (np.vecdot(series, series) for series in (fitted, adjusted.residual))
+    return ratio(added, left), ratio(fitted * adjusted.residual, np.sqrt(added * left)[:, None])
 
 
 def _beside_own(

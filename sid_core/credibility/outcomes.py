@@ -57,7 +57,6 @@ def of_all(
         wind = _wind(checks, reach if leads == "footprints" else None, alpha)
         held_out = _held_out(checks, leads)
     caveats = (*detection.caveats, *(reach.caveats if reach is not None else ()))
-    leak = next((caveat for caveat in caveats if caveat.code == "dose_leak"), None)
     witness = "the wind speaks" if wind[0] == "passed" else ""
     if controls[0] == "passed" and leads == "edges":
         witness = "the controls speak"
@@ -65,7 +64,7 @@ def of_all(
         Check("controls", "The controls", *controls),
         Check("future", "The future", *future),
         *_track(checks.track if checks else None, alpha),
-        Check("error", "Measurement error", *_error(checks, leak, leads, witness)),
+        Check("error", "Measurement error", *_error(checks, caveats, leads, witness)),
         Check("wind", "The wind", *wind),
         Check("held_out", "Held-out time", *held_out),
         Check("placebo", "The placebo", *_placebo(placebo, detection.method)),
@@ -73,6 +72,15 @@ def of_all(
     if broken := [c.message for c in caveats if c.serious and c.code not in _NO_ASSUMPTIONS]:
         results.append(Check("assumptions", "The method's assumptions", "failed", broken[0]))
     return tuple(results)
+
+
+def of_chance(single: float, joint: float) -> Check:
+    """For edges that pass their own test, but not the two tests together."""
+    message = (
+        f"The test of single pairs only just rejects ({_p(single)}). With the pooled test counted "
+        f"too, chance could have given that ({_p(joint)}), so any edge is no more than a hint."
+    )
+    return Check("chance", "Both tests together", "failed", message)
 
 
 def _controls(detection: Detection) -> Outcome:
@@ -136,9 +144,11 @@ def _track(track: Track | None, alpha: float) -> Iterator[Check]:
 
 
 def _error(
-    checks: Checks | None, leak: Caveat | None, leads: Description | None, witness: str
+    checks: Checks | None, caveats: tuple[Caveat, ...], leads: Description | None, witness: str
 ) -> Outcome:
     """It asks what could be, so a `witness` that sees what is overrules it."""
+    by_code = {caveat.code: caveat for caveat in caveats}
+    leak = by_code.get("dose_leak")
     shares = {"edges": checks.edges_error} if checks and leads else {}
     if checks and leads == "footprints":
         shares["footprints"] = checks.pattern_error
@@ -164,6 +174,11 @@ def _error(
             f"For neighbours to give {what} by standing in for a place's own treatment, "
             f"{'over half' if share > 0.5 else _percent(share)} of that treatment's variance would "
             "have to be error."
+        )
+    elif checks and leads and "no_own_treatment" in by_code:
+        return "not run", (
+            "The targets have no treatment of their own that could be in error. If one acts on "
+            "them and was not measured, a like source stands in for it, and only controls can tell."
         )
     else:
         return _TURNED_OFF if checks is None else _TOO_SHORT if leads else _NOTHING_TO_CHECK
@@ -207,15 +222,14 @@ def _wind(checks: Checks, reach: "Reach | None", alpha: float) -> Outcome:
 
 
 def _held_out(checks: Checks, leads: Description | None) -> Outcome:
-    skill = checks.skill
-    if skill is None:
+    if leads is None:
+        return _NOTHING_TO_CHECK
+    if (skill := checks.skill) is None:
         return _TOO_SHORT
     message = f"In time that they were not fitted on, the edges predict {_percent(skill.edges)}"
     if np.isfinite(skill.footprints):
         message += f" and the footprints {_percent(skill.footprints)}"
     message += " of the variation that a place's own treatment and covariates leave."
-    if leads is None:
-        return "not run", f"Nothing was found that could be held to it. {message}"
     low, high = skill.footprints_interval if leads == "footprints" else skill.edges_interval
     if low > 0:
         return "passed", message
@@ -231,15 +245,20 @@ def _placebo(placebo: Placebo | None, method: str) -> Outcome:
     if alarms.empty:
         return "not run", "The period is too short to move the treatment in time."
     message = (
-        f"With the treatment moved in time, so that no link is real, the test raised the alarm in "
-        f"{alarms.sum()} of {len(alarms)} runs; {placebo.alpha:.0%} is expected by chance."
+        "With the treatment moved in time, so that no link is real, the test of single pairs "
+        f"raised the alarm in {alarms.sum()} of {len(alarms)} runs; {100 * placebo.alpha:g}% is "
+        "expected by chance."
     )
     has_failed = any(caveat.code == f"placebo_{method}" for caveat in placebo.caveats)
     return "failed" if has_failed else "passed", message
 
 
+def probability(value: float) -> str:
+    return "< 0.0001" if value < 1e-4 else f"{value:.{4 if value < 0.00095 else 3}f}"
+
+
 def _p(value: float) -> str:
-    return f"p = {value:.2g}" if value >= 0.001 else "p < 0.001"
+    return f"p = {probability(value)}".replace("= <", "<")
 
 
 def _percent(share: float) -> str:

@@ -12,7 +12,7 @@ from sid_core.detectors.analysis import Analysis
 from sid_core.detectors.selection import monte_carlo_p_value
 from sid_core.errors import InputError
 from sid_core.execution import Execution
-from sid_core.methods import runnable
+from sid_core.methods import REGISTRY, runnable
 from sid_core.numerics.sampling import evenly
 from sid_core.results import Caveat, Placebo
 from sid_core.settings import Settings
@@ -160,9 +160,9 @@ def _caveats(
         alarms = runs["alarm"][runs["method"] == name]
         if alarms.any() and bdtrc(alarms.sum() - 1, len(alarms), alpha) < 0.02:
             message = (
-                f"With the treatment moved in time, so that nothing can be found, {name} still "
-                f"raised the alarm in {alarms.sum()} of {len(alarms)} runs, where {alpha:.0%} is "
-                f"expected. Do not trust the edges of {name} on these data."
+                f"{REGISTRY[name].label} raised the alarm in {alarms.sum()} of {len(alarms)} runs "
+                f"with the treatment moved in time, where {100 * alpha:g}% is expected by chance. "
+                "Do not trust its edges on these data."
             )
             caveats.append(Caveat(f"placebo_{name}", message, serious=name == methods[0]))
     if (used := sample.is_target.sum()) < observations.is_target.sum():

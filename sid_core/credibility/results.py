@@ -17,7 +17,7 @@ CARRIED = 2 / 3
 class Check:
     """One check's outcome, in words for a reader."""
 
-    name: str  # controls, future, track, error, wind, held_out, placebo or assumptions
+    name: str  # chance, controls, future, track, error, wind, held_out, placebo or assumptions
     title: str
     status: Status
     message: str

@@ -1,16 +1,25 @@
 """Which targets a check looks at, and what is left of their outcomes to explain."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
+import pandas as pd
+from scipy import sparse
 
 from sid_core.data.observations import Observations
 from sid_core.detectors.robust import Adjustment
 from sid_core.detectors.robust.scan import LEAST_FREEDOM
 from sid_core.detectors.robust.scores import normal_scores
+from sid_core.execution import Execution
 from sid_core.numerics.regression import Filter, centred, orthonormal, rank, without
 from sid_core.numerics.sampling import evenly
+
+WithEdges = tuple[Observations, Adjustment, np.ndarray]  # a row an edge: source, target and lag
+_Measure = TypeVar("_Measure")
+_EDGE_STEPS = 1_000_000  # bounds the cost, in steps times targets
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,14 +82,26 @@ def stretches(is_used: np.ndarray) -> list[slice]:
     return [slice(*pair) for pair in pairwise(ends.tolist())]
 
 
+def may_receive(observations: Observations) -> np.ndarray:
+    """(p,): the units with some source that is no control."""
+    is_source = observations.is_source.astype(np.int64)
+
+    def count(pairs: sparse.csr_array) -> np.ndarray:
+        return pairs @ is_source - pairs.diagonal() * is_source
+
+    candidates, controls = observations.candidates, observations.controls
+    searched = is_source.sum() - is_source if candidates is None else count(candidates)
+    return searched > (0 if controls is None else count(controls))
+
+
 def sample(
-    observations: Observations, with_edges: np.ndarray, count: int
+    observations: Observations, with_edges: np.ndarray, count: int, among: np.ndarray | bool = True
 ) -> tuple[np.ndarray, np.ndarray]:
-    """At most `count` targets, and how many each stands for.
+    """At most `count` targets from `among`, and how many each stands for.
 
     Up to half are among those `with_edges`, which an even sample of a large study could all miss.
     """
-    targets = observations.places.in_order(np.flatnonzero(observations.is_target))
+    targets = observations.places.in_order(np.flatnonzero(observations.is_target & among))
     has_edge = np.isin(targets, with_edges)
     first = min(int(has_edge.sum()), max(count // 2, count - int((~has_edge).sum())))
     weight = np.zeros(len(targets))
@@ -91,10 +112,26 @@ def sample(
     return targets[weight > 0], weight[weight > 0]
 
 
-def strongest(edges_targets: np.ndarray, ranks: np.ndarray, count: int) -> np.ndarray:
+def strongest(edges: pd.DataFrame, count: int) -> np.ndarray:
     """The first `count` distinct targets, going down the ranking of the edges."""
-    ordered = edges_targets[np.argsort(ranks)]
-    return ordered[np.sort(np.unique(ordered, return_index=True)[1])[:count]]
+    return edges.sort_values("strength_rank")["target"].unique()[:count]
+
+
+def by_edge(
+    label: str,
+    measure: Callable[[WithEdges, np.ndarray], dict[int, _Measure]],
+    observations: Observations,
+    adjustment: Adjustment,
+    edges: pd.DataFrame,
+    execution: Execution,
+) -> dict[int, _Measure]:
+    """By row of `edges`, what `measure` gives for blocks of the strongest ones' targets."""
+    if edges.empty:
+        return {}
+    targets = strongest(edges, max(_EDGE_STEPS // observations.n_steps, 64))
+    shared = observations, adjustment, edges[["source", "target", "lag"]].to_numpy()
+    parts = execution.run(label, measure, shared, observations.batches(targets))
+    return {row: value for part in parts for row, value in part.items()}
 
 
 def in_parts(targets: np.ndarray, size: float) -> list[np.ndarray]:

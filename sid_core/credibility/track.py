@@ -13,7 +13,7 @@ from scipy.special import stdtr
 from sid_core.credibility.classes import BAND_ENDS, classes_of
 from sid_core.credibility.results import Track
 from sid_core.credibility.surprises import Forecast
-from sid_core.credibility.targets import Adjusted, in_parts, sample, stretches
+from sid_core.credibility.targets import Adjusted, sample, stretches
 from sid_core.data.observations import Observations
 from sid_core.detectors.robust import Adjustment
 from sid_core.execution import Execution
@@ -24,7 +24,6 @@ _WHOLES, _LEANS = [0, 1], [3, 6, 4, 7]
 _CLEAR_TRAVEL = 4.0  # standard errors
 _MOST_LAGS = 12
 _TARGET_STEPS = 200_000
-_BLOCK_STEPS = 12_000
 
 
 def check_track(
@@ -33,7 +32,7 @@ def check_track(
     """None if the treatment does not travel."""
     count = int(np.clip(_TARGET_STEPS / observations.n_steps, 32, 512))
     targets, _ = sample(observations, edges["target"].to_numpy(), count)
-    blocks = in_parts(targets, _BLOCK_STEPS / observations.n_steps)
+    blocks = observations.batches(targets)
     spans = stretches(observations.usable[targets].any(axis=0))
     forecast = Forecast.of(observations)
     by_step = np.sum([_travel(forecast, block) for block in blocks], axis=0)

@@ -10,6 +10,8 @@ from sid_core.results import Detection, Placebo
 if TYPE_CHECKING:
     from sid_core.spread.result import Reach
 
+_BEYOND_CHANCE = "The association is more than chance would give"
+
 
 def judge(
     detection: Detection, reach: "Reach | None", checks: Checks | None, placebo: Placebo | None
@@ -18,34 +20,40 @@ def judge(
     alpha = detection.alpha
     single = detection.p_value if detection.testable else None
     pooled = reach.p_value if reach is not None and reach.testable else None
-    p_value, single_rejects, pooled_rejects = _together(single, pooled, alpha)
+    p_value = _together(single, pooled)
+    pooled_rejects = pooled is not None and max(pooled, p_value) <= alpha
     has_edges = not detection.edges.empty
     skill = checks.skill if checks and pooled is not None else None
-    leads = _leader(has_edges, pooled_rejects, skill) if p_value <= alpha else None
+    leads = _leader(has_edges, pooled_rejects, skill)
     results = outcomes.of_all(detection, reach, checks, placebo, leads)
+    if is_hint := has_edges and p_value > alpha:
+        results = (outcomes.of_chance(detection.p_value, p_value), *results)
     failed = [check for check in results if check.status == "failed"]
 
     kind: Kind
     if single is None and pooled is None:
         kind, reason = "untestable", "No test could run, so this says nothing about interference."
+    elif is_hint:
+        kind, reason = "in_doubt", failed[0].message
+        if failed[1:]:
+            reason += f" The result also fails {_named(failed[1:])}."
     elif p_value > alpha:
-        kind, reason = "none", _nothing(len(detection.edges), pooled is not None)
+        kind, reason = "none", _nothing(single, pooled, alpha)
     elif failed:
-        kind, reason = "in_doubt", _doubt(failed)
-    elif leads is None and single_rejects:
+        kind, reason = "in_doubt", f"{_BEYOND_CHANCE}, but it fails {_named(failed)}. "
+        reason += failed[0].message
+    elif leads is None:
         kind = "no_clear_edge"
-        reason = "The association is more than chance would give, but no single pair is clear."
+        reason = f"{_BEYOND_CHANCE}, but it cannot be traced to any one pair."
     else:
         kind, reason = "found", _belief(results, leads)
     return Verdict(kind, reason, p_value, alpha, leads, results)
 
 
-def _together(single: float | None, pooled: float | None, alpha: float) -> tuple[float, bool, bool]:
-    """Hochberg's rule: the p-value of the tests that ran, and whether each of them rejects."""
+def _together(single: float | None, pooled: float | None) -> float:
+    """The p-value of the tests that ran, by Hochberg's rule."""
     ran = [p_value for p_value in (single, pooled) if p_value is not None]
-    joint = min(len(ran) * min(ran), max(ran)) if ran else 1.0
-    rejects = [p_value is not None and max(p_value, joint) <= alpha for p_value in (single, pooled)]
-    return joint, rejects[0], rejects[1]
+    return min(len(ran) * min(ran), max(ran)) if ran else 1.0
 
 
 def _leader(has_edges: bool, has_pattern: bool, skill: Skill | None) -> Description | None:
@@ -56,44 +64,34 @@ def _leader(has_edges: bool, has_pattern: bool, skill: Skill | None) -> Descript
     return "footprints" if has_pattern or skill.footprints_interval[0] > 0 else "edges"
 
 
-def _nothing(n_edges: int, has_pooled: bool) -> str:
-    if n_edges:
-        which = "the one edge" if n_edges == 1 else f"the {n_edges:,} edges"
-        return (
-            "The test of single pairs only just rejects, and with the pooled test counted too, "
-            f"chance could have given that. Read {which} in the results as no more than a hint."
-        )
-    if has_pooled:
-        return "Neither single pairs nor the pooled pattern show more than chance would give."
-    return "No pair shows more than chance would give."
+def _nothing(single: float | None, pooled: float | None, alpha: float) -> str:
+    if pooled is None:
+        return "No pair shows more than chance would give."
+    if single is not None and min(single, pooled) <= alpha:
+        which = "pooled test" if pooled <= alpha else "test of single pairs"
+        return f"The {which} only just rejects. With two tests, chance could have given that."
+    return "Neither single pairs nor the pooled pattern show more than chance would give."
 
 
-def _doubt(failed: list[Check]) -> str:
-    which = _listed(check.title.lower() for check in failed)
-    return (
-        f"The association is more than chance would give, but it fails the "
-        f"{'checks' if len(failed) > 1 else 'check'} of {which}. {failed[0].message}"
-    )
-
-
-def _belief(results: tuple[Check, ...], leads: Description | None) -> str:
-    passed = [check.title.lower() for check in results if check.status == "passed"]
-    reason = "The association is more than chance would give"
-    unclear = [check.title.lower() for check in results if check.status == "unclear"]
-    if passed:
-        reason += f", and passes the check{'s' * (len(passed) > 1)} of {_listed(passed)}."
-    else:
-        reason += ", but no check confirms it."
-    if unclear:
+def _belief(results: tuple[Check, ...], leads: Description) -> str:
+    passed = [check for check in results if check.status == "passed"]
+    reason = _BEYOND_CHANCE
+    reason += f", and passes {_named(passed)}." if passed else ", but no check confirms it."
+    if unclear := [check.title.lower() for check in results if check.status == "unclear"]:
         reason += f" {_listed(unclear).capitalize()} gave no clear answer."
-    if any(check.name == "controls" and check.status == "passed" for check in results):
-        return reason
-    if leads == "footprints":
+    if leads == "footprints":  # The controls speak only for the edges.
         return f"{reason} Weather that the places share could still have made the pattern."
+    if any(check.name == "controls" for check in passed):
+        return reason
     return (
         f"{reason} How many edges are false for another reason, such as shared weather, is not "
         "known."
     )
+
+
+def _named(checks: list[Check]) -> str:
+    which = _listed(check.title.lower() for check in checks)
+    return f"the check{'s' * (len(checks) > 1)} of {which}"
 
 
 def _listed(words: Iterable[str]) -> str:

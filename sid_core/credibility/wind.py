@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.special import ndtr
 
 from sid_core.credibility.results import CARRIED, Wind
-from sid_core.credibility.targets import Adjusted, in_parts, strongest
+from sid_core.credibility.targets import Adjusted, WithEdges, by_edge
 from sid_core.data.observations import Observations
 from sid_core.detectors.robust import Adjustment
 from sid_core.execution import Execution
@@ -18,13 +18,10 @@ from sid_core.spread.wind import blows_along, carrying_wind
 COLUMNS = ["effect_along_wind", "effect_against_wind", "wind_p_value"]
 # The steps of each wind at which a source must be off its commonest value.
 _LEAST_CHANGES = 5
-_TARGET_STEPS = 1_000_000
-_BLOCK_STEPS = 12_000
 
 
 @dataclass(frozen=True, eq=False)
 class _Measured:
-    row: int  # among the edges
     overall: float  # the coefficient at all steps
     sides: np.ndarray  # (2,), along and against
     errors: np.ndarray  # (2, steps), each step's part in their errors
@@ -38,20 +35,13 @@ def check_wind(
     execution: Execution,
 ) -> tuple[Wind | None, pd.DataFrame]:
     """All the edges together, or None if none meets both winds often; and each edge."""
-    table, measured = np.full((len(edges), len(COLUMNS)), np.nan), []
-    if len(edges):
-        count = max(_TARGET_STEPS // observations.n_steps, 64)
-        targets = strongest(edges["target"].to_numpy(), edges["strength_rank"].to_numpy(), count)
-        blocks = in_parts(targets, _BLOCK_STEPS / observations.n_steps)
-        shared = observations, adjustment, edges[["source", "target", "lag"]].to_numpy()
-        parts = execution.run("the wind", _measure_block, shared, blocks)
-        measured = [edge for part in parts for edge in part]
-
+    measured = by_edge("the wind", _measure_block, observations, adjustment, edges, execution)
+    table = np.full((len(edges), len(COLUMNS)), np.nan)
     means, errors, total = np.zeros(2), np.zeros((2, observations.n_steps)), 0.0
-    for edge in measured:
+    for row, edge in measured.items():
         variance = float(long_run_variance(edge.errors[0] - edge.errors[1]))
         z = np.sign(edge.overall) * (edge.sides[0] - edge.sides[1]) / np.sqrt(variance)
-        table[edge.row] = *(observations.contrast * edge.sides), ndtr(-z)
+        table[row] = *(observations.contrast * edge.sides), ndtr(-z)
         # Each edge counts by how precisely it gives the difference, as a share of its effect.
         means += edge.overall / variance * edge.sides
         errors += edge.overall / variance * edge.errors
@@ -74,11 +64,9 @@ def check_wind(
     return wind, each
 
 
-def _measure_block(
-    shared: tuple[Observations, Adjustment, np.ndarray], targets: np.ndarray
-) -> list[_Measured]:
+def _measure_block(shared: WithEdges, targets: np.ndarray) -> dict[int, _Measured]:
     observations, adjustment, edges = shared
-    measured = []
+    measured = {}
     for target in targets:
         rows = np.flatnonzero(edges[:, 1] == target)
         adjusted = Adjusted.of(observations, adjustment, target[None])
@@ -98,7 +86,7 @@ def _measure_block(
             inflation = np.sqrt(ratio(adjusted.usable.sum(), np.asarray(freedom)))
             errors = weights[2:4] * (outcome - coefficients @ split[0]) * inflation
             if errors.any(axis=1).all():
-                measured.append(_Measured(int(row), float(effect), coefficients[2:4], errors))
+                measured[int(row)] = _Measured(float(effect), coefficients[2:4], errors)
     return measured
 
 

@@ -95,7 +95,8 @@ def test_two_tests_give_one_answer_at_one_level(spread):
     findings = checked(replace(spread, p_value=0.5))
     weak = replace(findings.detection, p_value=0.04)
     lines = wording.headline(replace(findings, detections={"robust": weak}))
-    assert lines[0].startswith("No interference found (p = 0.080 from both tests, at level 0.05")
+    assert lines[0].startswith("Interference in doubt: 3 edges")
+    assert "(p = 0.080 from both tests, at level 0.05" in lines[0]
     assert "no more than a hint" in lines[1]
 
 

@@ -84,6 +84,17 @@ def test_a_control_is_never_used_to_predict():
     assert checked(with_edge() | {"controls": controls})[1].skill.edges < 0.002
 
 
+def test_controls_beside_a_few_pairs_do_not_hide_the_edges_in_held_out_time():
+    arrays, pairs = stations(steps=400, count=40), np.eye(40, k=30, dtype=bool)
+    for target in range(10):
+        plant(arrays["outcome"], arrays["treatment"], target + 30, target, 0.45)
+    arrays["candidates"] = sparse.csr_array(pairs)
+    _, alone = checked(arrays)
+    _, beside = checked(arrays | {"controls": sparse.csr_array(~pairs)})
+    assert beside.skill.n_targets == 10
+    assert beside.skill.edges == pytest.approx(alone.skill.edges, rel=0.1)
+
+
 def test_beyond_the_budget_the_strongest_edges_are_refitted(monkeypatch):
     arrays = stations(steps=120, count=120)
     for target in range(110):
@@ -194,6 +205,21 @@ def test_an_edge_made_by_a_known_error_gives_that_error_back(error):
 
 def test_a_true_edge_from_a_like_source_is_not_taken_for_error():
     assert checked(twins(0, direct=0, edge=1))[1].edges_error > 0.8
+
+
+@pytest.mark.parametrize(("edge", "could_be_error"), [(0.1, True), (-0.1, False)])
+def test_no_error_gives_an_effect_against_the_direct_one(edge, could_be_error):
+    _, checks = checked(twins(0, direct=1, edge=edge), with_footprints=True)
+    assert (checks.edges_error < 0.1, checks.pattern_error < 0.1) == (could_be_error,) * 2
+
+
+def test_a_monitor_has_no_treatment_to_pass_the_check_of_error_with():
+    arrays = twins(0, direct=1, edge=0)
+    arrays["treatment"][:, 0], arrays["outcome"][:, 1] = np.nan, np.nan
+    detection, checks = checked(arrays, with_footprints=True)
+    (error,) = (c for c in judge(detection, None, checks, None).checks if c.name == "error")
+    assert (len(detection.edges), checks.edges_error, checks.pattern_error) == (1, None, None)
+    assert (error.status, "no treatment of their own" in error.message) == ("not run", True)
 
 
 def blown(along, against):

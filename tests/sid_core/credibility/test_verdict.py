@@ -89,9 +89,24 @@ def test_a_test_that_cannot_run_costs_the_other_nothing(found):
 
 
 def test_edges_that_the_joint_test_does_not_back_are_called_a_hint(found):
-    verdict = judge(replace(found, p_value=0.04), reach(0.5), None, None)
-    assert verdict.kind == "none"
-    assert "the one edge" in verdict.reason
+    weak = replace(found, p_value=0.04)
+    verdict = judge(weak, reach(0.5), None, None)
+    assert (verdict.kind, verdict.leads, failed(verdict)) == ("in_doubt", "edges", ["chance"])
+    assert "no more than a hint" in verdict.reason
+    assert "more than chance" not in verdict.reason
+    assert "the future" in judge(weak, reach(0.5), checks(future=future(0.01)), None).reason
+
+
+def test_one_test_that_rejects_alone_is_not_denied(found):
+    assert "pooled test only" in judge(without_edges(found, 0.5), reach(0.04), None, None).reason
+    assert "single pairs only" in judge(without_edges(found, 0.04), reach(0.5), None, None).reason
+
+
+def test_the_controls_do_not_vouch_for_a_pattern(found):
+    controlled = replace(found, controls=FalseShare(0, (0, 0.2), 30, 500, 0, 0, pd.DataFrame()))
+    verdict = judge(controlled, reach(0.001), checks(skill=skill(0.01, 0.02)), None)
+    assert (verdict.kind, verdict.leads) == ("found", "footprints")
+    assert "could still have made the pattern" in verdict.reason
 
 
 @pytest.mark.parametrize(
