@@ -78,6 +78,7 @@ def study_flow(
             spread = stored(reach(job, matrix)) if job.study.detect.reach else None
             checked = stored(checks(job, matrix, detections)) if job.study.detect.checks else None
             moved = stored(placebo(job, matrix)) if job.study.detect.placebo else None
+        job.observations = None  # The outputs need the room.
         with job.folder.staging() as folder:
             draft = export(job, folder, panel, matrix, model, detections, moved, spread, checked)
             run = publish(job, render(job, draft))

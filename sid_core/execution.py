@@ -4,8 +4,9 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from itertools import accumulate
 from typing import Any, TypeVar
 
@@ -63,7 +64,8 @@ class Execution:
     ) -> Iterator[Result]:
         """Yield `function(shared, block)` in order. Both must pickle, to reach a cluster."""
         tell, sizes = self.meter(stage), [len(block) for block in blocks]
-        results = (self.map_blocks or self._map_on_threads)(function, shared, blocks)
+        map_blocks = self.map_blocks or partial(map_on_threads, threads=self.threads)
+        results = map_blocks(function, shared, blocks)
         for result, done in zip(results, accumulate(sizes), strict=True):
             tell(done, sum(sizes))
             yield result
@@ -79,23 +81,28 @@ class Execution:
 
         return tell
 
-    def _map_on_threads(
-        self,
-        function: Callable[[Shared, np.ndarray], Result],
-        shared: Shared,
-        blocks: Sequence[np.ndarray],
-    ) -> Iterator[Result]:
-        threads = min(self.threads or _usable_cores(), len(blocks))
-        # The blocks are the parallelism; BLAS threads inside them would only compete.
-        with _thread_pools().limit(limits=1, user_api="blas"):
-            if threads <= 1:
-                yield from (function(shared, block) for block in blocks)
-                return
-            pool = ThreadPoolExecutor(threads)
-            try:
-                yield from pool.map(lambda block: function(shared, block), blocks)
-            finally:
-                pool.shutdown(cancel_futures=True)
+
+def map_on_threads(
+    function: Callable[[Shared, np.ndarray], Result],
+    shared: Shared,
+    blocks: Sequence[np.ndarray],
+    threads: int | None = None,
+) -> Iterator[Result]:
+    threads = min(threads or usable_cores(), len(blocks))
+    with one_blas_thread():
+        if threads <= 1:
+            yield from (function(shared, block) for block in blocks)
+            return
+        pool = ThreadPoolExecutor(threads)
+        try:
+            yield from pool.map(lambda block: function(shared, block), blocks)
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+
+def one_blas_thread() -> AbstractContextManager[Any]:
+    """The blocks are the parallelism; BLAS threads inside them would only compete."""
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 @cache
@@ -103,7 +110,7 @@ def _thread_pools() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def _usable_cores() -> int:
+def usable_cores() -> int:
     if hasattr(os, "sched_getaffinity"):
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

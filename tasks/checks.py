@@ -19,7 +19,10 @@ def checks(job: Job, matrix: Stored, detections: Stored) -> Stored | State:
     method, with_footprints = job.methods[0], job.study.detect.reach
 
     def compute(execution: Execution) -> Checks:
-        observations, detection = load_observations(matrix), codec.load(detections.path, method)
+        observations, detection = (
+            load_observations(job, matrix),
+            codec.load(detections.path, method),
+        )
         return run_checks(observations, detection, job.settings, execution, with_footprints)
 
     settings = [method, with_footprints, asdict(job.settings)]

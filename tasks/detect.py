@@ -18,7 +18,7 @@ from tasks.treatments import load_observations
 @stage("detect edges")
 def detect(job: Job, matrix: Stored, model: Stored) -> Stored | State:
     def compute(execution: Execution) -> dict[str, Detection]:
-        observations, fitted = load_observations(matrix), codec.load(model.path)
+        observations, fitted = load_observations(job, matrix), codec.load(model.path)
         return detect_methods(observations, job.methods, job.settings, execution, fitted)
 
     depends_on = [matrix.checksum, model.checksum, job.methods, asdict(job.settings)]
@@ -29,7 +29,7 @@ def detect(job: Job, matrix: Stored, model: Stored) -> Stored | State:
 @stage("check with placebos")
 def placebo(job: Job, matrix: Stored) -> Stored | State:
     def compute(execution: Execution) -> Placebo:
-        return run_placebo(load_observations(matrix), job.methods, job.settings, execution)
+        return run_placebo(load_observations(job, matrix), job.methods, job.settings, execution)
 
     depends_on = [matrix.checksum, job.methods, asdict(job.settings)]
     return computed(job, "placebo", depends_on, "Checking with placebos", compute)

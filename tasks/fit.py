@@ -16,7 +16,7 @@ from tasks.treatments import load_observations
 @stage("fit the model")
 def fit(job: Job, matrix: Stored) -> Stored | State:
     def compute(execution: Execution) -> Model | None:
-        observations = load_observations(matrix)
+        observations = load_observations(job, matrix)
         if obstacle := REGISTRY[PAPER].obstacle(observations.continuous, observations.lags):
             announce(f"  The paper's methods are left out. {obstacle}")
             return None

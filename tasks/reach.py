@@ -14,7 +14,7 @@ from tasks.treatments import load_observations
 @stage("measure the reach")
 def reach(job: Job, matrix: Stored) -> Stored | State:
     def compute(execution: Execution) -> Reach:
-        return measure_reach(load_observations(matrix), settings, execution)
+        return measure_reach(load_observations(job, matrix), settings, execution)
 
     settings = job.settings
     depends_on = [matrix.checksum, settings.alpha, settings.draws, settings.seed, settings.sign]

@@ -11,14 +11,13 @@ from prefect import get_run_logger
 from prefect.artifacts import create_table_artifact
 
 from catalogs.examples.paper_covariates import read_covariates
-from sid_core.execution import Execution
 from sid_core.simulation.claims import judge_claims
 from sid_core.simulation.plan import run_chunk
 from sid_core.simulation.scenarios import ALPHA, DRAWS
 from sid_core.simulation.summaries import summarise
 from tasks.runtime.cluster import open_cluster
 from tasks.runtime.progress import ProgressBar, announce
-from tasks.runtime.stage import stage
+from tasks.runtime.stage import execution_on, stage
 from tasks.runtime.versions import code_version, versions
 from tasks.simulation.job import SUMMARY, Simulation
 from tasks.storage.files import FORMAT_VERSION, key_of
@@ -42,7 +41,7 @@ def replicate(job: Simulation, scheduler: str | None) -> None:
     if not waiting:
         return
     with open_cluster(scheduler) as cluster, ProgressBar("Replications") as bar:
-        execution = Execution(progress=bar, map_blocks=cluster.map_blocks if cluster else None)
+        execution = execution_on(cluster, bar)
         study = (waiting, job.seed, job.covariates.records)
         blocks = list(np.arange(len(waiting))[:, None])
         for index, rows in enumerate(execution.run("replications", run_chunk, study, blocks)):

@@ -10,6 +10,7 @@ from pathlib import Path
 from catalogs import load_study
 from catalogs.places.layers import with_sidecars
 from catalogs.plan.planning import Plan, plan_ingest
+from sid_core.data.observations import Observations
 from sid_core.settings import Settings
 from tasks.runtime.cluster import Cluster
 from tasks.runtime.retries import retried
@@ -35,6 +36,7 @@ class Job:
         self.folder = home.trials() if is_trial else home
         self.created = datetime.now(UTC)
         self.cluster: Cluster | None = None
+        self.observations: Observations | None = None  # held from one stage to the next
         self.panel_key = key_of(plan.key, code_version("catalogs", "tasks"))
         detect = self.study.detect
         self.methods = study.methods

@@ -10,6 +10,8 @@ from prefect.client.schemas.objects import State, TaskRun
 from prefect.states import Completed
 
 from sid_core.execution import Execution
+from tasks.runtime.cluster import Cluster
+from tasks.runtime.forks import map_on_cores
 from tasks.runtime.job import Job
 from tasks.runtime.logs import say_failures_once
 from tasks.runtime.progress import ProgressBar, announce
@@ -46,8 +48,11 @@ def cached(
     announce(title)
     cache.keep_only(name, cache.recent(name, _ENTRIES_A_STAGE - 1))
     with ProgressBar(title) as bar:
-        execution = Execution(bar, map_blocks=job.cluster.map_blocks if job.cluster else None)
-        return cache.store(name, key, lambda path: write(path, execution))
+        return cache.store(name, key, lambda path: write(path, execution_on(job.cluster, bar)))
+
+
+def execution_on(cluster: Cluster | None, bar: ProgressBar) -> Execution:
+    return Execution(bar, map_blocks=cluster.map_blocks if cluster else map_on_cores)
 
 
 def computed(
