@@ -50,15 +50,20 @@ def name_places(frame: MapFrame, units: Sequence[int]) -> None:
     units, box = list(dict.fromkeys(units))[:_MOST_NAMES], frame.box
     centres, gap, height = frame.at(units), frame.marker + 1.5, _NAME_SIZE + 1
     taken = [[b.left, b.top, b.right, b.bottom] for b in frame.lettered]
-    taken += np.hstack([centres - 1, centres + 1]).tolist()
-    points = frame.at(np.flatnonzero(shapes.is_point(frame.places)))
+    is_point = shapes.is_point(frame.places)
+    taken += np.hstack([centres - 1, centres + 1])[is_point[units]].tolist()
+    points = frame.at(np.flatnonzero(is_point))
     rims = (points[:, None] + 0.7 * frame.marker * _AROUND[:4]).reshape(-1, 2)
     ink = np.vstack([rims, *frame.inked])
     for unit, centre in zip(units, centres, strict=True):
         name = labels.place_of(frame.material.findings, unit, 22)
         size = np.array([width_of(name, _NAME_SIZE) + 2, height])
-        low = centre - size / 2 + _AROUND * size / 2 + _AROUND * gap / np.hypot(*_AROUND.T)[:, None]
-        high, others = low + size, np.array(taken)[:, None]
+        # Beside its centre, a large polygon's name could pass for its neighbour's.
+        is_large = not is_point[unit] and frame.height_of(unit) > 2 * height
+        around = np.vstack([(0, 0), _AROUND]) if is_large else _AROUND
+        away = gap / np.maximum(np.hypot(*around.T), 1)[:, None]
+        low = centre - size / 2 + around * (size / 2 + away)
+        high, others = low + size, np.reshape(taken, (-1, 1, 4))
         is_free = ((low > [box.left, box.top]) & (high < [box.right, box.bottom])).all(axis=1)
         is_free &= ~((others[..., :2] < high) & (others[..., 2:] > low)).all(axis=2).any(axis=0)
         if is_free.any():
@@ -68,8 +73,8 @@ def name_places(frame: MapFrame, units: Sequence[int]) -> None:
             taken.append([*low[best], *high[best]])
             (left, top), width = low[best], size[0]
             frame.sheet.fill(Box(left, top, width, height), "#ffffffb0", zorder=7)
-            middle = left + width / 2
-            frame.sheet.text(middle, top + 5.9, name, _NAME_SIZE, align="centre", room=width)
+            middle, room = left + width / 2, 1.15 * width  # The width is only an estimate.
+            frame.sheet.text(middle, top + 5.9, name, _NAME_SIZE, align="centre", room=room)
 
 
 def _choose(frame: MapFrame, choices: np.ndarray, clear: np.ndarray) -> np.ndarray:

@@ -33,5 +33,17 @@ def stairs(axes: Axes, heights: np.ndarray, sides: np.ndarray, **style: Any) -> 
     axes.add_artist(StepPatch(heights, sides, **style))
 
 
+def toward(centre: tuple[float, float], bearing: np.ndarray | float, length: float) -> np.ndarray:
+    """The points of a rose at these bearings."""
+    angle = np.radians(bearing)
+    return centre + length * np.stack([np.sin(angle), -np.cos(angle)], axis=-1)
+
+
+def compass(sheet: Sheet, centre: tuple[float, float], radius: float) -> None:
+    for bearing, name in zip(range(0, 360, 90), "NESW", strict=True):
+        x, y = toward(centre, bearing, radius + 7)
+        sheet.text(x, y + 2.6, name, 8, bold=True, align="centre")
+
+
 def _tick(value: float, _: int | None) -> str:
     return labels.short_number(float(np.round(value, 30)))

@@ -17,7 +17,7 @@ def timeline_figure(material: Material) -> Sheet:
     outcome, treatment = (
         findings.panel[name].to_numpy().reshape(steps, -1) for name in ("outcome", "treatment")
     )
-    treated, label, scale = _share(treatment > 0, treatment), "treated", {}
+    treated, label, scale = _share(treatment > 0, treatment), "sources treated", {}
     if findings.is_amount:
         means = np.ma.masked_invalid(treatment, copy=False).mean(axis=1)
         low, high = min(means.min(), 0), means.max()
@@ -28,19 +28,19 @@ def timeline_figure(material: Material) -> Sheet:
             {0: low, 100: high},
         )
     series = [
-        ("with an outcome", _share(~np.isnan(outcome), outcome), palette.INK),
+        ("targets with an outcome", _share(~np.isnan(outcome), outcome), palette.INK),
         (label, treated, palette.SEQUENTIAL[3]),
     ]
     starts = np.arange(0, steps, -(-steps // _MOST_STEPS))
     sides = np.append(starts, steps) - 0.5
     sheet = material.sheet(108)
     box = Box(33, 16, 417, 62)
-    axes = chart(sheet, box, "Time of the treatment", f"{findings.places.noun.title()}s (%)")
+    axes = chart(sheet, box, "Time of the treatment", "Share (%)")
     for index, (label, shares, colour) in enumerate(series):
         means = 100 * np.add.reduceat(shares, starts) / np.diff(sides)
         style = {"fill": False, "linewidth": 0.8, "baseline": None, "zorder": 3}
         stairs(axes, means, sides, color=colour, **({"linewidth": 0} if index else style))
-        left = box.left + 85 * index
+        left = box.left + 105 * index
         sheet.fill(Box(left, 6 - 2.5 * index, 12, 0.8 + 5 * index), colour)
         sheet.text(left + 16, 9, label, 7, palette.MUTED)
     for share, amount in scale.items():

@@ -1,11 +1,13 @@
 """How far edges reach and which way they run; and, with none, what could have been found."""
 
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from matplotlib.path import Path
 
 from reports import palette
-from reports.figures.charts import chart
+from reports.figures.charts import chart, compass, toward
 from reports.figures.material import Material
 from reports.figures.sheet import Box, Sheet, width_of
 from reports.text import labels
@@ -71,15 +73,9 @@ def _rose(sheet: Sheet, edges: pd.DataFrame, centre: tuple[float, float], radius
     total = np.bincount(sector, minlength=SECTORS)
     lowering = np.bincount(sector[edges["effect"] < 0], minlength=SECTORS)
     outer = int(np.ceil(palette.round_up(total.max())))
-
-    def at(bearing: np.ndarray | float, length: float) -> np.ndarray:
-        angle = np.radians(bearing)
-        return centre + length * np.stack([np.sin(angle), -np.cos(angle)], axis=-1)
-
+    at = partial(toward, centre)
     sheet.lines([[centre, at(bearing, radius)] for bearing in range(0, 360, 90)], zorder=1)
-    for bearing, name in zip(range(0, 360, 90), "NESW", strict=True):
-        x, y = at(bearing, radius + 7)
-        sheet.text(x, y + 2.6, name, 8, bold=True, align="centre")
+    compass(sheet, centre, radius)
     for counts, colour in ((total, _RAISING), (lowering, _LOWERING)):
         for index in np.flatnonzero(counts):
             arc = (index + np.linspace(-0.5, 0.5, 7)) * 360 / SECTORS

@@ -69,7 +69,7 @@ class MapFrame:
     box: Box
     bounds: Bounds
     lettered: list[Box] = field(default_factory=list)  # what numbers and names already cover
-    inked: list[np.ndarray] = field(default_factory=list)  # points (k, 2) along the arrows
+    inked: list[np.ndarray] = field(default_factory=list)  # points (k, 2) of arrows and dots
 
     @property
     def places(self) -> Places:
@@ -108,11 +108,16 @@ class MapFrame:
     def at(self, units: Any) -> np.ndarray:
         return self.points(shapes.centres(self.places)[np.asarray(units, dtype=int)])
 
+    def height_of(self, polygon: int) -> float:
+        _, south, _, north = self.material.polygons.boxes[polygon]
+        return float((south - north) * self._scale[1])
+
     def dots(self, units: Any, radius: float = 2.4) -> None:
         """Sources."""
         if shapes.is_point(self.places).any():  # A dot must not hide the colour of its place.
-            radius = min(radius, max(0.5 * self.marker, 1.3))
+            radius = min(radius, max(0.5 * self.marker, 1.6))
         self.sheet.path(circles(self.at(units), radius), zorder=6, **DOT)
+        self.inked.append(self.at(units))
 
     def rings(self, units: Any) -> None:
         """The other members of a source set."""
@@ -220,8 +225,10 @@ class MapFrame:
         low, high = polygons.boxes[:, :2], polygons.boxes[:, 2:]
         seen = ((high >= self.bounds[:2]) & (low <= self.bounds[2:])).all(axis=1)
         is_drawn = seen & (polygons.widths > 4 * self._detail)
-        side = {"edgecolor": palette.SIDE, "linewidth": np.clip(self.cell_points / 40, 0.1, 0.4)}
         units = np.flatnonzero(is_drawn)
+        side = {"edgecolor": palette.SIDE, "linewidth": np.clip(self.cell_points / 40, 0.1, 0.4)}
+        if 2 * np.sum(index[units] < 0) > len(units):  # Pale ones would be lost among the gaps.
+            side = {"edgecolor": palette.MUTED, "linewidth": 0.4}
         groups = np.column_stack([polygons.depth[units], index[units]])
         for depth, kind in np.unique(groups, axis=0):
             path = polygons.path(units[(groups == (depth, kind)).all(axis=1)], self._detail)

@@ -1,10 +1,13 @@
 """The plume around a source: the pooled effect by distance and direction, as a rose."""
 
+from functools import partial
+
 import numpy as np
 from matplotlib.path import Path
 
 from reports import palette
 from reports.figures import keys
+from reports.figures.charts import compass, toward
 from reports.figures.frame import DOT, HATCHED, MapFrame
 from reports.figures.material import Material
 from reports.figures.sheet import Box, Sheet, circles, width_of
@@ -58,11 +61,7 @@ def draw_plume(
     margin = (table["effect_high"] - table["effect"])[table["direction"] == ALL].max()
     largest = np.fmax(np.abs(effects).max(), margin)
     classes = palette.centred_classes(np.array([largest]))
-
-    def at(bearing: np.ndarray | float, length: float) -> np.ndarray:
-        angle = np.radians(bearing)
-        return centre + length * np.stack([np.sin(angle), -np.cos(angle)], axis=-1)
-
+    at = partial(toward, centre)
     if len(rows) < len(ends) * len(FROM):
         sheet.path(Path.circle(centre, size), facecolor=palette.LEFT_OUT, zorder=1, **HATCHED)
         sheet.path(Path.circle(centre, _HUB), facecolor="white")
@@ -70,18 +69,16 @@ def draw_plume(
     for (_, row), kind, is_clear in zip(
         rows.iterrows(), classes.index(shown), stands_out(rows), strict=True
     ):
-        ring, toward = np.searchsorted(ends, row["to_km"]), 45 * FROM.index(row["direction"]) + 180
-        arc = toward + np.linspace(-22.5, 22.5, 9)
+        ring, away = np.searchsorted(ends, row["to_km"]), 45 * FROM.index(row["direction"]) + 180
+        arc = away + np.linspace(-22.5, 22.5, 9)
         outline = [*at(arc, radii[ring]), *at(arc[::-1], radii[ring + 1]), centre]
         sides = {"edgecolor": palette.RULE, "linewidth": 0.4}
         sheet.path(Path(outline, closed=True), facecolor=classes.colours[kind], **sides)
         if is_clear:
-            middle = at(toward, radii[ring : ring + 2].mean())
+            middle = at(away, radii[ring : ring + 2].mean())
             sheet.path(circles(middle[None], 1.4), zorder=3, **DOT)
     sheet.path(Path.circle(centre, 2.6), facecolor=palette.INK)
-    for bearing, name in zip(range(0, 360, 90), "NESW", strict=True):
-        x, y = at(bearing, size + 7)
-        sheet.text(x, y + 2.6, name, 8, bold=True, align="centre")
+    compass(sheet, centre, size)
     # The rings are labelled on the side that has least to show.
     strength = np.bincount((bearings * len(FROM)).astype(int), np.abs(effects), len(FROM))
     quiet = 22.5 if strength[4:6].sum() < strength[:2].sum() else 202.5

@@ -101,6 +101,8 @@ def _explanation(findings: Findings) -> list[Block]:
         ]
     caution = "These data are synthetic, and say nothing about any real place. "
     caution = caution * findings.is_synthetic + wording.CONFOUNDING
+    names = labels.shortened(", ".join(labels.covariates(findings)), 90)
+    caution += f" Covariates allowed for: {names or 'none'}."
     if any(not caveat.serious for caveat in findings.caveats):
         caution += " Lesser warnings are under Diagnostics."
     parts.append(("Caution", caution))
@@ -131,7 +133,8 @@ def _caption(material: Material) -> str:
     if not (findings.is_log or labels.outcome_units(findings)):
         meaning += " The files give no units for the outcome; outcome.file_units can name them."
     if findings.verdict.leads == "footprints":
-        arrows = f"The arrows are the strongest {maps.SAMPLES} edges. " * (found > maps.SAMPLES)
+        which = f"strongest {maps.SAMPLES} " * (found > maps.SAMPLES)
+        arrows = f"The arrows are the {which}edges. " * (found > 0)
         return (
             f"{shaded} the sum of its footprint: the change in its outcome that goes with all the "
             f"others' treatment. Red is higher and blue lower. {arrows}{meaning}"

@@ -25,8 +25,9 @@ _LIMITS = (
 
 
 def page(material: Material) -> list[Block]:
-    *parts, last = _parts(material)
-    return [*blocks.kept(parts), last]
+    parts = _parts(material)
+    last = max(at for at, block in enumerate(parts) if not block.get("aside"))
+    return blocks.kept(parts[:last]) + parts[last:]
 
 
 def _parts(material: Material) -> list[Block]:
@@ -53,7 +54,10 @@ def _placebo(material: Material) -> list[Block]:
         "band by chance; many more mean that the method cannot be trusted on these data. The runs "
         "overlap in time, so the rate is rough."
     )
-    return blocks.figure("placebo", placebo_figure(material, placebo), "The placebo", caption)
+    drawing = placebo_figure(material, placebo)
+    if not material.findings.detection.testable:  # The runs are only the compared methods'.
+        return blocks.aside("placebo", drawing)
+    return blocks.figure("placebo", drawing, "The placebo", caption)
 
 
 def _ledger(findings: Findings) -> list[Block]:

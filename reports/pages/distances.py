@@ -8,7 +8,7 @@ from reports.text import labels, pattern
 from reports.typeset import blocks
 from reports.typeset.blocks import Block
 
-_FEWEST_FOR_A_CHART = 3
+_FEWEST_FOR_A_CHART = 8
 
 
 def page(material: Material) -> list[Block]:
@@ -53,14 +53,13 @@ def _ruled_out(material: Material) -> list[Block]:
     findings = material.findings
     if not findings.has_limit:
         return []
-    noun = findings.places.noun
     sizes = material.cells("detectable_effect")[material.cells("is_target") > 0]
     unbounded = np.nan_to_num(sizes, nan=np.inf, posinf=np.inf)
     most = np.quantile(unbounded, 0.9, method="higher")
     half = labels.effect(findings, findings.detection.detectable_effect, signed=False)
-    text = f"A source with an effect of {half} would probably have shown in half of the {noun}s"
+    text = f"A source with an effect of {half} would probably have shown in half of the targets"
     if np.isfinite(most):
-        text += f", and one of {labels.effect(findings, most, signed=False)} in nine {noun}s in ten"
+        text += f", and one of {labels.effect(findings, most, signed=False)} in nine in ten"
     text += "."
     if scope := labels.searched(findings):
         text += f" That holds only for sources{scope}."

@@ -68,7 +68,7 @@ def _budget(material: Material) -> tuple[list[int], str]:
         return [], f"No {noun} is ranked for a budget, since {obstacle}."
     if not clear.size:
         return [], f"No {noun}'s influence stands out from noise, so none is ranked for a budget."
-    if material.edges.empty and _are_alike(material):
+    if _are_alike(material):
         return [], f"The {noun}s differ no more than noise does, so none is ranked for a budget."
     ranked = clear[np.argsort(material.cells("influence_rank")[clear], kind="stable")][:_RANKED]
     return ranked.tolist(), (
@@ -79,13 +79,17 @@ def _budget(material: Material) -> tuple[list[int], str]:
 
 
 def _are_alike(material: Material) -> bool:
-    """Cochran's Q. One effect that all share stands out from zero, but its ranking is noise."""
+    """One effect that all share stands out from zero, but its ranking is noise.
+
+    Cochran's Q sees many small differences, and the largest score one unit among thousands.
+    """
     is_known = material.cells("influence_se") > 0
     values, errors = (material.cells(name)[is_known] for name in ("influence", "influence_se"))
     if len(values) < 2:
         return False
     scores = (values - np.average(values, weights=errors**-2)) / errors
-    return chdtrc(len(values) - 1, scores @ scores) > material.findings.detection.alpha
+    p_values = chdtrc(len(values) - 1, scores @ scores), len(values) * chdtrc(1, max(scores**2))
+    return min(p_values) > material.findings.detection.alpha / 2
 
 
 def _ranking(material: Material, ranked: list[int]) -> list[Block]:

@@ -12,7 +12,6 @@ from reports.figures.material import Material
 from reports.findings import Findings
 from reports.gis import shapes
 from reports.text import labels
-from reports.text.quantities import readable
 from reports.typeset import blocks
 from reports.typeset.blocks import Block
 from sid_core.space import Lattice, Places
@@ -35,8 +34,7 @@ def page(material: Material) -> list[Block]:
         *blocks.heading("To run it again"),
         *blocks.kept(blocks.paragraph(_HOW)),
         *blocks.table(["", ""], _settings(findings.study), "ll"),
-        *blocks.subheading("Data"),
-        *blocks.table(["", ""], _data(findings), "ll"),
+        *blocks.note(_data(findings)),
         *_inputs(findings.inputs),
         *blocks.subheading("Software and method"),
         *blocks.kept(blocks.paragraph(_ORIGIN + f" {CREDIT}" * any(vars(coasts).values()), 9)),
@@ -71,24 +69,20 @@ def _flow(value: Any) -> str:
     return text.removesuffix("...\n").strip().replace("}, {", "},\n{")
 
 
-def _data(findings: Findings) -> list[list[str]]:
-    outcome = f"{labels.outcome_name(findings)} ({labels.outcome_units(findings) or 'no units'})"
-    covariates = [
-        f"{variable.attrs.get('long_name') or name} ({units or 'no units'})"
-        for name, variable in findings.panel.data_vars.items()
-        if str(name).startswith("covariate_")
-        for units in [readable(variable.attrs.get("units"))]
-    ]
-    return [
-        ["Treatment", labels.treatment_rule(findings)],
-        ["Outcome", f"{'the logarithm of ' * findings.is_log}{outcome}, {labels.lag(findings)}"],
-        ["Covariates", ", ".join(covariates) or "none"],
-        ["Period", f"{labels.period(findings)}, in steps of {labels.duration(findings, 1)}"],
-        _layout(findings.places),
-    ]
+def _data(findings: Findings) -> str:
+    outcome = {labels.outcome_name(findings): labels.outcome_units(findings)}
+    outcomes, covariates = (
+        ", ".join(f"{name} ({units or 'no units'})" for name, units in variables.items())
+        for variables in (outcome, labels.covariates(findings))
+    )
+    return (
+        f"The treatment is {labels.treatment_rule(findings)}, and the outcome "
+        f"{'the logarithm of ' * findings.is_log}{outcomes}, on {_layout(findings.places)}. "
+        f"Covariates: {covariates or 'none'}."
+    )
 
 
-def _layout(places: Places) -> list[str]:
+def _layout(places: Places) -> str:
     system = crs_of(places.crs)
     crs = "a rotated pole" if shapes.is_rotated(places) else system.name
     if crs in ("unknown", "undefined") and system.coordinate_operation:
@@ -97,11 +91,11 @@ def _layout(places: Places) -> list[str]:
         points = int(shapes.is_point(places).sum())
         counts = (places.size - points, "polygon"), (points, "point")
         kinds = " and ".join(labels.count(*kind) for kind in counts if kind[0])
-        return ["Places", f"{kinds}, in {crs}"]
+        return f"{kinds}, in {crs}"
     unit = "°" if system.is_geographic else f" {system.axis_info[0].unit_name}"
     unit = {" metre": " m", " kilometre": " km"}.get(unit, unit)
     sides = " × ".join(f"{step:,.6g}{unit}" for step in places.step)
-    return ["Lattice", f"{places.rows} × {places.columns} cells of {sides}, in {crs}"]
+    return f"{places.rows} × {places.columns} cells of {sides}, in {crs}"
 
 
 def _inputs(inputs: list[dict[str, Any]]) -> list[Block]:

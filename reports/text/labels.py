@@ -118,6 +118,15 @@ def treatment_name(findings: Findings) -> str:
     return str(name or treatment_rule(findings))
 
 
+def covariates(findings: Findings) -> dict[str, str]:
+    """The units of each, by name."""
+    return {
+        str(variable.attrs.get("long_name") or name): readable(variable.attrs.get("units"))
+        for name, variable in findings.panel.data_vars.items()
+        if str(name).startswith("covariate_")
+    }
+
+
 def amount_units(findings: Findings) -> str:
     return readable(findings.panel["treatment"].attrs.get("units"))
 

@@ -72,11 +72,11 @@ def source_doubt(findings: Findings) -> str:
 
 
 def detectable(findings: Findings) -> str:
-    smallest, noun = findings.detection.detectable_effect, findings.places.noun
+    smallest = findings.detection.detectable_effect
     if not np.isfinite(smallest):
-        return f"For a single source and a typical {noun}, the data rule out no size of effect."
+        return "For a single source and a typical target, the data rule out no size of effect."
     return (
-        f"A source{labels.searched(findings)} with an effect on a typical {noun}'s "
+        f"A source{labels.searched(findings)} with an effect on a typical target's "
         f"{labels.shortened(labels.outcome_name(findings))} of "
         f"{labels.effect(findings, smallest, signed=False)} or more would have been found 4 "
         "times in 5."

@@ -27,8 +27,8 @@ def total(findings: Findings, opening: str = "Pooled over the pairs") -> str:
     reach = findings.reach
     if reach is None or not reach.testable or not np.isfinite(reach.total):
         return ""
-    others = f"all the other {findings.places.noun}s{labels.searched(findings)}"
-    others = f"{labels.cause(findings)} in {others}"
+    noun = findings.places.noun if findings.detection.units["is_source"].all() else "source"
+    others = f"{labels.cause(findings)} in all the other {noun}s{labels.searched(findings)}"
     if not findings.has_pattern and np.sign(reach.total_interval).prod() > 0:
         return (
             f"For {others}, an average target's estimate is {labels.change(findings, reach.total)}"
@@ -86,6 +86,8 @@ def prediction(findings: Findings) -> str:
         labels.short_number(float(f"{100 * share:.2g}")) + "%" if share >= 5e-5 else "nothing"
         for share in (skill.footprints, skill.edges)
     )
+    if footprints == edges == "nothing":
+        return "Neither the edges nor smooth footprints predict anything of held-out time."
     return (
         f"Of the unexplained variation in held-out time, smooth footprints predict {footprints} "
         f"and the edges {edges}."

@@ -49,10 +49,7 @@ def verdict(findings: Findings) -> str:
 
 def reason(findings: Findings) -> str:
     text = findings.verdict.reason
-    if findings.verdict.kind == "untestable" and findings.has_caveat("too_few_steps"):
-        text += " Use a longer period"
-        text += "." if findings.is_amount else ", or a threshold that more steps pass."
-    elif findings.verdict.kind == "no_clear_edge":
+    if findings.verdict.kind == "no_clear_edge":
         text += " Many weak sources, or one rarely treated, can do that, so no size is ruled out."
     return text
 

@@ -152,7 +152,7 @@ def test_an_empty_report_says_what_was_ruled_out(report):
     made = report(cases.nothing_found)
     assert "No interference found" in made.text(0)
     assert "12.0 µg/m³ or more" in made.text(0)
-    assert "nine cells in ten" in made.text()
+    assert "nine in ten" in made.text()
     assert "ynthetic" not in made.text()
 
 

@@ -87,6 +87,14 @@ def test_a_polygon_within_another_shows_and_a_hole_stays_empty(tmp_path):
     assert inner / outer == pytest.approx(4 / (100 - 9 - 4), rel=0.15)
 
 
+def test_a_large_polygons_name_lies_on_it():
+    findings = made_up.findings(made_up.scattered(SQUARES, list("abcde")))
+    with drawing():
+        sheet = maps.value_map(Material(findings, Underlays(), []), np.arange(5.0), "", 300)
+    x = {line["text"]: line["x"] for line in sheet.lettering}
+    assert [x["a"], x["b"], x["e"]] == pytest.approx([x["8°E"], x["9°E"], x["10°E"]])
+
+
 def test_changes_follow_ids_when_the_places_are_listed_anew(tmp_path):
     def results(order, edges):
         data = made_up.scattered(SQUARES[order], np.array(list("abcde"))[order])
