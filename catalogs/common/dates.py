@@ -22,7 +22,8 @@ _TIME = (
     r"(?:(?=[Ff]\d{3})|(?![A-GI-Ya-gi-y]))"  # 00F024 is a run's hour, and a lead time
 )
 _UNPADDED = rf"{_YEAR}[-_./年](1[0-2]|0?[1-9])[-_./月]([12]\d|3[01]|0?[1-9])"
-_IN_NAME = [re.compile(pattern + r"(?!\d)") for pattern in (_DATE + _TIME, _DATE, _UNPADDED)]
+_LETTERED = rf"{_YEAR}[-_.]?[mM]{_MONTH}[-_.]?[dD]?{_DAY}"
+_IN_NAME = [re.compile(form + r"(?!\d)") for form in (_DATE + _TIME, _DATE, _UNPADDED, _LETTERED)]
 _FILLER = re.compile(
     r"(?<=\d)(st|nd|rd|th)\b|\b(mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?\b"
 )
@@ -38,7 +39,7 @@ _IN_WORDS = re.compile(
     re.IGNORECASE,
 )
 _COARSE = [
-    re.compile(rf"{_YEAR}[-_.年]?{_MONTH}(?!\d)"),
+    re.compile(rf"{_YEAR}[-_.年]?{_MONTH}(?!\d|k?m(?![a-z])|deg)"),  # 2018_10km is a year
     re.compile(rf"{_YEAR}[-_年]([1-9])(?:月|(?=(?:\.[A-Za-z]\w*)*$))"),
     re.compile(rf"{_YEAR}(?![\dA-Za-z])"),
 ]
@@ -112,7 +113,7 @@ def date_in_name(name: str) -> tuple[tuple[int, ...], str] | None:
 
 
 def find_stamp(name: str, year_last: bool = True) -> Stamp | None:
-    """The first of the finest kind. Day 366 of a common year comes back as 32 December."""
+    """The first of the finest kind."""
     span = _range(name)
     if span:  # 201801-201812 is not the evening of 20 January
         name = name[: span.start] + "~" * (span.end - span.start) + name[span.end :]
@@ -123,8 +124,7 @@ def find_stamp(name: str, year_last: bool = True) -> Stamp | None:
         fields = tuple(int(part) for part in match.groups() if part)
         if match not in ordinals:
             return Stamp(fields, *match.span())
-        day = date(fields[0], 1, 1) + timedelta(fields[1] - 1)
-        own = (day.year, day.month, day.day) if day.year == fields[0] else (fields[0], 12, 32)
+        own = day_of_year(*fields[:2])
         return Stamp(own + fields[2:], *match.span(), "processing" * bool(fields[2:]))
     if match := (year_last and _YEAR_LAST.search(name)) or _IN_WORDS.search(name):
         return Stamp(parse_date(match[0]), *match.span())
@@ -132,6 +132,12 @@ def find_stamp(name: str, year_last: bool = True) -> Stamp | None:
     if match := month or unpadded or (None if span else year):
         return Stamp(tuple(int(part) for part in match.groups() if part), *match.span())
     return span
+
+
+def day_of_year(year: int, number: int) -> tuple[int, ...]:
+    """Day 366 of a common year comes back as 32 December."""
+    day = date(year, 1, 1) + timedelta(number - 1)
+    return (day.year, day.month, day.day) if day.year == year else (year, 12, 32)
 
 
 def _range(name: str) -> Stamp | None:

@@ -9,6 +9,7 @@ from itertools import pairwise
 
 from catalogs.common.date_order import Dates, evenness, settled_order
 from catalogs.common.dates import Stamp, find_stamp, without, write_date
+from catalogs.common.year_parts import numbered_parts
 from sid_core.errors import InputError
 
 _YEAR = r"(?P<y>(?:19|20)\d\d)"
@@ -27,7 +28,14 @@ _FORMS = {
     order: re.compile(rf"(?<!\d){form}{_HOUR * ('d' in order[:3])}(?!\d)")
     for order, form in _ORDERS.items()
 }
-_LONG_STAMP = re.compile(r"[-_.]?(?<!\d)(\d{7,}(T\d+Z?)?|\d{4}-\d\d-\d\d)")
+_LONG_STAMP = re.compile(r"[-_.]?(?<!\d)(\d{7,}(T\d+Z?)?|\d{4}([-_])\d\d\3\d\d|\d{4}m\d{4}t\d+)")
+_HOUR_LAST = re.compile(
+    r"(?i)(.*?(?:19|20)\d\d(?:[-_.]?\d\d?){2})[-_. ]+[th]?(\d\d?)[hz]?(?![a-z\d])"
+)
+_PARTED = (
+    "is numbered only up to 2, 3 or 6 in each month, and those are taken to be its halves, dekads "
+    "or pentads. If they are days, set `step: 1D` on that input."
+)
 _NUMBERED = [
     re.compile(r"(?P<number>\d+)[-_. ]+(?P<stem>.+)"),
     re.compile(r"(?P<stem>.+?)[-_. ]+(?P<number>\d+)"),
@@ -50,21 +58,30 @@ class Dated:
     rest: str  # which names the variable
     months: int = 0  # that a range such as 201801-201812 spans
     fault: str = ""
+    doubt: str = ""  # completes a sentence that starts with the file's name
 
 
-def read_names(names: Sequence[str], order: str | None = None) -> list[Dated]:
-    """`order` is dmy or mdy, where the names leave it open."""
+def read_names(
+    names: Sequence[str], order: str | None = None, step: str | None = None
+) -> list[Dated]:
+    """The study's `order`, dmy or mdy, and its `step` settle what the names leave open."""
     alike = defaultdict(list)
     for name in dict.fromkeys(names):
         alike[re.sub(r"\d+", lambda run: "#" * max(len(run[0]), 3), name)].append(name)
     read: dict[str, Dated] = {}
     for group in alike.values():
-        read |= zip(group, _read_alike(group, order), strict=True)
+        read |= zip(group, _read_alike(group, order, step), strict=True)
     return [read[name] for name in names]
 
 
-def _read_alike(names: list[str], order: str | None) -> list[Dated]:
-    readings = dict(_readings(names))
+def _read_alike(names: list[str], order: str | None, step: str | None) -> list[Dated]:
+    readings, doubt = dict(_readings(names)), ""
+    if hourly := _with_hours(names):
+        readings = {"hourly": hourly}
+    elif (parts := numbered_parts(names, step)) and all(
+        _lies_within(stamps[0], parts[0][0]) for stamps in readings.values()
+    ):
+        readings, doubt = {"parts": parts[0]}, parts[1]
     if not readings:
         return [_read_alone(name) for name in names]
     for one, other in (("dmy", "mdy"), ("dmy, joined", "mdy, joined")):
@@ -76,14 +93,16 @@ def _read_alike(names: list[str], order: str | None) -> list[Dated]:
     best, *rivals = readings.values()
     for rival in rivals:
         best = rival if _is_better(rival, best) else best
-    dates: Dates = _parts_of_months(best, names)
+    dates: Dates = [stamp.date for stamp in best]
+    if step != "1D" and "parts" not in readings and (parted := _parts_of_months(best, names)):
+        dates, doubt = parted, "" if step else _PARTED
     rests = [without(name, stamp) for name, stamp in zip(names, best, strict=True)]
     # A second stamp is the end of the step, or when the file was made.
     rests = [_LONG_STAMP.sub("", rest).strip("-_. ") for rest in rests]
     dates, rests = _with_leads(*_with_marked_parts(dates, rests))
     rests = _without_counters(rests, dates)
     spans = _ranges(best)
-    return [Dated(*parts) for parts in zip(dates, rests, spans, strict=True)]
+    return [Dated(*one, doubt=doubt) for one in zip(dates, rests, spans, strict=True)]
 
 
 def _read_alone(name: str) -> Dated:
@@ -135,10 +154,13 @@ def _evenness(stamps: list[Stamp]) -> float:
     return evenness([stamp.date for stamp in stamps])
 
 
+def _lies_within(stamp: Stamp, other: Stamp) -> bool:
+    return other.start <= stamp.start and stamp.end <= other.end
+
+
 def _is_better(rival: list[Stamp], best: list[Stamp]) -> bool:
     theirs, ours = (len({stamp.date for stamp in stamps}) for stamps in (rival, best))
-    within = rival[0].start <= best[0].start and best[0].end <= rival[0].end
-    if within:
+    if _lies_within(best[0], rival[0]):
         return len(rival[0].date) > len(best[0].date) == 1
     if theirs > ours:
         return ours == 1 or _evenness(rival) >= 0.75
@@ -161,16 +183,34 @@ def _ambiguous(name: str, dmy: list[Stamp], mdy: list[Stamp]) -> Dated:
     return Dated((), without(name, one), fault=fault)
 
 
-def _parts_of_months(stamps: list[Stamp], names: list[str]) -> list[tuple[int, ...]]:
+def _with_hours(names: list[str]) -> list[Stamp] | None:
+    """2018031.03, 20180131_3 and 20180131.t03z end in hours, if those go round the clock."""
+    matches = [match for name in names if (match := _HOUR_LAST.match(name))]
+    hours = sorted({int(match[2]) for match in matches})
+    every = 24 // max(len(hours), 4)
+    if len(matches) < len(names) or not every or hours != list(range(0, 24, every)):
+        return None
+    stamps = []
+    for match in matches:
+        day = find_stamp(match[1], year_last=False)
+        minutes = re.match(r"[-_.:]\d\d(?!\d)", match.string[match.end() :])
+        if day is None or len(day.date) != 3 or day.end < match.end(1) or minutes:
+            return None
+        stamps.append(Stamp((*day.date, int(match[2])), day.start, match.end()))
+    return stamps
+
+
+def _parts_of_months(stamps: list[Stamp], names: list[str]) -> Dates | None:
     """2018.01.1 to 2018.01.3, month after month, are dekads; and to 2018.01.6, pentads."""
     dates = [stamp.date for stamp in stamps]
-    padded = (name[stamp.end - 2].isdigit() for name, stamp in zip(names, stamps, strict=True))
-    if len(dates[0]) != 3 or any(padded):
-        return dates
-    last = max(day for *_, day in dates)
-    months = {when[:2] for when in dates}
-    if last not in (3, 6) or len(months) < 2 or len(set(dates)) < (len(months) - 1) * last:
-        return dates
+    if len(dates[0]) != 3:
+        return None
+    last, months = max(day for *_, day in dates), {when[:2] for when in dates}
+    padded = names[0][stamps[0].end - 2].isdigit()
+    if last not in (2, 3, 6) or len(months) < (6 if padded else 2):
+        return None
+    if len(set(dates)) < 0.9 * (len(months) - 1) * last or evenness(sorted(months)) < 0.9:
+        return None
     return [(year, month, (part - 1) * 30 // last + 1) for year, month, part in dates]
 
 

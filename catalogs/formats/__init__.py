@@ -54,7 +54,7 @@ def open_member(member: Member, glance: bool = False) -> Iterator[Raw]:
         if head.startswith(NETCDF):
             yield stack.enter_context(open_netcdf(content))
         elif head.startswith(TIFF):
-            yield stack.enter_context(open_geotiff(content, member, packed))
+            yield stack.enter_context(open_geotiff(content, member))
         else:
             yield stack.enter_context(open_grib(content))
 

@@ -4,9 +4,10 @@ import errno
 import hashlib
 import os
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field, replace
+from functools import cache
 from glob import glob
 from pathlib import Path, PurePosixPath
 from typing import IO, Any
@@ -72,8 +73,9 @@ def find_members(path: Path, names: re.Pattern[str] | None = None) -> list[Membe
     """What a file, folder or glob holds, in natural order: rasters, or else the files so named."""
     matches = [path] if os.path.exists(path) else _glob(path)
     seen: set[str] = set()
-    found = [member for match in matches for member in _walk(match, match == path, seen, names)]
-    return _without_packed_copies(found)
+    beside = cache(_sidecars_in)
+    walks = (_walk(match, match == path, seen, names, beside) for match in matches)
+    return _without_packed_copies([member for walk in walks for member in walk])
 
 
 def is_grib(head: bytes) -> bool:
@@ -95,7 +97,11 @@ def _glob(pattern: Path) -> list[Path]:
 
 
 def _walk(
-    path: Path, named: bool, seen: set[str], wanted: re.Pattern[str] | None
+    path: Path,
+    named: bool,
+    seen: set[str],
+    wanted: re.Pattern[str] | None,
+    beside: Callable[[Path], dict[str, str]],
 ) -> Iterator[Member]:
     real = os.path.realpath(path)
     if not named and _NOT_DATA.search(path.name):
@@ -112,7 +118,7 @@ def _walk(
             yield from [Member(path, store=True)] * (wanted is None)
             return
         for name in _natural([n for n in names if ".sid" not in names or n not in _RESULTS]):
-            yield from _walk(path / name, False, seen, wanted)
+            yield from _walk(path / name, False, seen, wanted, beside)
     elif path.is_file() and str(path) not in seen:
         seen.add(str(path))
         # A workbook is a ZIP archive too.
@@ -122,8 +128,8 @@ def _walk(
         elif named or _is_wanted(path.name, head, wanted):
             member = Member(path, size=path.stat().st_size)
             if head.startswith(TIFF):
-                beside = filter(os.path.isfile, map(path.with_name, _sidecar_names(path.name)))
-                member = replace(member, sidecars=tuple(map(Member, beside)))
+                own = map(path.with_name, _sidecars_of(path.name, beside(path.parent)))
+                member = replace(member, sidecars=tuple(map(Member, filter(os.path.isfile, own))))
             yield member
 
 
@@ -138,12 +144,23 @@ def _is_wanted(name: str, head: bytes, wanted: re.Pattern[str] | None) -> bool:
     return bool(by_name) or head.startswith(NETCDF + TIFF) or is_grib(head)
 
 
-def _sidecar_names(name: str) -> list[str]:
-    whole = re.sub(r"(?i)\.(gz|bz2|xz)$", "", name)
+def _sidecars_in(folder: Path) -> dict[str, str]:
+    with suppress(PermissionError):
+        return _sidecars_among(os.listdir(folder))
+    return {}
+
+
+def _sidecars_among(names: Iterable[str]) -> dict[str, str]:
+    """By their names in lower case: they were often made where case does not matter."""
+    return {name.lower(): name for name in sorted(names) if _SIDECAR_NAME.search(name)}
+
+
+def _sidecars_of(name: str, sidecars: dict[str, str]) -> list[str]:
+    whole = re.sub(r"\.(gz|bz2|xz)$", "", name.lower())
     stem = re.sub(r"\.\w+$", "", whole)
-    ends = ("tfw", "tifw", "tiffw", "wld", "prj", "TFW", "TIFW", "WLD", "PRJ")
-    added = ("aux.xml", "AUX.XML", "msk")
-    return [*(f"{whole}.{end}" for end in added), *(f"{stem}.{end}" for end in ends)]
+    names = [f"{whole}.{end}" for end in ("aux.xml", "msk")]
+    names += [f"{stem}.{end}" for end in ("tfw", "tifw", "tiffw", "wld", "prj")]
+    return [sidecars[name] for name in names if name in sidecars]
 
 
 def _head(path: Path) -> bytes:
@@ -166,7 +183,7 @@ def _entries(path: Path, wanted: re.Pattern[str] | None) -> list[Member] | None:
         folder = "/".join(min(marks, key=lambda mark: len(mark.parts)).parts[:-1])
         return [Member(path, folder, store=True, size=sum(e.size for e in entries.values()))]
     members = {n: Member(path, n, size=e.size, checksum=e.checksum) for n, e in entries.items()}
-    found = []
+    found, sidecars = [], _sidecars_among(members)
     with archives.open_entries(path) as open_entry:
         for name in _natural(list(members)):
             parts = [part for part in re.split(r"[/\\]", name) if part.strip(".")]
@@ -178,7 +195,7 @@ def _entries(path: Path, wanted: re.Pattern[str] | None) -> list[Member] | None:
                     head = archives.inner_head(stream)
             if _is_wanted(name, head, wanted):
                 tiff = head.startswith(TIFF) or re.search(r"(?i)\.tiff?\b", name)
-                beside = [members[n] for n in _sidecar_names(name) if tiff and n in members]
+                beside = [members[n] for n in _sidecars_of(name, sidecars) if tiff]
                 found.append(replace(members[name], sidecars=tuple(beside)))
     return found
 

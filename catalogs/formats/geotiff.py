@@ -1,6 +1,8 @@
 """GeoTIFF, as arrays of (band, y, x). rioxarray is slow to open, so it reads only stacks."""
 
+import os
 import re
+import tempfile
 import uuid
 import warnings
 from collections.abc import Iterator
@@ -29,12 +31,12 @@ _SIDECAR_BYTES = 2**28
 
 
 @contextmanager
-def open_geotiff(content: Path | bytearray, member: Member, unpacked: bool) -> Iterator[Raw]:
+def open_geotiff(content: Path | bytearray, member: Member) -> Iterator[Raw]:
     import rasterio
 
     with ExitStack() as stack:
         with _settings():
-            name = _with_sidecars(content, member, stack) if unpacked else content
+            name = _with_sidecars(content, member, stack)
             with warnings.catch_warnings(action="ignore"):
                 image = stack.enter_context(closing(rasterio.open(name, driver="GTiff")))
             raw = _raw(image, member, cache(partial(_open_values, image, stack)))
@@ -61,9 +63,14 @@ def _raw(image: Any, member: Member, values: Any) -> Raw:
 
 
 def _with_sidecars(content: Path | bytearray, member: Member, stack: ExitStack) -> Path | str:
-    """Put them beside the unpacked image, under names of ours, for GDAL to find."""
+    """Put them beside the image under names of ours, unless GDAL finds them as they are."""
     import rasterio
 
+    if content == member.path:
+        if os.name == "nt" or {s.name for s in member.sidecars} <= _known_to_gdal(member.path):
+            return member.path
+        content = Path(stack.enter_context(tempfile.TemporaryDirectory()), "member")
+        content.symlink_to(member.path.absolute())
     files = {}
     for sidecar in member.sidecars:
         end = sidecar.name.lower().rpartition(".")[2]
@@ -79,6 +86,11 @@ def _with_sidecars(content: Path | bytearray, member: Member, stack: ExitStack) 
         stack.enter_context(rasterio.MemoryFile(_bytes(sidecar), dirname=folder, filename=name))
     image = rasterio.MemoryFile(bytes(content), dirname=folder, filename="member")
     return stack.enter_context(image).name
+
+
+def _known_to_gdal(image: Path) -> set[str]:
+    ends = [".wld", ".prj", f"{image.suffix}.aux.xml", f"{image.suffix}.msk"]
+    return {image.stem + end for end in ends + [".tfw"] * (image.suffix == ".tif")}
 
 
 def _bytes(sidecar: Member) -> bytes:

@@ -1,11 +1,13 @@
 """NetCDF, classic and 4."""
 
+import io
 import math
 import mmap
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from functools import partial
+from dataclasses import replace
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -28,7 +30,7 @@ def open_netcdf(content: Path | bytearray) -> Iterator[Raw]:
             stack.callback(_close, dataset)
             dataset.set_auto_maskandscale(False)
             dataset.set_auto_chartostring(False)
-            arrays = by_name([*_arrays(dataset, content if isinstance(content, Path) else None)])
+            arrays = by_name([*_arrays(dataset, content)])
             attrs = _attributes(dataset)
         yield Raw("netcdf", arrays, attrs)
 
@@ -51,16 +53,62 @@ def _close(dataset: netCDF4.Dataset) -> None:
         dataset.close()
 
 
-def _arrays(group: Any, path: Path | None) -> Iterator[Array]:
+def _arrays(group: Any, content: Path | bytearray) -> Iterator[Array]:
+    path = content if isinstance(content, Path) else None
     for name, variable in group.variables.items():
         dtype = variable.dtype if isinstance(variable.dtype, np.dtype) else np.dtype(object)
         dims, shape, read = variable.dimensions, variable.shape, partial(_read, variable, path)
         if dtype == "S1" and len(dims) == 2:  # classic NetCDF's only way to hold a list of texts
             dims, shape, read = dims[:1], shape[:1], partial(_read_texts, variable)
         attrs = _attributes(variable)
-        yield Array(name, dims, shape, dtype, attrs, read, group=f"{group.path}/".lstrip("/"))
+        array = Array(name, dims, shape, dtype, attrs, read, group=f"{group.path}/".lstrip("/"))
+        mapped = len(dims) > 2 and dtype.kind in "iuf" and group.disk_format == "HDF5"
+        if mapped and variable.get_fill_value() is None:
+            array = replace(array, read=_Unfilled(array, content).read)
+        yield array
     for child in group.groups.values():
-        yield from _arrays(child, path)
+        yield from _arrays(child, content)
+
+
+class _Unfilled:
+    """With filling off, the library reads a chunk that nobody wrote as whatever is in memory."""
+
+    def __init__(self, array: Array, content: Path | bytearray) -> None:
+        self.array, self.content = array, content
+
+    @cached_property
+    def written(self) -> tuple[np.ndarray, tuple[int, ...]]:
+        """Whether each chunk was, and their shape."""
+        import h5py
+
+        array, content = self.array, self.content
+        stream = content.open("rb") if isinstance(content, Path) else io.BytesIO(content)
+        with LOCK, stream, h5py.File(stream, "r") as file:
+            group = file[f"/{array.group}"]
+            stored = group.get(f"_nc4_non_coord_{array.name}") or group[array.name]
+            shape = stored.chunks or array.shape
+            written = np.full(
+                -(np.negative(array.shape) // shape), stored.id.get_storage_size() > 0
+            )
+            if stored.chunks and stored.id.get_num_chunks() < written.size:
+                written[:] = False
+                corners = []
+                stored.id.chunk_iter(lambda chunk: corners.append(chunk.chunk_offset))
+                for corner in corners:
+                    written[tuple(np.floor_divide(corner, shape))] = True
+        return written, shape
+
+    def read(self, index: Index) -> np.ndarray:
+        array, (written, shape) = self.array, self.written
+        values = array.read(index)
+        if written.all():
+            return values
+        places = zip(array.shape, index, shape, strict=True)
+        chunks = (np.atleast_1d(np.arange(size)[at] // n) for size, at, n in places)
+        known = written[np.ix_(*chunks)].reshape(values.shape)
+        if array.dtype.kind == "f" or not array.gaps.size:
+            return np.where(known, values, np.nan)
+        return np.where(known, values, array.gaps.astype(array.dtype)[0])
 
 
 def _attributes(owner: Any) -> dict[str, Any]:

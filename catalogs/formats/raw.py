@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
 
+import netCDF4
 import numpy as np
 
 from catalogs.common.limits import MAX_COORDINATES
@@ -46,6 +47,12 @@ class Array:
         """All that it is called, a name to a line."""
         names = map(self.text, ("standard_name", "long_name", "description", "var_desc"))
         return "\n".join(filter(None, (self.name, *names)))
+
+    @property
+    def gaps(self) -> np.ndarray:
+        """Stored values that are read as gaps; empty for bytes that declare none."""
+        default = netCDF4.default_fillvals[self.dtype.str[1:]] if self.dtype.itemsize > 1 else []
+        return np.ravel(self.attrs.get("_FillValue", self.attrs.get("missing_value", default)))
 
     def values(self, fixed: dict[str, int] | None = None) -> np.ndarray:
         """The whole of a coordinate, but for the dimensions that are fixed."""

@@ -8,7 +8,6 @@ from contextlib import ExitStack, contextmanager
 from functools import cached_property, partial
 from typing import Any
 
-import netCDF4
 import numpy as np
 
 from catalogs.common.gathering import is_amount
@@ -98,12 +97,9 @@ class _Chunked:
     @cached_property
     def gap(self) -> float | None:
         """What stands for a gap, unless the fill value is that already."""
-        attrs, dtype = self.array.attrs, self.array.dtype
-        default = netCDF4.default_fillvals[dtype.str[1:]] if dtype.itemsize > 1 else None
-        gap: Any = attrs.get("_FillValue", attrs.get("missing_value", default))
-        if np.isnan(self.fill) or np.isin(self.fill, gap):
+        if np.isnan(self.fill) or np.isin(self.fill, self.array.gaps):
             return None
-        return np.nan if dtype.kind == "f" else np.ravel(gap)[0]
+        return np.nan if self.array.dtype.kind == "f" else next(iter(self.array.gaps), None)
 
     @cached_property
     def fill(self) -> float:

@@ -15,6 +15,7 @@ from catalogs.panel.suspicions import (
     rising_notes,
     zero_notes,
     zero_steps,
+    zero_tail,
 )
 from catalogs.plan.planning import Plan
 from catalogs.plan.reads import Piece, Read
@@ -106,6 +107,12 @@ class Averager:
                     f"{label} is {stored}0 everywhere at {counted(zero.size, 'step')} "
                     f"({listed(timeline.spans(zero))}), and seldom otherwise. If those maps are "
                     "absent and not measured, set `missing: [0]`."
+                )
+            elif (zero := self.indices[zero_tail(means)]).size:
+                yield (
+                    f"{label} ends with {zero.size:,} steps that are 0 everywhere "
+                    f"({listed(timeline.spans(zero))}), far more than it has in a row before. If "
+                    "they were never written, set period.end before them."
                 )
         if self.unitless:
             yield (

@@ -13,6 +13,7 @@ from catalogs.sources.screening import FELL, IGNORED, OUTSIDE, RESTARTED
 from sid_core.errors import InputError
 
 _FEWEST_STEPS = 8
+_FEWEST_DRY = 4
 _SAMPLED_UNITS = 256
 _WETTEST = 150  # mm a day, over a whole study
 
@@ -88,6 +89,21 @@ def zero_steps(variable: Variable, means: np.ndarray) -> np.ndarray:
     seldom = 20 * zero[~blank].sum() < known[~blank].sum() and 2 * blank.sum() < blank.size
     dark = variable.series.step.within_day and blank.mean() > 0.2  # as sunshine is by night
     return blank & (seldom and not dark and not _may_be_dry(variable))
+
+
+def zero_tail(means: np.ndarray) -> np.ndarray:
+    """The last steps, if they are 0 all over for far longer than any others, dry spells included.
+
+    A file that was laid out in full, with filling off, holds zeros where the writing stopped.
+    """
+    flat = means.reshape(len(means), -1)
+    least, most = np.fmin.reduce(flat, axis=1), np.fmax.reduce(flat, axis=1)
+    held = np.flatnonzero(~np.isnan(most))
+    filled = np.flatnonzero((least[held] != 0) | (most[held] != 0))
+    if not filled.size:
+        return filled
+    tail, longest = held[filled[-1] + 1 :], np.diff(filled, prepend=-1).max() - 1
+    return tail if tail.size >= max(3 * longest, _FEWEST_DRY) else tail[:0]
 
 
 def _may_be_dry(variable: Variable) -> bool:

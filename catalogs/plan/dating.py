@@ -13,7 +13,7 @@ from catalogs.common.naming import read_names
 from catalogs.common.problems import listed
 from catalogs.plan.survey import Holding
 from catalogs.sources.fields import Times
-from catalogs.sources.time_axis import times_of_dates
+from catalogs.sources.time_axis import times_of_names
 from catalogs.space.grids import Grid
 from catalogs.study.schema import Input
 from sid_core.errors import InputError
@@ -98,11 +98,12 @@ def _within_its_years(holding: Holding, timeline: Timeline, notes: list[str]) ->
 
 def _dated_by_folder(holdings: list[Holding], spec: Input) -> list[Holding] | None:
     """Single maps, each in a folder that is named for its date."""
-    found = read_names([_dated_folders(h.member.folders) for h in holdings], spec.date_order)
+    folders = [_dated_folders(holding.member.folders) for holding in holdings]
+    found = read_names(folders, spec.date_order, spec.step)
     dates = [named.date for named in found if named.date]
     if len(set(dates)) < max(len(holdings), 2) or any(h.opened.length > 1 for h in holdings):
         return None
-    return [replace(h, times=times_of_dates([d])) for h, d in zip(holdings, dates, strict=True)]
+    return [replace(h, times=times_of_names([d])) for h, d in zip(holdings, found, strict=True)]
 
 
 def _dated_folders(folders: tuple[str, ...]) -> str:

@@ -133,7 +133,7 @@ def survey(spec: Input, span: tuple[float, float], notes: list[str]) -> list[lis
 def list_contents(spec: Input) -> list[Contents]:
     """By their names alone, which are read together."""
     members = list(dict.fromkeys(member for path in spec.path for member in find_members(path)))
-    dates = read_names([member.name for member in members], spec.date_order)
+    dates = read_names([member.name for member in members], spec.date_order, spec.step)
     return [_named(replace(m, dated=date), spec) for m, date in zip(members, dates, strict=True)]
 
 

@@ -28,12 +28,16 @@ from catalogs.sources.time_axis import (
     read_counts,
     read_steps,
     times_of_dates,
+    times_of_names,
 )
 from catalogs.space.grids import Grid
 from catalogs.study.schema import Input
 from sid_core.errors import InputError
 
 _DATE_ATTRIBUTES = ("time_coverage_start", "BeginDate", "RangeBeginningDate", "start_date")
+_GAPS = ("_fillvalue", "missing_value", "missingvalue", "fillvalue", "fill_value", "nodata",
+         "nodata_value")  # fmt: skip
+_SCALES, _OFFSETS = ("slope", "scale", "scalefactor", "scaling_factor"), ("intercept", "offset")
 
 
 class Source:
@@ -132,6 +136,7 @@ class Source:
         counts = read_counts(counter.values(fixed), counter.name, notes) if counter else None
         if times is None and length == 1 and not _is_static(raw, array):
             times = self.dated_elsewhere(raw, member)
+        packing = _packing(array, notes)
         first, second, *_ = *steps.items(), None, None
         summed = re.search(r"time: (\w+: )*sum", array.text("cell_methods"))
         gathered = summed or array.text("GRIB_stepType") == "accum" or is_amount(array.about)
@@ -141,7 +146,7 @@ class Source:
             units=quantities.stated(array.text("units") or array.text("unit")),
             grid=_shared(grid),
             layout=Layout(key, y, x, first and first[0], fixed, fallback, second),
-            packing=_packing(array),
+            packing=packing,
             times=times,
             length=length,
             notes=tuple(notes),
@@ -161,7 +166,7 @@ class Source:
         if named.fault:
             raise InputError(named.fault)
         if named.date:
-            return times_of_dates([named.date], months=named.months)
+            return times_of_names([named])
         for text in map(raw.text, _DATE_ATTRIBUTES):
             if found := date_in_name(text):
                 return times_of_dates([found[0]])
@@ -205,7 +210,7 @@ def _shared(grid: Grid) -> Grid:
     return grid
 
 
-def _packing(array: Array) -> Packing:
+def _packing(array: Array, notes: list[str]) -> Packing:
     def numbers(*names: str) -> list[float]:
         values = [v for key, v in array.attrs.items() if key.lower() in names]
         texts = [str(item) for value in values for item in np.ravel(value)]
@@ -215,9 +220,17 @@ def _packing(array: Array) -> Packing:
         ]
 
     (scale, *_), (offset, *_) = numbers("scale_factor") or [1.0], numbers("add_offset") or [0.0]
-    gaps = numbers(
-        "_fillvalue", "missing_value", "fillvalue", "fill_value", "nodata", "nodata_value"
-    )
+    other = (numbers(*_SCALES) or [1.0])[0], (numbers(*_OFFSETS) or [0.0])[0]
+    if (scale, offset) == (1, 0) and other[0] not in (0, 1):
+        said = "gives a scale of {:g} and an offset of {:g} in words that are not CF's".format(
+            *other
+        )
+        if array.dtype.kind == "f":
+            notes.append(f"{said}; as its values are not whole numbers, they are left as they are.")
+        else:
+            scale, offset = other
+            notes.append(f"{said}; its values are taken as stored x scale + offset.")
+    gaps = numbers(*_GAPS)
     # What was never written holds the library's default; two bytes may need that for a value.
     if "_FillValue" not in array.attrs and array.dtype.itemsize > (2 if gaps else 1):
         gaps += [float(netCDF4.default_fillvals.get(array.dtype.str[1:], np.nan))]

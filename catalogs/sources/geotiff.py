@@ -13,7 +13,7 @@ from catalogs.formats.files import Member
 from catalogs.formats.raw import UNNAMED, Array, Raw
 from catalogs.sources.cf import Source
 from catalogs.sources.fields import Field, Times
-from catalogs.sources.time_axis import decode_times, read_counts, times_of_dates
+from catalogs.sources.time_axis import decode_times, read_counts, times_of_names
 from catalogs.study.schema import Input
 from sid_core.errors import InputError
 
@@ -41,7 +41,7 @@ class GeoTiff(Source):
         array, notes = raw.arrays[field.layout.array], list(field.notes)
         if _repeats_name(array, member):
             return field
-        read = _read_bands(tuple(array.attrs["descriptions"]), spec.date_order)
+        read = _read_bands(tuple(array.attrs["descriptions"]), spec.date_order, spec.step)
         if "band" in field.layout.fixed:
             read = read[field.layout.fixed["band"] :][:1]
         if fault := next((one.fault for one in read if one.fault and not spec.start), None):
@@ -81,4 +81,4 @@ def _band_times(read: list[Dated], spec: Input, notes: list[str]) -> Times | Non
             len(dates[0]), DAY
         ):
             return None
-    return times_of_dates(dates, months=read[0].months)
+    return times_of_names(read)

@@ -12,6 +12,7 @@ import numpy as np
 from catalogs.common import calendars
 from catalogs.common.calendars import DAY, HOUR, MINUTE, STANDARD, Step
 from catalogs.common.dates import date_in_name, is_no_day, parse_date, parse_offset
+from catalogs.common.naming import Dated
 from catalogs.formats.raw import Array, Raw
 from catalogs.sources.fields import Times
 from sid_core.errors import InputError
@@ -82,6 +83,10 @@ def _lead_unit(lead: Array) -> float | None:
     """In seconds, by its units, or else by a name such as forecast_hour."""
     named = re.search(r"(hour|hr|day)s?$", lead.name.lower())
     return _seconds_in(lead.text("units") or (named[1] if named else ""))
+
+
+def _is_bare_unit(text: str) -> bool:
+    return bool(re.fullmatch(r"(?i)(second|minute|hour|day)s?", text))
 
 
 def _seconds_in(unit: str) -> float | None:
@@ -165,7 +170,17 @@ def read_times(raw: Raw, axis: Array, fixed: dict[str, int]) -> Times | None:
         units += " since {}-{}-{}".format(*origin.groups())
     if not _COUNTS_FROM.search(units):
         return _digits(values, axis)
+    values = _blanked(values)
     return _with_bounds(decode_times(_unpacked(values, axis), units, axis), raw, axis, units, fixed)
+
+
+def _blanked(values: np.ndarray) -> np.ndarray:
+    """With filling off, the times that were never written are zeros after all the others."""
+    written = np.trim_zeros(values, "b")
+    if written.size in (0, values.size) or (np.diff(written) <= 0).any() or written[0] < 0:
+        return values
+    unwritten = values.size - written.size > 1 or written[0] > 2 * np.ptp(written) > 0
+    return np.where(np.arange(values.size) < written.size, values, np.nan) if unwritten else values
 
 
 def _unpacked(values: np.ndarray, array: Array) -> np.ndarray:
@@ -207,7 +222,9 @@ def _with_bounds(times: Times, raw: Raw, axis: Array, units: str, fixed: dict[st
         return replace(times, notes=(note,))
     known = np.abs(ends.reshape(count, 2)) < 1e30
     bounds = np.full((count, 2), np.nan)
-    own = array.text("units") if is_dated(array) else units
+    own = array.text("units")
+    if not is_dated(array):  # a bare unit counts from the axis's origin
+        own = f"{own} {units.partition(' ')[2]}" if _is_bare_unit(own) else units
     if known.any():
         try:
             bounds[known] = decode_times(ends.reshape(count, 2)[known], own, axis).instants
@@ -310,6 +327,11 @@ def _of_dates(dates: list[tuple[int, ...]], axis: Array, seconds: Any = 0) -> Ti
     times = times_of_dates(dates, calendars.calendar_named(axis.text("calendar") or STANDARD))
     later = np.broadcast_to(seconds, len(dates))[times.positions]
     return replace(times, instants=_dated(times.instants + later, axis).instants, step=None)
+
+
+def times_of_names(names: list[Dated]) -> Times:
+    times = times_of_dates([name.date for name in names], months=names[0].months)
+    return replace(times, notes=(*times.notes, *filter(None, {name.doubt for name in names})))
 
 
 def times_of_dates(

@@ -2,6 +2,7 @@
 
 import shutil
 
+import netCDF4
 import numpy as np
 import pytest
 import rasterio
@@ -161,3 +162,56 @@ def test_an_images_own_mask_makes_gaps(tmp_path, bands):
         with rasterio.open(tmp_path / f"in/pm_{names[0]}.tif", "r+") as image:
             image.write_mask(VALUES[0] > 20)
     close(read(tmp_path, path="in").outcome, np.where(VALUES[0] > 20, VALUES[:2], np.nan))
+
+
+@pytest.mark.filterwarnings("ignore:Dataset has no geotransform")
+@pytest.mark.parametrize("zipped", [False, True])
+@pytest.mark.parametrize(("world", "extra"), [("TFW", "tif.AUX.XML"), ("Tfw", "TIF.aux.xml")])
+def test_sidecars_count_in_any_letter_case(tmp_path, world, extra, zipped):
+    write_tiff(tmp_path / "in/a_20180101.tif", 2 * VALUES[:1], crs=None, transform=None)
+    (tmp_path / f"in/a_20180101.{world}").write_text("0.5\n0\n0\n-0.5\n107.05\n36.55\n")
+    (tmp_path / f"in/A_20180101.{extra}").write_text(
+        '<PAMDataset><PAMRasterBand band="1"><Scale>0.5</Scale></PAMRasterBand></PAMDataset>'
+    )
+    if zipped:
+        pack(tmp_path / "in/b.zip", list(tmp_path.glob("in/*")))
+    close(read(tmp_path, path="in").outcome, VALUES[:1])
+
+
+def unfinished(path, name, dated=12, form="NETCDF4", dtype="f4", **storage):
+    """Twelve steps laid out with filling off, of which five were written."""
+    maps(VALUES).drop_vars(["v", "time"]).to_netcdf(path, format=form)
+    with netCDF4.Dataset(path, "a") as file:
+        file.set_fill_off()
+        file.createDimension("time", 12)
+        time = file.createVariable("time", "f8", "time")
+        time.units, time[:dated] = "days since 2017-01-01", 365 + np.arange(dated)
+        file.createVariable(name, dtype, ("time", "lat", "lon"), **storage)[:5] = VALUES[:5]
+
+
+@pytest.mark.filterwarnings("ignore:Setting the shape")
+@pytest.mark.parametrize("name", ["pm", "rain"])
+def test_steps_that_were_never_written_with_filling_off(tmp_path, name):
+    for dtype in ("f4", "i2", "u1"):
+        unfinished(tmp_path / "data.nc", name, dtype=dtype, chunksizes=(1, 4, 5))
+        panel = read(tmp_path)
+        close(panel.outcome, np.concatenate([VALUES[:5], np.nan * VALUES[5:]]))
+        assert "no value on the lattice at 7 steps" in warnings_of(panel)
+    unfinished(tmp_path / "data.nc", name, form="NETCDF3_64BIT")
+    assert "0 everywhere (2018-01-06 to 2018-01-12)" in warnings_of(read(tmp_path))
+    unfinished(tmp_path / "data.nc", name, dated=5, form="NETCDF3_64BIT")
+    with pytest.raises(InputError, match="only partly written"):
+        read(tmp_path)
+
+
+def test_a_scale_in_other_words_than_cfs(tmp_path):
+    panel = read(tmp_path, maps((10 * VALUES - 20).astype("i2"), Slope=0.1, Intercept=2.0))
+    close(panel.outcome, VALUES)
+    assert "scale of 0.1 and an offset of 2" in warnings_of(panel)
+    close(read(tmp_path, maps(VALUES, Slope=0.1)).outcome, VALUES)
+
+
+def test_bounds_in_a_bare_unit_count_from_the_axis_origin(tmp_path):
+    ends = np.arange(12) + 1
+    panel = read(tmp_path, bounded(VALUES, ends, 24 * np.c_[ends - 1, ends], units="hours"))
+    assert days_of(panel)[0] == "2018-01-01"

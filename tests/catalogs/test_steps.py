@@ -42,9 +42,9 @@ def test_bounds_that_stop_short_of_the_step(tmp_path, step, frequency, short):
 @pytest.mark.parametrize(
     "dates",
     [
-        DATES[DATES.dayofyear % 16 == 1],
-        DATES[DATES.dayofyear % 16 == 9],
-        DATES[DATES.dayofyear % 8 == 1][3:],
+        DATES[DATES.day_of_year % 16 == 1],
+        DATES[DATES.day_of_year % 16 == 9],
+        DATES[DATES.day_of_year % 8 == 1][3:],
         DATES[DATES.day.isin([1, 11, 21])],
         DATES[DATES.day.isin([1, 6, 11, 16, 21, 26])],
         DATES[DATES.day.isin([1, 16])],
@@ -129,3 +129,52 @@ def test_yearly_stacks_count_from_the_start(tmp_path, start):
     panel = read(tmp_path, path="in", start=start)
     assert days_of(panel)[0] == start
     close(panel.outcome, VALUES[:, :2, :2])
+
+
+def numbered(form, count, first=1):
+    return [form.format(year, n) for year in (2019, 2020) for n in range(1, count + 1)][first - 1 :]
+
+
+LATER = DATES[DATES.year > 2018]
+WEEKS = LATER[(LATER.day_of_year % 7 == 1) & (LATER.day_of_year < 360)]
+DEKADS, HOURS = LATER[LATER.day.isin([1, 11, 21])], pd.date_range("2019", periods=16, freq="3h")
+MONDAYS = pd.date_range("2018-12-31", "2021-01-04", freq="7D")
+
+
+@pytest.mark.parametrize(
+    ("names", "dates", "doubted"),
+    [
+        (numbered("VHP.P{}{:03}.VH.tif", 52, 40), WEEKS[39:], True),
+        (numbered("pm_{}{:02}.tif", 36), DEKADS, True),
+        (numbered("pm_{}_{:03}.tif", 12), LATER[LATER.day == 1], True),
+        (numbered("pm_{}_{}_mean.tif", 12), LATER[LATER.day == 1], False),
+        (numbered("pm_{}Q{}.tif", 4), LATER[LATER.is_quarter_start], False),
+        (numbered("pm_{}{:03}.tif", 31), LATER[LATER.month == 1], True),
+        ([f"pm_{day:%G-W%V}.tif" for day in MONDAYS], MONDAYS, True),
+        ([f"pm_{day.year}_{day.day_of_year}.tif" for day in LATER], LATER, False),
+        ([f"pm_{day:%Y%m}{day.day // 10 + 1}.tif" for day in DEKADS], DEKADS, True),
+        ([f"pm_{day:%Y%m}0{day.day // 10 + 1}.tif" for day in DEKADS], DEKADS, True),
+        ([f"OMNO2d_{day:%Ym%m%d}_v003-2021m{day:%m%d}t0032.tif" for day in LATER], LATER, False),
+        ([f"{hour:%Y%j.%H}.tif" for hour in HOURS], HOURS, False),
+        ([f"pm_{hour:%Y%m%d}_{hour.hour}.tif" for hour in HOURS], HOURS, False),
+        (["pm_2019_10km.tif", "pm_2020_10km.tif"], LATER[LATER.is_year_start], False),
+    ],
+)
+def test_the_set_shows_what_a_number_counts(names, dates, doubted):
+    read = read_names(names)
+    assert [pd.Timestamp(*(*one.date, 1, 1)[: max(len(one.date), 3)]) for one in read] == [*dates]
+    assert len({one.rest for one in read}) == 1
+    assert bool(read[0].doubt) == doubted
+
+
+def test_step_says_whether_numbers_are_days_or_weeks(tmp_path):
+    for n, name in enumerate(numbered("pm_{}{:03}.tif", 52, 50)[:6]):
+        write_tiff(tmp_path / "in" / name, VALUES[n : n + 1])
+    panel = read(tmp_path, path="in")
+    assert (panel.time == WEEKS[49:55]).all()
+    close(panel.outcome, VALUES[:6])
+    assert "dated by its week, counted from 1 January" in warnings_of(panel)
+    assert days_of(read(tmp_path, path="in", step="1D"))[0] == "2019-02-19"
+    one_year = numbered("pm_{}{:03}.tif", 52)[:52]
+    assert "`step: 7D`" in read_names(one_year)[0].doubt
+    assert read_names(one_year, step="7D")[1].date == (2019, 1, 8)
