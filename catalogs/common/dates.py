@@ -4,6 +4,7 @@ A date is a tuple (year, month, day, hour, minute), cut short where the text sto
 """
 
 import re
+import time
 import unicodedata
 from dataclasses import dataclass
 from datetime import date, timedelta
@@ -30,6 +31,7 @@ _FILLER = re.compile(
 _DAY_OF_YEAR = re.compile(rf"{_YEAR}[-_.]?([0-3]\d\d)(?![\dA-Za-z])")
 _WITH_CLOCK = re.compile(rf"{_YEAR}([0-3]\d\d)([01]\d|2[0-3])([0-5]\d)[0-5]\d(?!\d)")
 _RANGE = re.compile(rf"{_YEAR}{_MONTH}?(?:[-_–]|_?to_?){_YEAR}(?(2){_MONTH})(?!\d)")
+_EPOCH_SECONDS = re.compile(r"valid_time=(-?\d{1,10})(?!\d)")  # as R's terra names a layer
 _YEAR_LAST = re.compile(r"(?<!\d)\d\d[-_.]\d\d[-_.](?:19|20)\d\d(?!\d)")
 _MONTH_WORD = "|".join(f"{name}|{name[:3]}" for name in _MONTHS.split())
 _IN_WORDS = re.compile(
@@ -114,6 +116,8 @@ def date_in_name(name: str) -> tuple[tuple[int, ...], str] | None:
 
 def find_stamp(name: str, year_last: bool = True) -> Stamp | None:
     """The first of the finest kind."""
+    if match := _EPOCH_SECONDS.search(name):
+        return Stamp(time.gmtime(int(match[1]))[:5], *match.span())
     span = _range(name)
     if span:  # 201801-201812 is not the evening of 20 January
         name = name[: span.start] + "~" * (span.end - span.start) + name[span.end :]

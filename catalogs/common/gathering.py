@@ -9,7 +9,7 @@ from catalogs.common.calendars import DAY, HOUR
 
 _SHORT_NAMES = (
     "tp|cp|lsp|sf|e|es|pev|ro|sro|ssro|smlt|ssr|ssrd|str|strd|sshf|slhf|fdir|tisr|uvb|pr|prcp|ppt|rr"
-    r"|apcp\w*|tot_prec|rain(c|nc|sh)|(snow|graupel|hail)nc|prec\w*"
+    r"|apcp\w*|tot_prec|var228|rain(c|nc|sh)|(snow|graupel|hail)nc|prec\w*"
 )
 _AMOUNT = re.compile(
     rf"^({_SHORT_NAMES})$|precipitation|(?<![a-z])(precip|prcp|rain(fall)?|tp)(?![a-z])|snowfall"

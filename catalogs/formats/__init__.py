@@ -28,6 +28,7 @@ _IN_MEMORY = 2**28
 _REFUSALS = {
     b"Rar!": "it is a RAR archive, which sid does not read. Unpack it with `unrar x FILE`, "
     "`bsdtar -xf FILE` or 7-Zip, and name the folder.",
+    b"\x28\xb5\x2f\xfd": "it is packed with Zstandard. Unpack it with `zstd -d FILE`.",
     b"\x0e\x03\x13\x01": "it is HDF4, which sid does not read. Convert it with `gdal_translate`.",
 }
 

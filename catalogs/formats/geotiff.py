@@ -19,7 +19,7 @@ from catalogs.formats.files import Member, damage_named, open_bytes
 from catalogs.formats.raw import UNNAMED, Array, Index, Raw, attribute_text, decode
 from sid_core.errors import InputError
 
-_NO_NAME = re.compile(r"(b|x|band|layer|lyr|day|classification)?[\d_. ]*", re.IGNORECASE)
+_NO_NAME = re.compile(r"(b|x|y|band|layer|lyr|day|classification)?[\d_. ]*", re.IGNORECASE)
 
 
 # What a NetCDF or HDF file said of its values, which GDAL carries over.

@@ -24,6 +24,8 @@ from sid_core.space.crs import WGS84, crs_of
 
 _BATCH_BYTES, _BATCH_VALUES, _BATCH_FIELDS = 2**24, 2**22, 256
 _SURFACES = {1: "surface", 100: "isobaric", 103: "height", 105: "hybrid", 106: "soil"}
+# ECMWF marks the empty first step of a total as an instant, and some years' monthly means as avgas.
+_ALIKE = {"accum": "instant", "avgas": "avgad"}
 # A variable's fields, and the arrays that describe it. Its own array, the last, has no reader yet.
 Variable = tuple[np.ndarray, list[Array]]
 
@@ -51,8 +53,7 @@ def _index_file(path: Path, *state: int) -> tuple[list[Variable], dict[str, str]
 def _index(file: IO[bytes]) -> tuple[list[Variable], dict[str, str]]:
     kinds: dict[tuple[Any, ...], list[Message]] = defaultdict(list)
     for message in scan(file):
-        # ECMWF marks the empty first step of a total as an instant.
-        kind = "instant" if message.kind == "accum" else message.kind
+        kind = _ALIKE.get(message.kind, message.kind)
         if message.grid:
             kinds[code_of(message), message.surface, kind, message.grid].append(message)
     if not kinds:
@@ -97,7 +98,7 @@ def _describe(
             name, units = "p" + "_".join(map(str, first.parameter)), ""
         listed = listed or (name, units, tags.get("GRIB_COMMENT", "").partition(" [")[0])
     name, units, long_name = listed
-    kind = max((message.kind for message in messages), key="accum".__eq__)
+    kind = max((message.kind for message in messages), key=("accum", "avgad").__contains__)
     if kind == "accum" and first.parameter[:3] == (0, 1, 52):
         name, long_name = "tp", "Total precipitation"
     if kind == "accum" and len(first.parameter) > 2:  # the tables give the rate that was added up

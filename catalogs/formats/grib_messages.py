@@ -118,6 +118,8 @@ def _edition_1(file: IO[bytes], offset: int, size: int) -> Iterator[Message]:
     grid = section() if product[7] & 128 else b""
     centre, surface, (unit, first, last, span) = product[4], product[9], product[17:21]
     issued = _instant((product[24] - 1) * 100 + product[12], *product[13:17])
+    if span == 130:  # a month's daily totals come from runs that begin the evening before
+        issued += -issued % DAY
     if span == 10:
         first = _at(product, 19, 2)
     if span not in (2, 3, 4, 5, 118, 119):
@@ -126,6 +128,9 @@ def _edition_1(file: IO[bytes], offset: int, size: int) -> Iterator[Message]:
     if not seconds:  # months and years: the period's first day stands for it
         first = last = 0
     local = centre == ECMWF and len(product) >= 51
+    start, end = issued + first * seconds, issued + last * seconds
+    if local and product[40] == 16 and _at(product, 56, 4):  # a seasonal forecast's monthly mean
+        start = end = _instant(*divmod(_at(product, 56, 4), 100))
     numbered = local and product[40] in _MEMBERED
     member = _at(product, 50, 1 + (product[40] in (15, 16))) if numbered else 0
     gridded = not grid or (_at(grid, 6) < 50 and _at(grid, 7, 2) != 0xFFFF)
@@ -133,7 +138,7 @@ def _edition_1(file: IO[bytes], offset: int, size: int) -> Iterator[Message]:
         offset, size, 0, 1, centre, (product[3], product[8]),
         _SURFACES_1.get(surface, surface), _at(product, 11, 2),
         member,
-        _KINDS_1.get(span, "avgua"), issued, issued + first * seconds, issued + last * seconds,
+        _KINDS_1.get(span, "avgua"), issued, start, end,
         _mark(grid[5:32] or product[6:7]) if gridded else b"", bool(_at(grid, 17) & 8),
         (_at(grid, 26, 2), max(_signed(grid, 11, 3), _signed(grid, 18, 3)) / 1e3)
         if _at(grid, 6) == 4 else None,

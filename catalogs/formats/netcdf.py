@@ -87,9 +87,8 @@ class _Unfilled:
             group = file[f"/{array.group}"]
             stored = group.get(f"_nc4_non_coord_{array.name}") or group[array.name]
             shape = stored.chunks or array.shape
-            written = np.full(
-                -(np.negative(array.shape) // shape), stored.id.get_storage_size() > 0
-            )
+            counts = [math.ceil(size / n) for size, n in zip(array.shape, shape, strict=True)]
+            written = np.full(counts, stored.id.get_storage_size() > 0)
             if stored.chunks and stored.id.get_num_chunks() < written.size:
                 written[:] = False
                 corners = []

@@ -51,7 +51,8 @@ class Array:
     @property
     def gaps(self) -> np.ndarray:
         """Stored values that are read as gaps; empty for bytes that declare none."""
-        default = netCDF4.default_fillvals[self.dtype.str[1:]] if self.dtype.itemsize > 1 else []
+        kind = self.dtype.str[1:] * (self.dtype.itemsize > 1)
+        default: Any = netCDF4.default_fillvals.get(kind, ())
         return np.ravel(self.attrs.get("_FillValue", self.attrs.get("missing_value", default)))
 
     def values(self, fixed: dict[str, int] | None = None) -> np.ndarray:

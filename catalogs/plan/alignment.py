@@ -24,6 +24,7 @@ def gap_notes(variable: Variable | TableVariable, steps: Steps) -> Iterator[str]
     wanted = np.arange(lags[0], steps.count + lags[-1])
     indices, counts = steps.held(series.instants)
     inside = np.isin(indices, wanted)
+    thin = indices[counts < steps.needed(indices, series.step)]
     indices, counts = indices[inside], counts[inside]
     absent = np.setdiff1d(wanted, indices)
     if absent.size:
@@ -45,6 +46,12 @@ def gap_notes(variable: Variable | TableVariable, steps: Steps) -> Iterator[str]
             yield (
                 f"The dates of {series.label} are not {series.step} apart throughout, so the "
                 f"steps' labels are up to {drift} days off them. Consider a step of 1M."
+            )
+    for side, edge, way in (("before", wanted[0], -1), ("after", wanted[-1], 1)):
+        if np.isin([edge + way, edge + 2 * way], thin).all():
+            yield (
+                f"{series.label} goes on {side} the period, but with too few of its {series.step} "
+                "values. To use those steps, lower period.min_coverage."
             )
     summed = variable.aggregate == "sum"
     if variable.aggregate == "count":
@@ -140,10 +147,14 @@ def _amount_notes(variable: Variable, step: Step) -> Iterator[str]:
             f"{label} is the mean of amounts over {span}, not their total over {step}. For the "
             "total set `aggregate: sum`; for a rate, give units such as mm/day or W m-2."
         )
-    if amount.assumed and as_rate and variable.file_units:
+    stamp = series.stretches[0].holdings[0].dated.stamp
+    sided = series.step.within_day and series.step != step and stamp == "instant"
+    if amount.assumed and ((as_rate and variable.file_units) or (sided and spec.aggregate)):
         yield (
             f"Each value of {label} is taken to be the total over its {series.step}, which its "
             "files do not say. Confirm that with `accumulated: none`, or give file_units as a rate."
+            + f" If that is the time before its stamp, add {series.step} to its utc_offset."
+            * sided
         )
 
 

@@ -14,7 +14,7 @@ from catalogs.common.gathering import Pattern, is_signed
 from catalogs.formats.raw import UNNAMED
 from catalogs.plan.intervals import share_starts
 from catalogs.plan.probing import Probe, probe
-from catalogs.plan.survey import Holding
+from catalogs.plan.survey import Holding, issues_of
 from catalogs.plan.totals import Totals
 from catalogs.sources.fields import Field, Gathering
 from catalogs.study.schema import Input, Period
@@ -22,6 +22,11 @@ from sid_core.errors import InputError
 
 # What a day can bring, as a mean over an area and several months: of rain, and of radiation.
 _MOST_IN_A_DAY = {"m": 0.03, "J m**-2": 5e7, "J m-2": 5e7}
+_OF_LAND = (
+    "{} was added up or averaged on ERA5-Land's grid, whose hourly values are running totals. That "
+    "is right only if their differences were taken first, which `accumulated: none` confirms. "
+    "Otherwise name the hourly files."
+)
 
 
 @dataclass(frozen=True)
@@ -55,6 +60,17 @@ class _Case:
     @property
     def stamps(self) -> np.ndarray:
         return np.concatenate([holding.dated.instants for holding in self.holdings])
+
+    @property
+    def leads(self) -> list[int]:
+        """In seconds, where all are forecasts."""
+        issued = issues_of(self.holdings)
+        return [] if issued is None else np.unique(self.stamps - issued).tolist()
+
+    def rate(self, over: Step) -> str:
+        """The key that says that each value gathered over that time."""
+        time = {"1D": "day", "1M": "month", "1Y": "year"}.get(str(over), str(over).lower())
+        return f"`file_units: {self.units or 'm'}/{'month' if over.months % 12 else time}`"
 
     def width(self) -> Step | None:
         """Of the time bounds, where all have them."""
@@ -117,9 +133,13 @@ def _running(case: _Case, gathering: Gathering | None, found: Probe) -> Pattern 
         return None if stated == "none" else pattern or Pattern(stated)
     if gathering is None:  # snow and lakes also deepen for days on end
         pattern = pattern if pattern and pattern.kind == "daily" else None
-    presumed = gathering.presumed if gathering and not gathering.summed else "none"
+    as_written = gathering and gathering.at_end and not (gathering.summed or gathering.averaged)
+    presumed = gathering.presumed if gathering and as_written else "none"
     if presumed == "run" and is_signed(case.field.about) and pattern == Pattern("none"):
         pattern = None  # gains and losses may cancel over a day
+    leads = case.leads if as_written and step == DAILY and presumed == "none" else []
+    if leads == [DAY] or (DAY in leads and not pattern):
+        presumed, pattern = "run", None
     whole_days = presumed == "daily" and step == DAILY and (not pattern or pattern.kind == "none")
     if pattern and pattern.kind == "none" and not whole_days:
         return None
@@ -218,10 +238,11 @@ def _plain(
     holdings, step, width = case.holdings, case.step, case.width()
     published = Step(gathering.covers) if gathering.covers else None
     if published == Step(HOUR) and step.months:
-        published = DAILY if not gathering.stated else published
+        of_hours = gathering.averaged and gathering.as_published and step.months == 1
+        published = published if gathering.stated or of_hours else DAILY
     if width and published and width.length < step.length:
         holdings = [holding.with_times(bounds=None) for holding in holdings]
-    elif step == published and step.within_day and gathering.at_end and not width:
+    elif step.within_day and not width and _stamped_at_end(case, gathering, published):
         holdings = [holding.with_times(stamp="end") for holding in holdings]
     if quantities.total_of(case.units):  # file_units say what each value covers
         return holdings, step, None
@@ -235,12 +256,9 @@ def _plain(
             f"{case.label} is taken to hold each step's own amount; its values are too few or too "
             "still to tell. Confirm that with `accumulated: none`, or set daily or run."
         )
-    covers = width or (published if gathering.stated else None)
-    if covers is None and published and published != step and step != DAILY:
-        covers = _published_or_summed(case, gathering, published, found)
-    elif covers is None and (doubt := _doubt(case, gathering, published)):
-        covers = step
-        case.notes.append(f"Each value of {case.label} is taken to be the total over {step}{doubt}")
+    if gathering.presumed == "daily" and (gathering.summed or gathering.averaged):
+        case.notes.extend([_OF_LAND.format(case.label)] * (not case.spec.accumulated))
+    covers = _covered(case, gathering, published, found)
     assumed = covers is None and not (
         gathering.summed or case.spec.accumulated or published == step
     )
@@ -257,23 +275,62 @@ def _plain(
     return holdings, step, Amount(covers, words, assumed=assumed)
 
 
+def _covered(
+    case: _Case, gathering: Gathering, published: Step | None, found: Probe
+) -> Step | None:
+    """The time over which a value gathered. None where only the spacing of the stamps gives it."""
+    step, width = case.step, case.width()
+    if width and width.length < step.length:
+        case.notes.append(
+            f"The values of {case.label} cover only {width} of every {step}, and are taken as a "
+            f"sample of it. Download every step; {case.rate(width)} confirms it."
+        )
+    elif gathering.averaged and (published or not case.spec.accumulated):
+        if not gathering.stated:
+            case.notes.append(
+                f"Each value of {case.label} is a mean over {step} of amounts that are taken to be "
+                f"over {published or step}. Confirm or correct that with a rate, such as "
+                f"{case.rate(published or step)}."
+            )
+        return published or step
+    if covers := width or (published if gathering.stated else None):
+        return covers
+    if published and published != step != DAILY:
+        return _published_or_summed(case, gathering, published, found)
+    if doubt := _doubt(case, gathering, published):
+        case.notes.append(f"Each value of {case.label} is taken to be the total over {step}{doubt}")
+    return step if doubt else None
+
+
+def _stamped_at_end(case: _Case, gathering: Gathering, published: Step | None) -> bool:
+    """By its product; or else as whole days are that run from 01:00 to 00:00."""
+    if published or gathering.at_end:
+        return gathering.at_end and published in (None, case.step)
+    first, last = case.stamps.min(), case.stamps.max()
+    if ending := bool(first % DAY == case.step.seconds and last % DAY == 0):
+        case.notes.append(
+            f"Each value of {case.label} is taken to be of the {case.step} before its stamp, as "
+            "its days then are whole. If it is of the time after, set its utc_offset that much "
+            "lower."
+        )
+    return ending
+
+
 def _doubt(case: _Case, gathering: Gathering, published: Step | None) -> str:
     """Why an amount may not be that of its step, though nothing says what else it is."""
     if case.spec.accumulated or gathering.summed:
         return ""
-    units, confirm = case.units or "m", "`accumulated: none` confirms the total."
-    if all(holding.dated.issued is not None for holding in case.holdings):
-        issued = np.concatenate([np.asarray(holding.dated.issued) for holding in case.holdings])
-        first, *others = np.unique(case.stamps - issued).tolist()
-        if not others and first > 0 and (first != case.step.seconds or not case.step.within_day):
-            return (
-                f" from its date on, but all are {Step(first)} into a forecast, whose totals "
-                f"usually count from its start. Give all the lead times; {confirm}"
-            )
-    if published and case.step == DAILY and gathering.as_published:
+    confirm = "`accumulated: none` confirms the total."
+    first, *others = case.leads or [0]
+    if not others and first > 0 and (first != case.step.seconds or not case.step.within_day):
+        return (
+            f" from its date on, but all are {Step(first)} into a forecast, whose totals usually "
+            f"count from its start. Give all the lead times; {confirm}"
+        )
+    if published and case.step == DAILY != published:
         return (
             f", but ECMWF publishes amounts over {published}. If it is one of those, or their "
-            f"mean, set `file_units: {units}/{published}`; if ERA5-Land's at 00:00, "
+            f"mean, set {case.rate(published)}; if ERA5-Land's at 00:00, "
             f"`accumulated: daily`; {confirm}"
         )
     return ""
@@ -298,7 +355,7 @@ def _published_or_summed(case: _Case, gathering: Gathering, published: Step, fou
     summed |= spec.aggregate == "sum" and step.within_day and not gathering.as_published
     sums = f"a total over {step}"
     own = "the month's mean of daily totals" if step.months else f"a sample of {published} amounts"
-    rate = f"`file_units: {units}/{'day' if step.months else published}`"
+    rate = case.rate(DAILY if step.months else published)
     case.notes.append(
         f"Each value of {case.label} is taken to be {sums}. If it is {own}, as ECMWF publishes it, "
         f"set {rate}; `accumulated: none` confirms the total."

@@ -27,6 +27,12 @@ def with_sound_bounds(holdings: list[Holding], notes: list[str]) -> list[Holding
     if sound.any() and bounded[0].dated.issued is None:
         follows = np.isin(stamps - np.median((stop - start)[sound]), stop[sound])
         initial &= ~follows | np.isin(stamps, stop[sound])
+    # Daily statistics of hours that spill over midnight begin or end with a day of one sample.
+    outer = (stamps == stamps.min()) | (stamps == stamps.max())
+    if sound.sum() > 1 and bounded[0].dated.issued is None:
+        spacing = np.median(np.diff(np.unique(stamps[sound])) if np.ptp(stamps[sound]) else 0)
+        apart = np.maximum(stamps[sound].min() - stamps, stamps - stamps[sound].max())
+        initial |= points & outer & (apart < 0.85 * spacing)
     odd = ~sound & ~initial
     if sound.sum() <= odd.sum():
         if (odd & ~points).any():
@@ -38,6 +44,7 @@ def with_sound_bounds(holdings: list[Holding], notes: list[str]) -> list[Holding
         return [holding.with_times(bounds=None) for holding in holdings]
     usual = np.median([start[sound] - stamps[sound], stop[sound] - stamps[sound]], axis=1)
     bounds = np.where(odd[:, None], stamps[:, None] + usual, np.column_stack([start, stop]))
+    partial = sound & outer & (stop - start < 0.6 * (usual[1] - usual[0]))
     cuts = np.cumsum([holding.dated.instants.size for holding in bounded])[:-1]
     mended = {
         holding: holding.with_times(bounds=own.astype(np.int64)).only(~dropped)
@@ -46,7 +53,14 @@ def with_sound_bounds(holdings: list[Holding], notes: list[str]) -> list[Holding
         )
     }
     for chosen, fault in (
-        (initial & (bounded[0].dated.issued is None), "no length ({}): a run's start, left out"),
+        (
+            initial & (bounded[0].dated.issued is None),
+            "no length ({}): a run's start or a stub, left out",
+        ),
+        (
+            partial & (not share_starts(holdings)),
+            "only a part of the usual time ({}), used as whole",
+        ),
         (odd, "time bounds that do not fit ({}), placed as the others are"),
     ):
         if chosen.any():

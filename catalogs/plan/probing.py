@@ -11,7 +11,7 @@ from catalogs.common.gathering import Pattern, find_pattern
 from catalogs.common.quantities import is_total
 from catalogs.formats import open_member
 from catalogs.formats.raw import Raw
-from catalogs.plan.survey import Holding
+from catalogs.plan.survey import Holding, issues_of
 from catalogs.sources.fields import Field
 from catalogs.sources.screening import screen
 from catalogs.sources.unpacking import read_window
@@ -44,8 +44,7 @@ def probe(holdings: list[Holding], step: Step, spec: Input, thorough: bool) -> P
         if step.months
         else instants
     )
-    if all(holding.dated.issued is not None for holding in holdings):
-        issued = np.concatenate([np.asarray(holding.dated.issued) for holding in holdings])
+    if (issued := issues_of(holdings)) is not None:
         runs = np.unique(issued, return_inverse=True)[1]
         ends = ends + runs * _APART * (np.bincount(runs).max() > 1)
     ends, order = np.unique(ends, return_index=True)

@@ -13,7 +13,7 @@ from catalogs.common.problems import counted, listed
 from catalogs.plan.amounts import Amount, settle_amounts
 from catalogs.plan.dating import dated
 from catalogs.plan.intervals import centred, share_starts, starts_of, with_sound_bounds
-from catalogs.plan.survey import Holding, open_holding
+from catalogs.plan.survey import Holding, issues_of, open_holding
 from catalogs.sources.fields import Field, Times
 from catalogs.sources.time_axis import NO_DAY
 from catalogs.space.grids import Grid, mosaic
@@ -241,8 +241,7 @@ def _best(
         ]
         early = np.concatenate(marks)
         kept = ~(early & np.isin(moments, moments[~early]))
-    if all(times.issued is not None for times in every):
-        issued = np.concatenate([np.asarray(times.issued) for times in every])
+    if (issued := issues_of(holdings)) is not None:
         unique, which = np.unique(moments, return_inverse=True)
         newest = np.full(unique.size, issued.min())
         np.maximum.at(newest, which[kept], issued[kept])

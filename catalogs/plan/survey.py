@@ -73,6 +73,12 @@ class Contents:
         return bool(self.source) and sources.SOURCES[self.source].named_by_path
 
 
+def issues_of(holdings: list[Holding]) -> np.ndarray | None:
+    """The start of each value's run, if all the files give it."""
+    issued = [holding.dated.issued for holding in holdings if holding.dated.issued is not None]
+    return np.concatenate(issued) if len(issued) == len(holdings) else None
+
+
 def open_holding(holding: Holding, spec: Input, glance: bool = False) -> Holding:
     if holding.field is not None:
         return holding

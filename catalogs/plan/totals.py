@@ -90,6 +90,12 @@ def _spans(holding: Holding, pattern: Pattern | None, late: int) -> tuple[np.nda
         return times.bounds[:, 0], times.bounds[:, 1]
     ends = times.instants + late
     starts = np.full(ends.size, _UNKNOWN) if times.issued is None else times.issued
+    back = np.diff(ends, prepend=ends[0] - 1) <= 0
+    joined = np.unique(np.column_stack([starts, ends]), axis=0).shape[0] < ends.size
+    if pattern.kind == "run" and joined and 3 * back.sum() < ends.size:
+        # Runs that overlap were joined in one file. Their first totals need not be 0.
+        latest = np.maximum.accumulate(np.where(back, np.arange(ends.size), 0))
+        starts = np.where(latest > 0, ends[latest] - 1, starts)
     if pattern.kind == "daily":
         cycles = (ends - (not pattern.empty) - pattern.phase) // pattern.cycle
         restarts = cycles * pattern.cycle + pattern.phase

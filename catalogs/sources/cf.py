@@ -133,13 +133,13 @@ class Source:
         length = math.prod(steps.values())
         times = read_steps(raw, array, axis, fixed, steps) if axis else None
         counter = None if times or not time else axis or raw.arrays.get(time)
-        counts = read_counts(counter.values(fixed), counter.name, notes) if counter else None
+        counts = (
+            read_counts(counter.values(fixed), counter.name, spec.step, notes) if counter else None
+        )
         if times is None and length == 1 and not _is_static(raw, array):
             times = self.dated_elsewhere(raw, member)
         packing = _packing(array, notes)
         first, second, *_ = *steps.items(), None, None
-        summed = re.search(r"time: (\w+: )*sum", array.text("cell_methods"))
-        gathered = summed or array.text("GRIB_stepType") == "accum" or is_amount(array.about)
         return Field(
             name=variable,
             long_name=array.text("long_name") or variable,
@@ -151,7 +151,7 @@ class Source:
             length=length,
             notes=tuple(notes),
             about=f"{variable}\n{array.about}",
-            gathering=Gathering(summed=bool(summed)) if gathered or is_amount(variable) else None,
+            gathering=_gathering(array, variable),
             counts=counts,
             levels=levels.lone_levels(raw, array),
         )
@@ -171,6 +171,13 @@ class Source:
             if found := date_in_name(text):
                 return times_of_dates([found[0]])
         return None
+
+
+def _gathering(array: Array, variable: str) -> Gathering | None:
+    methods = re.findall(r"time: (?:\w+: )*(\w+)", array.text("cell_methods"))
+    found = Gathering("sum" in methods, averaged="sum" not in methods and "mean" in methods)
+    marked = found.summed or array.text("GRIB_stepType") == "accum"
+    return found if marked or is_amount(array.about) or is_amount(variable) else None
 
 
 def _is_static(raw: Raw, array: Array) -> bool:

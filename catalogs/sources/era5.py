@@ -15,6 +15,10 @@ from catalogs.sources.cf import Source
 from catalogs.sources.fields import Field, Gathering
 from catalogs.study.schema import Input
 
+_SUMMED = re.compile(r"\b(cdo\b.*(hour|day|mon|seas|year|timsel)sum|ncra\b.*ttl)")
+_AVERAGED = re.compile(r".*\bcdo\b.*\b(hour|day|mon|timsel)(mean|avg)\b")
+# How people move an amount's stamp from the end of its hour or day into it.
+_MOVED_BACK = re.compile(r"\bshifttime,-(1(h|d)|(60|59|30|1)mi|(3600|1800|1)s)")
 _OWN_CLOCKS = ("seconds since 1970-01-01", "hours since 1900-01-01")
 
 
@@ -23,6 +27,7 @@ class Era5(Source):
 
     def recognises(self, raw: Raw, member: Member) -> bool:
         marked = raw.text("GRIB_centre") == "ecmf" or "grib_to_netcdf" in raw.text("history")
+        marked |= raw.text("institution").startswith("European Centre for Medium")  # as CDO has it
         # Saving one variable drops the file's attributes, but keeps its own.
         marked |= any("GRIB_stepType" in array.attrs for array in raw.arrays.values())
         return marked or "expver" in raw.arrays or "valid_time" in raw.arrays
@@ -60,22 +65,24 @@ class Era5(Source):
 
 
 def _gathering(raw: Raw, array: Array, field: Field, found: Gathering, covers: int) -> Gathering:
-    if array.text("GRIB_stepType") == "avgad":  # a month's mean of daily totals
-        return replace(found, covers=DAY, stated=True)
+    history = raw.text("history")
+    if not array.text("cell_methods") and _AVERAGED.match(history):  # the latest line comes first
+        found = replace(found, averaged=True)
+    if array.text("GRIB_stepType") == "avgad" or (found.averaged and "daysum" in history):
+        return replace(found, covers=DAY, stated=True)  # a mean of daily totals
     axes = (raw.arrays[name] for name in ("valid_time", "time") if name in raw.arrays)
-    summed = re.search(
-        r"\b(cdo\b.*(hour|day|mon|seas|year|timsel)sum|ncra\b.*ttl)", raw.text("history")
-    )
+    moved = bool(_MOVED_BACK.search(history))
     x = field.grid.x
     spacing = np.ptp(x[:2]) if x.ndim == 1 else 0
     with suppress(ValueError):  # that of the download, which outlasts a regridding
         spacing = float(array.text("GRIB_iDirectionIncrementInDegrees"))
     land = abs(spacing - 0.1) < 1e-3  # ERA5-Land's grid
-    return Gathering(
-        summed=found.summed or bool(summed),
+    return replace(
+        found,
+        summed=found.summed or (bool(_SUMMED.search(history)) and not found.averaged),
         presumed="daily" if land else "none",
         covers=covers,
-        at_end=True,
+        at_end=not moved,
         as_published=any(axis.text("units").startswith(_OWN_CLOCKS) for axis in axes),
     )
 

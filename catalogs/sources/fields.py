@@ -63,6 +63,7 @@ class Gathering:
     """What a file says, or its product suggests, of a variable that gathers over time."""
 
     summed: bool = False  # over each step, by its cell_methods
+    averaged: bool = field(default=False, compare=False)  # likewise; also said of rates and states
     presumed: str = "none"  # how it accumulates, if its values do not tell
     covers: int | None = None  # seconds, in the product as it is published
     stated: bool = False  # whether the file itself vouches for `presumed` and `covers`

@@ -53,7 +53,9 @@ class GeoTiff(Source):
             axis = Array.of("time", ("band",), numbers, calendar=raw.text("time#calendar"))
             times = decode_times(numbers, units, axis)
         if times is None and field.layout.time and None not in array.attrs["band_numbers"]:
-            counts = read_counts(np.array(array.attrs["band_numbers"]), "bands' names", notes)
+            counts = read_counts(
+                np.array(array.attrs["band_numbers"]), "bands' names", spec.step, notes
+            )
         return replace(field, times=times or field.times, counts=counts, notes=tuple(notes))
 
 

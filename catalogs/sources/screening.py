@@ -6,13 +6,14 @@ import numpy as np
 
 from catalogs.sources.fields import Packing
 
-_NEGATIVE = (-999999, -99999, -32768, -32767, -9999.9, -9999, -8888, -999.99, -999.9, -999, -888,
-             -99.99, -99.9, -99)  # fmt: skip
-_POSITIVE = (999999, 99999, 65535, 32767, 9999.9, 9999, 6553.5, 3276.7, 999.9, 999)
+_NEGATIVE = (-(2**31), -999999, -99999, -32768, -32767, -9999.9, -9999, -8888, -999.99, -999.9,
+             -999, -888, -128, -99.99, -99.9, -99)  # fmt: skip
+_POSITIVE = (2**32 - 1, 2**31 - 1, 999999, 99999, 65535, 32767, 9999.9, 9999, 6553.5, 3276.7,
+             999.9, 999)  # fmt: skip
 _ABSURD = 1e30
 _CONVENTIONAL = (-1e20, 1e20, 1e15)
 
-_FULL_BYTE = 255
+_FULL_BYTE, _BELOW_ALL = 255, -1
 _FEW_CODES = 8
 OUTSIDE, IGNORED = "values outside its valid_range", "a valid_range that it does not keep to"
 RESTARTED, FELL = "totals that start again", "totals that fall"
@@ -56,11 +57,14 @@ def screen(
         if impossible or (not alone and distance > max(rest_most - rest_least, abs(code) / 2)):
             findings.append(_mask(values, found, f"the value {code:g}"))
             least, most = rest_least, rest_most
-    if most == _FULL_BYTE and (found := values == most).sum(axis=(1, 2)).min() > 2:
-        # It is too ordinary a number to be masked, even where every map has it far above the rest.
-        rest_least, rest_most = _extremes(values[~found])
-        if 0 < rest_most - rest_least < most - rest_most:
-            findings.append(("values of 255", False, found.sum(axis=(1, 2))))
+    for code in {most, least} & {_FULL_BYTE, _BELOW_ALL}:
+        # These are too ordinary to be masked, even where every map has them apart from the rest.
+        counts = (found := values == code).sum(axis=(1, 2))
+        if counts.min() > (0 if len(values) > 3 else 2):
+            rest_least, rest_most = _extremes(values[~found])
+            spread = rest_most - rest_least
+            if 0 < spread < code - rest_most or (code < 0 <= rest_least and spread > 2):
+                findings.append((f"values of {code:g}", False, counts))
     if least < low or most > high:
         what = f"values below {low:g}" if least < low else f"values above {high:g}"
         findings.append((what, False, ((values < low) | (values > high)).sum(axis=(1, 2))))

@@ -277,7 +277,9 @@ def _origin(written: str) -> tuple[int, ...]:
     return parse_date(written)
 
 
-def read_counts(numbers: np.ndarray, name: str, notes: list[str]) -> np.ndarray | None:
+def read_counts(
+    numbers: np.ndarray, name: str, step: str | None, notes: list[str]
+) -> np.ndarray | None:
     """Of steps with numbers for dates, each one's from 0, so that gaps stay gaps."""
     if numbers.dtype.kind not in "iuf" or numbers.size < 2:
         return None
@@ -286,8 +288,10 @@ def read_counts(numbers: np.ndarray, name: str, notes: list[str]) -> np.ndarray 
     if unique.size < values.size or not np.isfinite(values).all():
         notes.append(f"repeats or lacks numbers in its {name}; its steps are taken in its order.")
         return None
-    counts = (values - unique[0]) / np.diff(unique).min()
+    counts = (values - unique[0]) / (spacing := np.diff(unique).min())
     if np.abs(counts - np.rint(counts)).max() < 0.01 and counts.max() < 10 * counts.size:
+        if spacing != 1 and not step:
+            notes.append(f"counts in {spacing:g}s in its {name}, each taken as one step. Set step.")
         return np.rint(counts).astype(np.int64)
     notes.append(f"has uneven numbers in its {name}; they are taken as steps with no gap between.")
     return order

@@ -55,6 +55,10 @@ class Wrf(Source):
             return replace(field, times=replace(times, stamp="end"), gathering=gathering)
         if not _RUNNING.fullmatch(variable):
             return field
+        if variable.startswith("RAIN") and float(raw.text("BUCKET_MM") or 0) > 0:
+            note = "was written with rain buckets, but lacks their counts (I_RAINNC). Keep those."
+            counted = any(name.startswith("I_RAIN") for name in raw.arrays)
+            field = replace(field, notes=field.notes + (note,) * (not counted))
         if begun := date_in_name(raw.text("SIMULATION_START_DATE")):
             start = calendars.instant(begun[0], times.calendar)
             times = replace(times, issued=np.full(times.instants.size, start))

@@ -20,19 +20,20 @@ def _section(content):
     return _number(len(content) + 3, 3) + content
 
 
-def edition_1(values, parameter, issued, hours=(0, 0), gaussian=None):
+def edition_1(values, parameter, issued, hours=(0, 0), gaussian=None, span=None, local=b""):
     """On the cells of `cube`, as millionths in 32 bits. Two different hours make it a total."""
     when = issued.astype("datetime64[h]").item()
     product = bytes([128, 98, 1, 255, 128, parameter, 1, 0, 0, when.year - 2000, when.month])
-    product += bytes(
-        [when.day, when.hour, 0, 1, *hours, 4 * (hours[0] != hours[1]), 0, 0, 0, 21, 0]
-    )
+    span = span or 4 * (hours[0] != hours[1])
+    product += bytes([when.day, when.hour, 0, 1, *hours, span, 0, 0, 0, 21, 0])
     north, south, rows = gaussian or (36.55, 35.05, 500)
     grid = bytes([0, 255, 4 * bool(gaussian)]) + _number(5, 2) + _number(4, 2)
     grid += _number(north * 1000, 3) + _number(107050, 3) + b"\x80"
     grid += _number(south * 1000, 3) + _number(109050, 3) + _number(500, 2) + _number(rows, 2)
     packed = np.rint(values * 1e6).astype(">u4").tobytes()
-    body = _section(product + _number(6, 2)) + _section(grid + bytes(5))
+    body = _section(product + _number(6, 2) + bytes(12 * bool(local)) + local) + _section(
+        grid + bytes(5)
+    )
     body += _section(struct.pack(">BHIB", 8, 0, 0, 32) + packed) + b"7777"
     return b"GRIB" + _number(len(body) + 8, 3) + b"\1" + body
 

@@ -222,3 +222,62 @@ def test_the_onset_of_a_lone_storm_is_no_running_total(tmp_path):
     rain[88:104] = np.r_[1:12, 9:0:-2][:, None, None]
     panel = read(tmp_path, maps(rain, hours(len(rain)), "rain", units="mm"), period={"step": "1h"})
     close(panel.outcome, rain)
+
+
+def as_cdo_writes(values, how, spacing=0.25):
+    """Daily statistics after a shift of half an hour, which leaves a first day of one sample."""
+    first = 24 * np.arange(len(values)) + 0.5
+    bounds = np.concatenate([[[-0.5, -0.5]], np.c_[first, first + 23]])
+    axis = "time", bounds.mean(axis=1), {"units": "hours since 2018-01-01", "bounds": "bnds"}
+    attrs = ECMWF | {"cell_methods": f"time: {how}"}
+    data = maps(np.concatenate([values[-1:] / 24, values]), axis, "tp", spacing, **attrs)
+    return data.assign(bnds=(("time", "nv"), bounds))
+
+
+@pytest.mark.parametrize(("how", "divisor"), [("sum", 1), ("mean", 24)])
+@pytest.mark.parametrize("keys", [{}, {"accumulated": "none"}])
+def test_daily_statistics_of_hourly_amounts(tmp_path, how, divisor, keys):
+    panel = read(tmp_path, as_cdo_writes(days(RAIN) / divisor, how), units="mm/day", **keys)
+    assert days_of(panel)[0] == "2018-01-01"
+    close(panel.outcome, 1000 * days(RAIN))
+    assert ("`file_units: m/1h`" in warnings_of(panel)) == (how == "mean")
+
+
+def test_sums_on_the_land_grid_may_be_of_running_totals(tmp_path):
+    data = as_cdo_writes(days(RAIN), "sum", 0.1)
+    assert "differences were taken first" in warnings_of(read(tmp_path, data))
+    assert "differences" not in warnings_of(read(tmp_path, data, accumulated="none"))
+
+
+@pytest.mark.parametrize(
+    ("late", "name", "attrs", "about"),
+    [
+        (0, "tp", ECMWF, {"history": "cdo shifttime,-1hour a.nc b.nc"}),
+        (1, "var228", {}, {"institution": "European Centre for Medium-Range Weather Forecasts"}),
+        (1, "precip", {"units": "m"}, {}),
+    ],
+)
+def test_which_side_of_its_stamp_an_hour_lies(tmp_path, late, name, attrs, about):
+    data = maps(RAIN, hours(289)[late:][:288], name, **attrs).assign_attrs(about)
+    close(read(tmp_path, data, period=DAILY, aggregate="sum", file_units="m").outcome, days(RAIN))
+
+
+def test_a_days_forecast_is_of_the_day_before_it_is_valid(tmp_path):
+    data = maps(days(RAIN), name="tp", **ECMWF).rename(time="forecast_reference_time")
+    data = data.assign_coords(step=((), 24, {"units": "hours"}))
+    panel = read(tmp_path, data, units="mm/day")
+    assert days_of(panel)[0] == "2018-01-01"
+    close(panel.outcome, 1000 * days(RAIN))
+
+
+def test_overlapping_runs_that_were_joined_in_one_file(tmp_path):
+    whole = maps(totals(RAIN), hours(289), "RAINNC", units="m").RAINNC
+    runs = [whole[first:][:121] - whole[first].values for first in (0, 96, 192)]
+    panel = read(tmp_path, xr.concat(runs, "time"), period=DAILY, aggregate="sum")
+    close(panel.outcome, days(RAIN))
+
+
+def test_steps_too_thin_for_the_period_are_not_dropped_in_silence(tmp_path):
+    kept = [*range(0, 48, 3), *range(48, 120, 6)]
+    panel = read(tmp_path, maps(DEW[kept], hours(288)[kept]), period={"step": "1D"})
+    assert "goes on after the period" in warnings_of(panel)

@@ -153,3 +153,33 @@ def test_a_missing_filter_is_not_damage(tmp_path):
     with pytest.raises(InputError, match="HDF5 filter 32099") as refusal:
         read(tmp_path, variable="odd")
     assert "damaged" not in str(refusal.value)
+
+
+MONTHS = np.arange("2018-01", "2018-07", dtype="M8[M]").astype("M8[h]")
+
+
+def test_monthly_totals_are_of_their_own_month_however_they_are_marked(tmp_path):
+    fields = [
+        edition_1(VALUES[n] / 1000, TP, month - 6 * (n < 4), (12, 24), span=130 if n < 4 else 128)
+        for n, month in enumerate(MONTHS)
+    ]
+    (tmp_path / "a.grib").write_bytes(b"".join(fields))
+    panel = read(tmp_path, path="a.grib", variable="tp", units="mm/day")
+    assert (panel.time == MONTHS).all()
+    close(panel.outcome, VALUES[:6])
+
+
+def test_a_seasonal_forecasts_mean_is_of_the_month_that_it_verifies(tmp_path):
+    fields = []
+    for n, lead in enumerate((MONTHS[1:] - MONTHS[0]).astype(int).tolist()):
+        local = b"\x10" + bytes(14) + (201801 + n).to_bytes(4, "big")
+        fields.append(edition_1(VALUES[n], T2M, MONTHS[0], divmod(lead, 256), span=10, local=local))
+    (tmp_path / "a.grib").write_bytes(b"".join(fields))
+    assert (read(tmp_path, path="a.grib").time == MONTHS[:5]).all()
+
+
+def test_an_hours_rain_of_every_six_is_called_a_sample(tmp_path):
+    fields = [edition_1(VALUES[n] / 1000, TP, run, (5, 6)) for n, run in enumerate(hours(12, 6))]
+    (tmp_path / "a.grib").write_bytes(b"".join(fields))
+    assert "cover only 1h of every 6h" in warnings_of(read(tmp_path, path="a.grib"))
+    assert not warnings_of(read(tmp_path, path="a.grib", file_units="m/1h"))

@@ -215,3 +215,33 @@ def test_bounds_in_a_bare_unit_count_from_the_axis_origin(tmp_path):
     ends = np.arange(12) + 1
     panel = read(tmp_path, bounded(VALUES, ends, 24 * np.c_[ends - 1, ends], units="hours"))
     assert days_of(panel)[0] == "2018-01-01"
+
+
+@pytest.mark.parametrize(
+    ("code", "dtype"), [(-(2**31), "i4"), (-128, "i1"), (255, "u1"), (-1, "f4")]
+)
+def test_an_undeclared_code_on_one_pixel_is_masked_or_named(tmp_path, code, dtype):
+    stored = VALUES.astype(dtype)
+    stored[:, 0, 0] = code
+    write_tiff(tmp_path / "a.tif", stored)
+    panel = read(tmp_path, path="a.tif", start="2018-01-01")
+    assert f" {code:g} (12 values" in warnings_of(panel)
+    assert np.isnan(panel.outcome[:, 0, 0]).all() == (code < -1)
+
+
+@pytest.mark.parametrize(
+    ("names", "second"),
+    [
+        ([f"y{2001 + n}" for n in range(12)], "2002-01-01"),
+        ([f"tp_valid_time={1514764800 + 86400 * n}" for n in range(12)], "2018-01-02"),
+    ],
+)
+def test_bands_as_r_names_them(tmp_path, names, second):
+    write_tiff(tmp_path / "a.tif", VALUES, names)
+    assert days_of(read(tmp_path, path="a.tif"))[1] == second
+
+
+def test_bands_that_count_in_eights_ask_for_their_step(tmp_path):
+    write_tiff(tmp_path / "a.tif", VALUES, [f"doy_{n:03}" for n in range(1, 96, 8)])
+    assert "counts in 8s" in warnings_of(read(tmp_path, path="a.tif", start="2018-01-01"))
+    assert not warnings_of(read(tmp_path, path="a.tif", start="2018-01-01", step="8D"))
