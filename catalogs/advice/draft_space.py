@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -70,14 +69,17 @@ def _places(
     boundaries: PlaceList | None = None,
 ) -> Ground:
     chosen = [*others, *((o.home.places, o.home.column) for o in tables if o.home)]
-    keys = {p.path: {"path": p.path.as_posix()} | ({"id": id_} if id_ else {}) for p, id_ in chosen}
+    specs = ({"path": p.path.as_posix(), "layer": p.layer, "id": id_} for p, id_ in chosen)
+    keys = {(s["path"], s["layer"]): {key: v for key, v in s.items() if v} for s in specs}
     for offer in (offer for offer in tables if not offer.home):
-        keys |= {Path(path): {"path": path} for path in np.atleast_1d(offer.keys["path"]).tolist()}
+        keys |= {
+            (path, None): {"path": path} for path in np.atleast_1d(offer.keys["path"]).tolist()
+        }
     lists = list(dict.fromkeys(places for places, _ in chosen))
     comments = [f"The places: {', and '.join(map(str, lists)) or 'the stations of the tables'}."]
     if boundaries:
         comments.append(f"To average the stations into the {boundaries}, name that file here.")
-    every = list(keys.values())
+    every, boundaries = list(keys.values()), None if boundaries and boundaries.layer else boundaries
     return Ground("places", every if every[1:] else every[0], comments, lists, boundaries)
 
 

@@ -7,13 +7,13 @@ from pathlib import Path
 
 from catalogs.advice.offers import Inventory, Offer
 from catalogs.advice.roles import has_role
-from catalogs.advice.table_inventory import VECTOR_NAME, add_tables
+from catalogs.advice.table_inventory import add_tables
 from catalogs.common.problems import listed
 from catalogs.formats.raw import UNNAMED
 from catalogs.plan.series import build_series
 from catalogs.plan.survey import Contents, inspect, list_contents, survey
 from catalogs.plan.variables import Variable
-from catalogs.sheets.finding import is_table
+from catalogs.sheets.finding import VECTOR_NAME, is_table
 from catalogs.sources.levels import ExtraAxisError
 from catalogs.study.schema import Input, Period
 from sid_core.errors import InputError

@@ -21,10 +21,12 @@ class PlaceList:
     columns: pd.DataFrame  # those that could be ids, the likeliest first
     shapes: np.ndarray  # in longitude and latitude
     polygons: bool
+    layer: str | None = None  # where its file has several
 
     def __str__(self) -> str:
         count = len(self.columns.iloc[:, :1].drop_duplicates())
-        return f"{count:,} {'polygons' if self.polygons else 'points'} in {self.path.name}"
+        where = self.path.name + (f" (layer {self.layer})" if self.layer else "")
+        return f"{count:,} {'polygons' if self.polygons else 'points'} in {where}"
 
 
 @dataclass(frozen=True, eq=False)

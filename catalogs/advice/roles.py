@@ -9,7 +9,10 @@ from catalogs.sheets.headers import plain, split_units, word_runs
 from catalogs.tables.vectors import DIRECTION
 
 # Within a kind, the first pattern is preferred.
-WIND = (r"wind|wind[ _]?(speed|spd)\w*|sfcwind|ws(pd|pm)?\d*m?|si\d+|awnd|wdsp|ff|fm|风速",)
+WIND = (
+    r"wind|wind[ _]?(speed|spd)\w*|sfcwind|ws(pd|pm)?\d*m?|si\d+|awnd|wdsp|sknt|ffm?|fm"
+    r"|(平均)?[风風]速|풍속|windgeschwindigkeit|velocidade?",
+)
 POLLUTANTS = (
     r"pm_?10(?!\w*24h)\w*",
     r"pm_?2\W?\w*",
@@ -17,10 +20,12 @@ POLLUTANTS = (
     r".*(so2|no2).*",
     r".*(o3|aod|aqi).*|co",
 )
-TEMPERATURE = (r"temp\w*|t2m?|tas|t|tavg|tmean|tmk|气温|温度",)
-RAIN = (r"prec\w*|tp|pr|prcp|rain\w*|rr|niederschlag|pioggia|降水量?",)
+TEMPERATURE = (r"temp\w*|t2m?|tas|t|tavg|tmean|tmk|(平均)?[气気]温|温度|(평균)?기온",)
+RAIN = (r"prec\w*|tp|pr|prcp|rain\w*|rr|niederschlag|pioggia|chuva|降水量?(の合計)?|일?강수량",)
 FLOW = (r"(stream)?flow|discharge|runoff|abfluss|q|00060(_00003)?|流量",)
-HEALTH = (r"cases|deaths|admissions?|visits|mortality|incidence",)
+HEALTH = (
+    r"cases|deaths|admissions?|visits|mortality|incidence|hospitali[sz]ations|casos|obitos|fälle",
+)
 EMISSIONS = (r"emissions?|generation|output|gross[ _]?load",)
 EVENT_SIZE = (r"frp", r"(burn\w*[ _])?area(_\w+)?|acres|hectares|size|amount|tonnes|volume")
 
@@ -51,6 +56,7 @@ def choose_roles(offers: list[Offer]) -> Roles:
     guessed = not treatment
     treatment = treatment or [min(rest or offers, key=lambda o: bool(pick([o], POLLUTANTS)))]
     others = [offer for offer in offers if offer not in treatment]
+    others.sort(key=lambda offer: bool(DIRECTION.search(plain(offer.name))))
     outcome = outcome if outcome in others else pick(others, POLLUTANTS) or (others or treatment)[0]
     assert outcome is not None
     spare = [offer for offer in others if offer is not outcome]

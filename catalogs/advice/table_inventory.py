@@ -14,10 +14,19 @@ import shapely
 
 from catalogs.advice.offers import Home, Inventory, Offer, PlaceList
 from catalogs.advice.roles import EVENT_SIZE, has_role, pick
-from catalogs.formats.files import Member, damage_named, find_members
+from catalogs.formats.files import Member, damage_named
 from catalogs.places.features import read_features
-from catalogs.sheets.finding import find_tables, is_table, may_be_prose, stem
-from catalogs.sheets.headers import coordinate_columns, plain, roles, tidy, with_role
+from catalogs.places.filters import TRUTHS
+from catalogs.places.layers import layer_names
+from catalogs.sheets.finding import find_tables, find_vectors, is_table, may_be_prose, stem
+from catalogs.sheets.headers import (
+    coordinate_columns,
+    is_coded,
+    plain,
+    roles,
+    tidy,
+    with_role,
+)
 from catalogs.sheets.ids import Ids
 from catalogs.sheets.numerals import is_gap, is_number
 from catalogs.sheets.opening import open_sheets
@@ -30,13 +39,14 @@ from catalogs.tables.time_columns import find_time
 from sid_core.errors import InputError
 from sid_core.space.crs import WGS84, transform
 
-VECTOR_NAME = re.compile(r"\.(shp|gpkg|geojson|json|topojson|fgb|kml|gml)$", re.IGNORECASE)
 _LIST_NAME = re.compile(r"(?i)station|site|gauge|monitor|coord|location|metadat|站")
 _BOOKKEEPING = re.compile(
     r"(?i)(^|[\W_])(code|cd|id|fips|flags?|qc|qn|poc|mdl|eor|uncertainty|qualifier|attributes|version"
-    r"|verification|validity|percent|pct|obs|observation|altitude|elevation|population|1st)"
-    r"([\W_]|$)|code$"
+    r"|verification|validity|percent|pct|obs|observation|alti(tude)?|elevation|population|1st|period"
+    r"|品質情報|均質番号|現象なし情報)([\W_]|$)|code$"
 )
+_OF_A_PERSON = re.compile(r"(?i)age([\W_].*)?|sex|gender|(patient|case|record)[\W_]?(id|no)")
+_OPENED = re.compile(r"(?i)start|begin|open|establ|since|from|von|inicio|d[eé]but")
 # The European Environment Agency names a pollutant by its number.
 _POLLUTANTS = {
     "1": "SO2",
@@ -48,7 +58,8 @@ _POLLUTANTS = {
     "6001": "PM2.5",
 }
 _KIND = re.compile(
-    r"type|kind|param.*|.*pollutant.*|variable|element|specie?s?|component|indicator"
+    r"type|kind|param.*|.*pollutant.*|variable|element|specie?s?|component|indicator|magnitud"
+    r"|schadstoff|polluant|contaminante|inquinante"
 )
 _UNITS_IN_NAME = {"mm": "mm", "m3s": "m3/s", "c": "degC", "degc": "degC", "ms": "m/s"}
 _UNITS_IN_NAME |= {"ugm3": "ug/m3", "cfs": "ft3/s", "hpa": "hPa"}
@@ -59,9 +70,13 @@ Family = tuple[Sheet, list[Member]]  # the first table of some files that are na
 
 def add_tables(paths: list[Path], found: Inventory) -> None:
     tables = {p: [m for m in find_tables(p) if is_table(Path(m.name))] for p in paths}
-    vectors = (m for p in paths for m in find_members(p, VECTOR_NAME) if VECTOR_NAME.search(m.name))
-    lists = list(dict.fromkeys(member.path for member in vectors))
+    lists: list[Path] = []
     families: list[Family] = []
+    for member in dict.fromkeys(member for path in paths for member in find_vectors(path)):
+        if dated := _dated_layers(member):
+            families += [(sheet, [member]) for sheet in dated]
+        else:
+            lists.append(member.path)
     for members in _named_alike([member for own in tables.values() for member in own]):
         try:
             for sheet in open_sheets(members[0]):
@@ -74,10 +89,12 @@ def add_tables(paths: list[Path], found: Inventory) -> None:
         except InputError as error:
             found.faults.append(str(error))
     for path in dict.fromkeys(lists):
-        try:
-            found.lists.append(_place_list(path))
-        except InputError as error:
-            found.faults.append(str(error))
+        layers = layer_names(path)
+        for layer in layers if layers[1:] else [None]:
+            try:
+                found.lists.append(_place_list(path, layer))
+            except InputError as error:
+                found.faults.append(str(error))
     nearby = list(_lists_nearby(paths, lists)) if families else []
     joined: dict[Any, tuple[Offer, list[Member]]] = {}
     for sheet, members in families:
@@ -100,6 +117,23 @@ def add_tables(paths: list[Path], found: Inventory) -> None:
         found.offers += _as_events(offers) or offers
 
 
+def _dated_layers(member: Member) -> list[Sheet]:
+    """Those of events or readings. Districts and stations, too, may say when they began."""
+    found = []
+    with suppress(InputError):  # it is said when the file is read as places
+        for sheet in open_sheets(member):
+            time = find_time(sheet, ())
+            dated = time and time.columns.keys() - {"year"} and not sheet.notes
+            once_each = (
+                len(sheet.first_cells(sheet.position[name])) == len(sheet.head)
+                for name in with_role(sheet.header, "id")
+                if roles(name)["id"] == 0 or _LIST_NAME.search(member.name)
+            )
+            if dated and not any(once_each) and not _lists_places(sheet, [member]):
+                found.append(sheet)
+    return found
+
+
 def _named_alike(members: list[Member]) -> Iterator[list[Member]]:
     groups = defaultdict(list)
     for member in dict.fromkeys(members):
@@ -108,23 +142,28 @@ def _named_alike(members: list[Member]) -> Iterator[list[Member]]:
 
 
 def _lists_places(sheet: Sheet, members: list[Member]) -> bool:
-    if not coordinate_columns(sheet.header) or dates_across(sheet):
+    if not (coordinate_columns(sheet.header) or _has_shapes(sheet)) or dates_across(sheet):
         return False
     time = find_time(sheet, ())
     if time is None or not time.columns:
         return time is None or len(members) == 1
+    at = next(iter(time.columns.values()))
+    if not members[1:] and time.columns.keys() == {"year"} and not sheet.first_cells(at)[1:]:
+        return not with_role(sheet.header, "value") and not any(map(has_role, sheet.header))
     # A list of stations may say when each was opened, but so does a list of fires.
     named = [name for name in with_role(sheet.header, "id") if roles(name)["id"] == 0]
     if with_role(sheet.header, "value") or not (named or _LIST_NAME.search(sheet.member.name)):
         return False
-    at = next(iter(time.columns.values()))
-    spots = sheet.first_cells(sheet.position[with_role(sheet.header, "x")[0]])
-    opened = re.search(r"(?i)start|begin|open|establ|since|from|von", sheet.header[at])
+    spots = sheet.first_cells(sheet.position[[*with_role(sheet.header, "x"), *sheet.header][0]])
     return (
-        bool(opened)
+        bool(_OPENED.search(sheet.header[at]))
         and len(sheet.head) <= 20 * len(spots)
         and len(sheet.first_cells(at)) <= 3 * len(spots)
     )
+
+
+def _has_shapes(sheet: Sheet) -> bool:
+    return any(plain(name) in ("geometry", "geom", "thegeom", "wkt") for name in sheet.header)
 
 
 def _lists_nearby(paths: list[Path], known: list[Path]) -> Iterator[PlaceList]:
@@ -138,19 +177,20 @@ def _lists_nearby(paths: list[Path], known: list[Path]) -> Iterator[PlaceList]:
                         yield _place_list(path)
 
 
-def _place_list(path: Path) -> PlaceList:
-    features = read_features(PlacesSpec(path=path), [])
+def _place_list(path: Path, layer: str | None = None) -> PlaceList:
+    features = read_features(PlacesSpec(path=path, layer=layer), [])
     frame, shapes, crs = features.table, features.shapes, features.crs
     placed = ~shapely.is_missing(shapes) & ~shapely.is_empty(shapes)
     frame, shapes = frame[placed], shapes[placed]
     if len(shapes) < 2 or (shapely.get_dimensions(shapes) == 1).all():
-        raise InputError(f"{path} holds fewer than two points or polygons.")
+        raise InputError(f"{layer or path} holds fewer than two points or polygons.")
     shapes = shapely.transform(shapes, lambda x, y: transform(x, y, crs, WGS84), interleaved=False)
     spots = len(set(shapely.to_wkb(shapes)))
     names = [name for name in frame.columns if frame[name].nunique() > 0.7 * spots]
     names = [name for name in names if not roles(name).keys() & {"x", "y"}]
     names = list(dict.fromkeys(filter(None, [id_column(frame), *names])))
-    return PlaceList(path, frame[names], shapes, bool((shapely.get_dimensions(shapes) == 2).any()))
+    polygons = bool((shapely.get_dimensions(shapes) == 2).any())
+    return PlaceList(path, frame[names], shapes, polygons, layer)
 
 
 def _home(sheet: Sheet, members: list[Member], lists: list[PlaceList]) -> Home | None:
@@ -158,9 +198,11 @@ def _home(sheet: Sheet, members: list[Member], lists: list[PlaceList]) -> Home |
     columns = [
         sheet.first_cells(n)
         for n, name in enumerate(sheet.header[:60])
-        if "id" in roles(name) or re.search(r"(?i)id$|cod", name) or is_text(sheet, n)
+        if is_coded(name) or is_text(sheet, n)
     ]
     names = [sheet.name, *map(stem, members[:20]), sheet.member.folders[0]]
+
+    title = (*sheet.station.names, *sheet.station.words)
 
     def matches(home: Home) -> tuple[int, ...]:
         ids = Ids(home.ids)
@@ -169,10 +211,10 @@ def _home(sheet: Sheet, members: list[Member], lists: list[PlaceList]) -> Home |
         )
         headers = sum(name in ids for name in sheet.header)
         inner = len({ids.within(name) for name in sheet.header[:40]} - {None})
-        named = sum(bool(ids.within(n)) for n in names)
+        named = sum(bool(ids.within(n)) for n in names) + any(word in ids for word in title)
         return max(cells, headers * (headers > 1)), named, inner * (inner > 1)
 
-    if coordinate_columns(sheet.header):  # its rows say where they are
+    if sheet.located:  # its rows say where they are
         lists = [places for places in lists if not places.polygons]
     homes = [Home(places, column) for places in lists for column in places.columns]
     best = max(homes, key=matches, default=None)
@@ -182,47 +224,60 @@ def _home(sheet: Sheet, members: list[Member], lists: list[PlaceList]) -> Home |
 def _offers(sheet: Sheet, members: list[Member], home: Home | None) -> Iterator[tuple[Offer, Any]]:
     """Each with what other tables must share, beside its name, to be more of the same."""
     spec, ids = Input(path=(sheet.member.path,)), Ids(home.ids if home else ())
-    located = bool(coordinate_columns(sheet.header))
-    if not home and not located:
+    if not home and not sheet.located:
         find_layout(sheet, spec.model_copy(update={"aggregate": "count"}), "", ids)
         raise InputError(
             "it has no coordinates, and no file lists its stations. Add a table with their ids, "
             "lon and lat, or a vector file."
         )
-    title, kin = sheet.name or stem(sheet.member), home.places.path if home else None
+    title = sheet.name or stem(sheet.member)
+    # A folder a station or a month holds more of the same.
+    folders = (
+        re.sub(r"\d+", "", name) for name in sheet.member.path.parent.parts if name not in ids
+    )
+    kin = (home.places.path if home else None, *filter(None, folders))
+    flags = [n for n in with_role(sheet.header, "validity") if _is_yes_or_no(sheet, n)]
 
     def offer(name: str, /, **keys: Any) -> Offer:
-        if flag := next(iter(with_role(sheet.header, "validity")), None):
-            keys["select"] = keys.get("select", {}) | {flag: ">0"}
-        return Offer(name, keys, home=home, located=located, events="aggregate" in keys)
+        if flags:
+            keys["select"] = keys.get("select", {}) | {flags[0]: ">0"}
+        return Offer(name, keys, home=home, located=sheet.located, events="aggregate" in keys)
 
     try:
         layout = find_layout(sheet, spec, "", ids)
+        choices = [sheet.header[n] for n in layout.values]
     except LayoutError as error:
         if error.choices is None:
             raise
-        for name in [
-            name for name in error.choices if not _BOOKKEEPING.search(name)
-        ] or error.choices:
-            yield offer(name, variable=name), (kin, sheet.member.path.parent)
-        if not error.choices:
-            yield offer(title, name=title, aggregate="count"), (kin, title)
+        layout, choices = None, error.choices
+    if all(map(_OF_A_PERSON.fullmatch, choices)):  # a row a case
+        yield offer(title, name=title, aggregate="count"), kin
         return
-    header = "" if layout.wide or layout.stamps else sheet.header[layout.values[0]]
+    if layout is None:
+        blank = [name for name, n in sheet.position.items() if not sheet.first_cells(n)]
+        measured = [name for name in choices if not _BOOKKEEPING.search(name)] or choices
+        for name in sorted(measured, key=blank.__contains__):
+            yield offer(name, variable=name), kin
+        return
+    header = "" if layout.wide or layout.stamps else choices[0]
     anonymous = not header or "value" in roles(header)
     column, kinds = _kinds(layout, members) if anonymous else ("", [])
     for name in kinds or [header] * (not anonymous):
-        if is_number(name):
+        if kinds and is_number(name):
             label = _POLLUTANTS.get(name, "") * (column == "Pollutant") or f"{column} {name}"
-            yield offer(label, name=label, select={column: name}), (kin, sheet.member.path.parent)
+            yield offer(label, name=label, select={column: name}), kin
         else:
-            yield offer(name, variable=name), (kin, sheet.member.path.parent)
+            yield offer(name, variable=name), kin
     if anonymous and not kinds:
         if layout.by_name or not re.search(r"[^\W\d_]", title):
             title = sheet.member.folders[bool(ids.within(sheet.member.folders[0]))]
         name, keys = _name_and_units(re.sub(r"[\W_]*\d[\d\-_.]{3,}", "", title) or title)
         keys |= {"sheet": sheet.name} if sheet.name and not layout.by_name else {}
-        yield offer(name, name=name, **keys), (kin, sheet.member.path.parent)
+        yield offer(name, name=name, **keys), kin
+
+
+def _is_yes_or_no(sheet: Sheet, name: str) -> bool:
+    return all(is_number(c) or c.lower() in TRUTHS for c in sheet.first_cells(sheet.position[name]))
 
 
 def _name_and_units(title: str) -> tuple[str, dict[str, str]]:

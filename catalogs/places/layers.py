@@ -128,15 +128,30 @@ def read_layer(spec: PlacesSpec, notes: list[str]) -> Rows:
     return table, shapes, meta["crs"]
 
 
-def _choose_layer(spec: PlacesSpec) -> tuple[str, str]:
+def layer_names(path: Path) -> list[str]:
+    """No names where it is not a vector file that can be opened."""
+    from pyogrio import errors
+
+    with suppress(errors.DataSourceError), warnings.catch_warnings(action="ignore"):
+        return [] if sheets.is_table(path) else [name for _, name in _layers(path)]
+    return []
+
+
+def _layers(path: Path) -> list[tuple[str, str]]:
     import pyogrio
 
-    found = [
+    return [
         (dataset, str(name))
-        for dataset in _datasets(spec.path)
+        for dataset in _datasets(path)
         for name, kind in pyogrio.list_layers(dataset)
         if kind is not None
     ]
+
+
+def _choose_layer(spec: PlacesSpec) -> tuple[str, str]:
+    import pyogrio
+
+    found = _layers(spec.path)
     names = [name for _, name in found]
     if spec.layer:
         found = [pair for pair in found if pair[1].lower() == spec.layer.lower()]

@@ -13,8 +13,8 @@ from catalogs.common.limits import MAX_CELLS
 from catalogs.plan.period import AnySeries, Steps, rough_span
 from catalogs.plan.reads import Read
 from catalogs.plan.wind import COMPONENTS
-from catalogs.sheets.finding import find_tables, may_be_prose
-from catalogs.sheets.headers import JOINED, coordinate_columns, match_column, split_units
+from catalogs.sheets.finding import find_sheets, may_be_prose
+from catalogs.sheets.headers import JOINED, match_column, split_units
 from catalogs.sheets.opening import open_sheets
 from catalogs.space.grids import Grid
 from catalogs.space.sites import Sites, Space
@@ -146,11 +146,11 @@ def own_places(study: Study) -> tuple[PlacesSpec, ...]:
         for path in spec.path:
             sheets = (
                 s
-                for m in find_tables(path)
+                for m in find_sheets(path)
                 if not may_be_prose(m) or m.path == path
                 for s in open_sheets(m, spec.encoding)
             )
-            if header := next((s.header for s in sheets if coordinate_columns(s.header)), None):
+            if header := next((s.header for s in sheets if s.located), None):
                 has_id = spec.place and all(
                     match_column(header, n) for n in spec.place.split(JOINED)
                 )

@@ -9,54 +9,72 @@ from catalogs.common.names import squeezed
 from catalogs.common.problems import suggestion
 from sid_core.errors import InputError
 
-_SITE = "station|site|gauge|gage|monitor|sensor|location|place|estacion|stazione|messstelle|stn"
-_AREA = "district|county|municipality|region|city|province|state|area|zone|basin|catchment|plant"
+_SITE = (
+    "station|site|gauge|gage|monitor|sensor|location|place|estacion|estacao|stazione|messstelle"
+    "|stacji|poste|stn"
+)
+_AREA = (
+    "district|county|municipality|region|city|province|state|area|zone|basin|catchment|plant"
+    "|facility|municipio|comune|commune|kreis|gemeinde"
+)
+_NUMBER = "id|code|no|nr|num|number|nummer|cd|cod|kod|codigo|codice"
 _CLOCKS = "(utc|gmt|local|lst)?"
+_RECKONING = "(iso|epi|epidemiological|mmwr|cdc|calendar|kalender|melde|report(ing)?)?"
+_PREFIX = f"({_SITE}|vl|nu|geo|gps|centroid)?"
 # Within a role, the first pattern is the surest.
 _ROLES = {
     "date": (
         "(acq|obs|observation|event|sample|sampling|measurement|start|from|mess|valid|admission)?"
         f"(date|datetime|timestamp|datum|fecha|data|dataora)(time|begin|start|from)?{_CLOCKS}",
-        "日期|时间|日期时间|监测时间|观测时间|发布时间|年月日|日付|日時|дата|yyyymmdd(hh)?|zeitstempel",
+        "日期|时间|日期时间|监测时间|观测时间|发布时间|年月日時?|日付|日時|(측정)?(일시|일자)|날짜|дата"
+        "|yyyymmdd(hh)?|aaaammjj(hh)?|zeitstempel",
     ),
-    "year": ("year|yr|yyyy|yy|jahr|ano|anno|annee|年|年份",),
-    "month": ("month|mon|mo|mm|monat|mes|mese|mois|月|月份",),
-    "day": ("day|dy|dd|tag|dia|giorno|jour|日",),
-    "week": ("(iso|epi|calendar)?week(no|number)?|kw|woche|semana|semaine|周",),
+    "year": (f"{_RECKONING}(year|jahr)|yr|yyyy|yy|ano|anno|annee|年|年份|년|연도",),
+    "month": ("month|mon|mo|mm|monat|mes|mese|mois|月|月份|월",),
+    "day": ("day|dy|dd|tag|dia|giorno|jour|日|일",),
+    "week": (
+        f"{_RECKONING}(year|yr)?{_RECKONING}(week|wk|woche)(no|num|number|ofyear)?|kw"
+        "|(semana|semaine|settimana)(epi.*)?|周|週|주차?",
+    ),
     "day_of_year": ("doy|dayofyear|yday|jday|julianday",),
     "clock": (
-        f"(acq|obs|start|valid)?time(ofday)?{_CLOCKS}|uhrzeit|zeit|hhmm|时刻|時刻|时间",
-        f"(hour|hr|hh|stunde|hora|ora|heure|小时|时|時){_CLOCKS}",
+        f"(acq|obs|start|valid)?time(ofday)?{_CLOCKS}|uhrzeit|zeit|hhmm|时刻|時刻|时间|시간",
+        f"(hour|hr|hh|stunde|hora|ora|heure|小时|时|時|시)(ending|beginning)?{_CLOCKS}",
     ),
-    "minute": ("minute|mi|分|分钟",),
+    "minute": ("minute|mi|分|分钟|분",),
     "x": (
-        f"({_SITE})?(lon|long|lng|longitude|longitud|longitudine)(deg|dd|e|wgs84)?",
-        "(geo|geogr)?(lange|laenge)",
-        ".{0,4}[经經経]度|decimallongitude|(decl|intptl)ong?(va)?|долгота",
+        f"{_PREFIX}(lon|long|lng|longitude|longitud|longitudine)(deg|dd|e|wgs84)?",
+        "(geo|geogr)?(lange|laenge)(ngrad)?",
+        ".{0,4}[经經経]度|경도|decimallongitude|(decl|intptl)ong?(va)?|долгота",
         "(point|utm|coord)?(x|easting)(coord|utm)?|rechtswert",
     ),
     "y": (
-        f"({_SITE})?(lat|latitude|latitud|latitudine)(deg|dd|n|wgs84)?",
-        "(geo|geogr)?breite",
-        ".{0,4}[纬緯]度|decimallatitude|(decl|intptl)at(va)?|широта",
+        f"{_PREFIX}(lat|latitude|latitud|latitudine)(deg|dd|n|wgs84)?",
+        "(geo|geogr)?breite(ngrad)?",
+        ".{0,4}[纬緯]度|위도|decimallatitude|(decl|intptl)at(va)?|широта",
         "(point|utm|coord)?(y|northing)(coord|utm)?|hochwert",
     ),
     "id": (
-        f"(airquality|monitoring|aqs)?({_SITE})s?(id|code|no|nr|num|number|eoicode)?|id({_SITE})",
-        "id|code|geoid|fips|gid|(监测点|站点|测站|区站|台站|站)(编码|编号|代码|号)?|(測定局|観測所|地点)(番号)?",
+        f"(airquality|monitoring|aqs)?({_SITE})s?({_NUMBER}|eoicode)?|({_NUMBER})({_SITE})",
+        "id|code|codigo|geoid|fips|gid|(监测点|站点|测站|測站|区站|台站|站)(编码|编号|代码|号)?"
+        "|(測定局|観測所|地点)(番号|コード)?|(측정소|지점)(코드|번호)?"
+        f"|.+({_SITE})(id|code|number)",
         f"({_AREA})(fips)?(id|code)?|samplingpoint(id)?",
-        f"({_SITE}|{_AREA})?(name)|nom|nome|nombre|(监测点|站点|站)名称?|名称|城市",
+        f"({_SITE}|{_AREA})?s?(name)|nom|nome|nombre|(监测点|站点|站|測定局|地点)名称?|名称|城市"
+        "|(측정소|지점)명",
     ),
     "value": (
-        "value|val|concentration|(sample)?measurement|arithmeticmean|result|valor|valore|valeur|wert"
-        "|数值|值",
+        "(data)?value|val|concentration|(sample)?measurement|arithmeticmean|result|valor|valore"
+        "|valeur|(mess)?wert|数值|值",
     ),
-    "validity": ("validity|valid|isvalid|validita",),
-    "units": ("units?|unitofmeasure(ment)?|unitsofmeasure|einheit|单位",),
+    "validity": ("validity|valid|isvalid|validita|validite",),
+    "units": ("units?|unitofmeasure(ment)?|unitsofmeasure|einheit|unite(demesure)?|单位",),
 }
 _TIME_ROLES = ("date", "year", "month", "day", "week", "day_of_year", "clock", "minute")
 JOINED = " + "  # between the columns of an id that has several
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
+_NO_UNITS = re.compile(r"(?i)((hourly|daily|measured|modell?ed|mean|average|total|max) ?)+")
+_CODED = re.compile(rf"(?i)(^|[\W_])(g?id|code?|name|({_NUMBER})([\W_]|$))|(id|code)[\d_]*$")
 
 
 def tidy(cell: str) -> str:
@@ -64,20 +82,28 @@ def tidy(cell: str) -> str:
     cell = cell.strip().strip("\ufeff\u200b\x1a").strip()
     if cell.startswith('="') and cell.endswith('"'):
         return cell[2:-1]
+    if len(cell) > 2 and cell[0] == cell[-1] == "'":
+        cell = cell[1:-1]
     return unicodedata.normalize("NFC", cell)
 
 
 def split_units(name: str) -> tuple[str, str]:
     """'PM10 (ug/m3)' as ('PM10', 'ug/m3')."""
     match = _BRACKETED.fullmatch(unicodedata.normalize("NFKC", name))
-    return (match[1], match[2].strip()) if match else (name, "")
+    if not match:
+        return name, ""
+    return match[1], "" if _NO_UNITS.fullmatch(match[2]) else match[2].strip()
 
 
 @lru_cache(maxsize=2**15)
 def plain(name: str) -> str:
     """Without its units, case, accents and punctuation."""
-    letters = unicodedata.normalize("NFKD", split_units(name)[0])
-    return squeezed("".join(letter for letter in letters if not unicodedata.combining(letter)))
+    return squeezed(unaccented(split_units(name)[0]))
+
+
+def unaccented(text: str) -> str:
+    letters = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+    return unicodedata.normalize("NFC", letters)
 
 
 @lru_cache(maxsize=2**15)
@@ -99,6 +125,11 @@ def with_role(names: Iterable[str], role: str) -> list[str]:
 
 def names_time(name: str) -> bool:
     return any(role in roles(name) for role in _TIME_ROLES)
+
+
+def is_coded(name: str) -> bool:
+    """Whether it could be that of a column of ids, as CD_MUN and GEOID20 are."""
+    return "id" in roles(name) or bool(_CODED.search(name))
 
 
 def coordinate_columns(names: Iterable[str]) -> tuple[str, str] | None:

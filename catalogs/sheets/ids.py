@@ -1,17 +1,21 @@
 """Match the ids that a table writes with those of the places, which spreadsheets respell."""
 
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import numpy as np
 
+from catalogs.sheets.headers import unaccented
+
 # R puts an X before a header that starts with a digit.
 _NUMBER = re.compile(r"[x']?0*(\d+)(?:[.,]0+)?")
 # Agencies write DE/SPO.1 or USGS-0164 in one file, and leave that out in the next.
 _NAMESPACE = re.compile(r"^([a-z]{2}/(?=\w+[.-])|(usgs|ghcnd)[-:])")
+
+_BESIDE_LETTERS = re.compile(r"(?<=[^\W\d_])\d+|\d{4,}(?=[^\W\d_])")
+_BETWEEN_WORDS = re.compile(r"(?<=[^\W\d_])[\s_.,'’`-]+(?=[^\W\d_])|[\s_]+")
 
 
 class Ids:
@@ -48,7 +52,7 @@ class Ids:
         words = list(re.finditer(r"[^\W_]+", text))
         parts = {text[a.start() : b.end()] for n, a in enumerate(words) for b in words[n : n + 8]}
         found = [part for part in parts if part in self]
-        found = found or [part for part in re.findall(r"(?<=[^\W\d_])\d+", text) if part in self]
+        found = found or [part for part in _BESIDE_LETTERS.findall(text) if part in self]
         found.sort(key=len, reverse=True)
         return found[0] if found and (not found[1:] or len(found[0]) > len(found[1])) else None
 
@@ -60,8 +64,8 @@ def match_ids(written: Sequence[str], known: Iterable[str]) -> np.ndarray:
 
 @lru_cache(maxsize=2**16)
 def _loose(name: str) -> str:
-    text = re.sub(r"[\s_]+", " ", unicodedata.normalize("NFKC", name).casefold()).strip()
-    text = _NAMESPACE.sub("", text)
+    text = _NAMESPACE.sub("", unaccented(name).casefold().strip())
+    text = _BETWEEN_WORDS.sub(" ", text).strip()
     if re.fullmatch(r"\d+(-\d+)+", text):
         return "-".join(str(int(part)) for part in text.split("-"))
     return number[1] if (number := _NUMBER.fullmatch(text)) else text

@@ -15,12 +15,13 @@ from sid_core.errors import InputError
 
 _GAP = re.compile(
     r"|n[./]?a\.?|#n/a|<na>|nan|nat|null|none|nil|missing|no ?data|\\n|[-–—_.*?/]+|[+-]?inf(inity)?"
-    r"|#(div/0|value|ref|num|null)!|#name\?|#nv|缺测|缺失|无"
+    r"|#(div/0|value|ref|num|null)!|#name\?|#nv|(?-i:MM?)|缺测|缺失|无|欠測"
     r"|ice|eqp|ssn|mnt|bkw|dis|rat|invalid|calib",  # why a gauge or monitor gave no value
     re.IGNORECASE,
 )
 _TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_PLAIN = re.compile(r"-?\d+(\.\d+)?")
 _SPACED = re.compile(r"(?<=\d)[ '’](?=\d{3}(?!\d))")
 _WRITTEN = {
     mark: re.compile(
@@ -77,7 +78,8 @@ def numbers(cells: Any, notation: Notation = Notation()) -> np.ndarray:
         values[hard] = _spelled(distinct[hard], notation, {"."} if points else set(), two_valued)
     if notation.words:
         pairs = zip(distinct, values, strict=True)
-        values = np.array([notation.words.get(tidy(cell), value) for cell, value in pairs])
+        coded = {float(word): to for word, to in notation.words.items() if _PLAIN.fullmatch(word)}
+        values = np.array([notation.words.get(tidy(c), coded.get(v, v)) for c, v in pairs])
     return np.append(values, np.nan)[codes].reshape(cells.shape)
 
 

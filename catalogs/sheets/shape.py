@@ -4,6 +4,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import pairwise, zip_longest
 
 from catalogs.sheets.headers import names_time, roles, tidy
 from catalogs.sheets.numerals import is_gap, is_number
@@ -13,7 +14,10 @@ Row = list[str]
 SPACES = " "  # as a delimiter: any run of them
 _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 FORMAT_CELL = re.compile(r"\d+[sdn]")
+DIGIT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}")
 _DATED = re.compile(r"\d{1,4}[-/.年]\d{1,2}[-/.月]\d")
+
+csv.field_size_limit(max(csv.field_size_limit(), 2**26))  # a cell may hold a county's outline
 
 
 def split_lines(lines: Iterable[str], delimiter: str) -> Iterator[Row]:
@@ -50,13 +54,57 @@ def find_header(rows: list[Row]) -> int:
     full = full or [max(filled, key=lambda n: len(filled[n]))]
     named = (n for n in full if _names_columns(rows[n], len(used - filled[n])))
     first = next(named, next((n for n in full if not rows[n][0].startswith("#")), full[0]))
-    if not any(map(names_time, rows[first][:40])):  # a table about the places may come first
-        apart = (n for n in full if n > first and n - 1 not in filled)
-        return next((n for n in apart if any(map(names_time, rows[n][:40]))), first)
+    if not any(map(names_time, rows[first][:40])):  # a table or a row of the places may come first
+        under = first + 1 if _stutters(rows[first]) else None
+        later = (n for n in full if n > first and (n - 1 not in filled or n == under))
+        return next((n for n in later if any(map(names_time, rows[n][:40]))), first)
     return first
 
 
-def two_levels(upper: Row, lower: Row) -> Row | None:
+def starts_with_data(rows: list[Row]) -> bool:
+    """Whether the first row has dates, numbers and words just where the next rows have them."""
+    first, *below = [[*map(_kind, row[:40])] for row in rows[:40] if any(map(tidy, row))]
+    if len(first) < 2 or not first[0] or not below:
+        return False
+    columns = [{row[n] for row in below if row[n:]} - {""} for n in range(len(first))]
+    pairs = list(zip(first, columns, strict=True))
+    if any(kind == "word" and own and "word" not in own for kind, own in pairs):
+        return False
+    dated = any(kind == "date" and own == {"date"} for kind, own in pairs)
+    numbered = first[0] == "whole" and columns[0] == {"whole"}
+    return dated or (("fraction" in first or numbered) and not _has_known_name(rows[0]))
+
+
+def _kind(cell: str) -> str:
+    if is_gap(cell := tidy(cell)):
+        return ""
+    if _DATED.match(cell) or DIGIT_DATE.fullmatch(cell):
+        return "date"
+    return "whole" if cell.lstrip("-").isdigit() else "fraction" if is_number(cell) else "word"
+
+
+def whole_header(rows: list[Row], at: int) -> tuple[Row, int]:
+    """With the rows around it that tell its repeated names apart; and the last of its rows."""
+    names, last = rows[at], at
+    while _stutters(names) and (row := rows[last + 1] if rows[last + 1 :] else None):
+        if tidy(row[0]) or any(map(is_number, row)):
+            break
+        names = [" ".join(pair).strip() for pair in zip_longest(names, row, fillvalue="")]
+        last += 1
+    of_places = (row for row in rows[:at] if row and "id" in roles(tidy(row[0])))
+    for upper in (*of_places, *rows[:at][-1:]):
+        if joined := _two_levels(upper, names):
+            return joined, last
+    if rows[last + 1 :] and (joined := _two_levels(names, rows[last + 1])):
+        return joined, last + 1
+    return names, last
+
+
+def _stutters(row: Row) -> bool:
+    return any(one == other and one.strip() for one, other in pairwise(row))
+
+
+def _two_levels(upper: Row, lower: Row) -> Row | None:
     """One header of two rows, such as a station's name merged over each of its quantities."""
     upper, lower = ([tidy(cell) for cell in row] for row in (upper + [""] * len(lower), lower))
     counts = Counter(filter(None, lower))
@@ -67,16 +115,11 @@ def two_levels(upper: Row, lower: Row) -> Row | None:
     for n in range(1, len(groups)):
         groups[n] = groups[n] or groups[n - 1]
     joined = [f"{a} {b}" if b else "" for a, b in zip(groups, lower[start:], strict=True)]
-    named = list(filter(None, joined))
-    if len(set(named)) < len(named) or len(set(groups)) in (1, len(groups)):
+    if joined.count(joined[0]) > 1 or len(set(groups)) in (1, len(groups)):
         return None
     if any(map(is_number, groups)) and any(map(is_number, lower)):
         return None
     return [b or a for a, b in zip(upper[:start], lower, strict=False)] + joined
-
-
-def is_dated(cell: str) -> bool:
-    return bool(_DATED.match(cell))
 
 
 def is_format_row(row: Row) -> bool:
@@ -111,4 +154,10 @@ def _names_columns(row: Row, unnamed: int) -> bool:
         return False
     if unnamed and len(cells) > 2 and not tidy(row[0]):
         return not any(map(is_number, cells)) or len(set(cells)) == len(cells)
-    return any(roles(cell.lstrip("# ")) for cell in cells)
+    return _has_known_name(row)
+
+
+def _has_known_name(row: Row) -> bool:
+    cells = [tidy(cell) for cell in row[:40]]
+    shortest = 2 if any(map(is_number, cells)) else 1  # X is also a flag, and Y is yes
+    return any(roles(cell.lstrip("# ")) for cell in cells if len(cell.encode()) >= shortest)

@@ -10,21 +10,24 @@ from operator import itemgetter
 import numpy as np
 
 from catalogs.formats.files import Member
-from catalogs.sheets.headers import tidy
+from catalogs.sheets.finding import stem
+from catalogs.sheets.headers import coordinate_columns, tidy
 from catalogs.sheets.numerals import CellError, is_gap, usual_mark
 from catalogs.sheets.shape import (
     FORMAT_CELL,
     Row,
     find_header,
-    is_dated,
     is_format_row,
     is_units_row,
-    two_levels,
+    starts_with_data,
+    whole_header,
 )
+from catalogs.sheets.titles import Station, station_in
 from sid_core.errors import InputError
 
 HEAD_ROWS = 200
 BLOCK_CELLS = 2**20
+UNNAMED = "column"  # with its number, in a table that has no header
 
 # The cells of the columns that label rows, each (rows,); and those of the values, (rows, columns).
 Block = tuple[list[np.ndarray], np.ndarray]
@@ -39,6 +42,7 @@ class Sheet(ABC):
     header: tuple[str, ...]
     units: tuple[str, ...]  # from a row under the header
     head: list[Row]  # the first rows, each as long as the header
+    title: list[Row]  # the rows above the header
     skip: int  # rows above the first of the data
     notes: tuple[str, ...]
 
@@ -60,6 +64,24 @@ class Sheet(ABC):
         """The mark that its first rows show."""
         cells = {cell for row in self.head for cell in row[:40]}
         return usual_mark(cell for cell in cells if "." in cell or "," in cell)
+
+    @cached_property
+    def station(self) -> Station:
+        return station_in(self.title)
+
+    @property
+    def located(self) -> bool:
+        """Whether its rows or its title have coordinates."""
+        return bool(coordinate_columns(self.header) or self.station.position)
+
+    @property
+    def own_name(self) -> str:
+        """Of its station, where no list of places gives one. Next year's file gets the same."""
+        dated = r"[\W_]*(?<!\d)(19|20)\d\d([-_.]?[01]\d[-_.]?[0-3]\d)(?!\d)"
+        name = self.name or stem(self.member)
+        if not self.station.position:
+            return name
+        return next(iter(self.station.names), re.sub(dated, "", name) or name)
 
     @cached_property
     def position(self) -> dict[str, int]:
@@ -86,7 +108,7 @@ class Sheet(ABC):
         """Whether a row's first cell is the header's, as where files were put end to end."""
         return cell.lstrip("\ufeff") == self.header[0] != ""
 
-    def located(self, error: CellError, columns: Sequence[int]) -> InputError:
+    def with_line(self, error: CellError, columns: Sequence[int]) -> InputError:
         """The error with the line and the column in which its cell first stands."""
         wanted = tidy(error.cell)
         for line, row in enumerate(self.rows(), self.skip + 1):
@@ -133,21 +155,20 @@ def as_block(cells: np.ndarray, labels: int) -> Block:
     return list(cells[:, :labels].T), cells[:, labels:]
 
 
-def top_of(rows: list[Row]) -> tuple[tuple[str, ...], tuple[str, ...], list[Row], int]:
-    """The header, units, head and skip of a sheet that starts with these rows."""
+def top_of(rows: list[Row]) -> tuple[tuple[str, ...], tuple[str, ...], list[Row], list[Row], int]:
+    """The header, units, head, title and skip of a sheet that starts with these rows."""
     at = find_header(rows)
-    names = rows[at]
-    for upper in (n for n in (at - 1, at) if 0 <= n < len(rows) - 1):
-        if joined := two_levels(rows[upper], rows[upper + 1]):
-            names, at = joined, upper + 1
-            break
+    first = next((n for n, row in enumerate(rows) if any(row) and not is_remark(row[0])), at)
+    first = min(first, at)
+    if (start := next((n for n in (first, at) if starts_with_data(rows[n:])), None)) is not None:
+        names = [f"{UNNAMED} {n + 1}" for n in range(max(map(len, rows[start:])))]
+        title, at = rows[:start], start - 1
+    else:
+        title, (names, at) = rows[:at], whole_header(rows, at)
     header = [" ".join(cell.split()) if "\n" in cell else cell for cell in map(tidy, names)]
+    header = [re.sub(r"</?su[bp]>", "", name) for name in header]
     header[0] = header[0].removeprefix("#").strip()
     below = rows[at + 1 :]
-    if below and below[0] and is_dated(header[0]) and is_dated(tidy(below[0][0])):
-        raise InputError(
-            f"it has no header: its first row is '{', '.join(header)[:60]}'. Add a row of names."
-        )
     if len(below) > 2 and all(
         len(row) == len(header) + 1 and row[0] == str(n) for n, row in enumerate(below[:20], 1)
     ):
@@ -158,7 +179,8 @@ def top_of(rows: list[Row]) -> tuple[tuple[str, ...], tuple[str, ...], list[Row]
         bare = [re.sub(r"^\d+_(?=\d{5})", "", name) for name in header]
         header, below, at = bare if len(set(bare)) == len(bare) else header, below[1:], at + 1
     elif below and is_units_row(below[0], below[1:]):
-        units, below, at = [tidy(cell).strip("()[]") for cell in below[0]], below[1:], at + 1
+        units = [re.sub(r"^[(\[](.*)[)\]]$", r"\1", tidy(cell)) for cell in below[0]]
+        below, at = below[1:], at + 1
     width = len(header)
     head = [(row + [""] * width)[:width] for row in below if any(map(tidy, row))]
-    return tuple(header), tuple((units + [""] * width)[:width]), head, at + 1
+    return tuple(header), tuple((units + [""] * width)[:width]), head, title, at + 1

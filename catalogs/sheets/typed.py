@@ -18,7 +18,7 @@ from catalogs.sheets.sheet import BLOCK_CELLS, HEAD_ROWS, Block, Sheet, Wanted, 
 
 
 @dataclass(frozen=True, eq=False)
-class ExcelSheet(Sheet):
+class HeldSheet(Sheet):
     body: list[Row]
 
     def rows(self) -> Iterator[Row]:
@@ -45,9 +45,9 @@ class ParquetSheet(Sheet):
                 ]
                 cells = cells.astype(dict.fromkeys(decimal, float))
                 if not all(kind.kind in "fiub" for kind in cells.dtypes):
-                    cells = cells.apply(_texts)
+                    cells = cells.apply(texts)
                 matrix = cells.to_numpy(object if "O" in [k.kind for k in cells.dtypes] else float)
-                yield [_texts(frame[stored[n]]) for n in labels], matrix
+                yield [texts(frame[stored[n]]) for n in labels], matrix
 
 
 def open_workbook(member: Member) -> list[Sheet]:
@@ -68,9 +68,9 @@ def open_workbook(member: Member) -> list[Sheet]:
         raise DamageError("it is empty. Download it again.")
     sheets: list[Sheet] = []
     for name, rows in tables.items():
-        header, units, head, skip = top_of(rows[:HEAD_ROWS])
+        header, units, head, title, skip = top_of(rows[:HEAD_ROWS])
         name = name if len(tables) > 1 else ""
-        sheets.append(ExcelSheet(member, name, header, units, head, skip, (), rows[skip:]))
+        sheets.append(HeldSheet(member, name, header, units, head, title, skip, (), rows[skip:]))
     return sheets
 
 
@@ -90,7 +90,7 @@ def open_parquet(member: Member) -> Sheet:
     columns = first.to_pydict().values() if first else ()
     head = [[_text(cell) for cell in row] for row in zip(*columns, strict=True)]
     header = tuple("" if name.startswith("__index_level_") else tidy(name) for name in names)
-    return ParquetSheet(member, "", header, ("",) * len(names), head, 0, ())
+    return ParquetSheet(member, "", header, ("",) * len(names), head, [], 0, ())
 
 
 @contextmanager
@@ -105,7 +105,7 @@ def _parquet(member: Member) -> Iterator[Any]:
         raise OSError(str(error)) from None
 
 
-def _texts(column: pd.Series) -> np.ndarray:
+def texts(column: pd.Series) -> np.ndarray:
     codes, distinct = pd.factorize(column)
     return np.array([*map(_text, distinct), ""], object)[codes]
 

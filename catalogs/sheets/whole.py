@@ -13,6 +13,7 @@ from catalogs.sheets.headers import (
     JOINED,
     coordinate_columns,
     find_columns,
+    is_coded,
     join_id,
     match_column,
     names_time,
@@ -24,10 +25,11 @@ from catalogs.sheets.headers import (
 from catalogs.sheets.numerals import CellError, Notation, is_gap, is_number, numbers
 from catalogs.sheets.opening import open_sheets
 from catalogs.sheets.sheet import HEAD_ROWS, Sheet, is_remark
+from catalogs.sheets.titles import POSITION
 from sid_core.errors import InputError
 from sid_core.space.crs import crs_of
 
-_CODED = re.compile(r"(?i)(^|[\W_])(id|code?|name)")
+_SERIAL = re.compile(r"(?i)(object|f|gml_|ogc_f)id(_\d)?")
 _TOTAL = re.compile(r"(?i)((grand )?totale?|summe?|gesamt|合计|总计):?")
 _NO_POSITION = (-999, -9999, -99999, 999, 9999, -999.9, -999.99)
 _SEXAGESIMAL = re.compile(
@@ -46,14 +48,15 @@ def read_table(
     With `wanted`, only places matter: of a table of measurements, those columns are kept and the
     ones that tell of a place, with a row for each.
     """
-    frames, notes = [], [] if notes is None else notes
+    frames: list[pd.DataFrame] = []
+    notes = [] if notes is None else notes
     for member in find_tables(path):
         # A workbook's other sheets are notes, as a rule.
         sheets = open_sheets(member, encoding)
         sheet = max(
             sheets, key=lambda s: (bool(coordinate_columns(s.header)), any(map(roles, s.header)))
         )
-        notes += sheet.notes
+        notes += () if frames else sheet.notes
         with damage_named(member):
             frame = _frame(sheet, wanted)
         if len(frame) > 2 and _TOTAL.fullmatch(last := frame.iat[-1, 0]):
@@ -76,6 +79,9 @@ def with_joined(frame: pd.DataFrame, name: str) -> pd.DataFrame:
 
 
 def _frame(sheet: Sheet, wanted: Sequence[str] | None) -> pd.DataFrame:
+    if wanted is not None and sheet.located and not coordinate_columns(sheet.header):
+        cells = (sheet.own_name, *sheet.station.position)
+        return pd.DataFrame([cells], columns=["station", *POSITION], dtype=object)
     names = sorted(sheet.position, key=sheet.position.__getitem__)
     measured = wanted is not None and _has_measurements(sheet)
     if measured:
@@ -101,7 +107,7 @@ def _has_measurements(sheet: Sheet) -> bool:
 
 
 def _tells_of_place(sheet: Sheet, name: str) -> bool:
-    if roles(name).keys() & {"id", "x", "y"} or _CODED.search(name):
+    if roles(name).keys() & {"x", "y"} or is_coded(name):
         return True
     cells = sheet.first_cells(sheet.position[name])
     return bool(cells) and not any(re.match(r"[-+.]?\d", cell) for cell in cells[:9])
@@ -115,9 +121,13 @@ def id_column(frame: pd.DataFrame) -> str | None:
     places = len(frame[list(position)].drop_duplicates()) if position else len(frame)
     names = [str(name) for name in frame.columns if name != "geometry"]
     hinted = with_role(names, "id")
-    coded = [name for name in names if _CODED.search(name)]
+    coded = [name for name in names if is_coded(name)]
     texts = [name for name in names if not is_number(str(frame[name].iloc[0]))] if places else []
-    others = [name for name in [*coded, *texts] if not roles(name)]
+    whole = [name for name in names if frame[name].astype(str).str.fullmatch(r"\d+").all()]
+    # Numbers of one length are codes, where populations and heights are not.
+    codes = [name for name in whole if frame[name].astype(str).str.len().nunique() == 1]
+    others = [name for name in [*coded, *texts, *codes] if not roles(name)]
+    others.sort(key=lambda name: bool(_SERIAL.fullmatch(name)))
     # A station that has moved has two positions, so a named column may fall a little short.
     for name, share in [*((n, 0.9) for n in hinted), *((n, 1.0) for n in others)]:
         cells = frame[name].dropna().astype(str)

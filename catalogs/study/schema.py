@@ -48,7 +48,7 @@ Several = BeforeValidator(as_list)
 Method = Annotated[str, choice(*REGISTRY)]
 Positive = Annotated[float, Field(gt=0)]
 _TABLE_KEYS = ("place", "time", "decimal", "encoding", "sheet", "stations", "events",
-               "time_zone", "read_as")  # fmt: skip
+               "time_zone", "read_as", "stamp", "week_start")  # fmt: skip
 
 
 class Section(BaseModel):
@@ -174,6 +174,8 @@ class Input(Section):
     read_as: dict[Text, float] | None = None
     events: bool | None = None
     time_zone: TimeZone | None = None
+    stamp: Annotated[str, choice("start", "end")] | None = None
+    week_start: Annotated[str, choice("monday", "sunday")] | None = None
 
     @field_validator("variable")
     @classmethod

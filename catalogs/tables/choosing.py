@@ -12,7 +12,7 @@ from catalogs.common.dates import date_in_name
 from catalogs.common.names import squeezed
 from catalogs.common.problems import counted, listed, suggestion
 from catalogs.formats.files import Member, damage_named, find_members
-from catalogs.sheets.finding import find_tables, is_table, may_be_prose, stem
+from catalogs.sheets.finding import VECTOR_NAME, find_sheets, is_table, may_be_prose, stem
 from catalogs.sheets.headers import word_runs
 from catalogs.sheets.ids import Ids
 from catalogs.sheets.opening import open_sheets
@@ -31,19 +31,20 @@ def holds_tables(spec: Input) -> bool:
 
 
 def _has_tables(path: Path, preferred: bool) -> bool:
-    if is_table(path) and not path.is_dir():
+    if (is_table(path) or VECTOR_NAME.search(path.name)) and not path.is_dir():
         return True
     try:
-        tables = [member for member in find_tables(path) if not _RASTER_NAME.search(member.name)]
+        tables = [member for member in find_sheets(path) if not _RASTER_NAME.search(member.name)]
         if preferred or not tables:
             return bool(tables)
-        return all(is_table(Path(member.name)) for member in tables) and not find_members(path)
+        named = (is_table(Path(m.name)) or VECTOR_NAME.search(m.name) for m in tables)
+        return all(named) and not find_members(path)
     except InputError:
         return False
 
 
 def find_files(spec: Input, span: Span) -> list[Member]:
-    members = list(dict.fromkeys(member for path in spec.path for member in find_tables(path)))
+    members = list(dict.fromkeys(member for path in spec.path for member in find_sheets(path)))
     members = [member for member in members if member.path != spec.stations] or members
     if not members:
         where = listed([os.fspath(path) for path in spec.path], 3)
@@ -143,11 +144,14 @@ def _sheets(member: Member, spec: Input) -> list[Sheet]:
 
 
 def place_in_name(sheet: Sheet, ids: Ids) -> str:
-    """The id in the name of the sheet, the file or its folder; or else the whole name."""
+    """The id in the title, or in the name of the sheet, the file or its folder."""
     names = [name for name in (sheet.name, stem(sheet.member)) if name]
     undated = (re.sub(r"(?<!\d)(19|20)\d\d[-_.]\d\d([-_.]\d\d)?(?!\d)", " ", n) for n in names)
     partitions = (folder.partition("=")[2] for folder in sheet.member.folders[:3])  # station=007
-    if partition := next((part for part in partitions if part in ids), None):
-        return partition
+    if stated := next((part for part in (*sheet.station.names, *partitions) if part in ids), None):
+        return stated
+    if sheet.own_name in ids:
+        return sheet.own_name
     found = (ids.within(name) for name in (*undated, *sheet.member.folders[:1]))
-    return next(filter(None, found), names[0])
+    in_title = [word for word in sheet.station.words if word in ids]
+    return next(filter(None, found), in_title[0] if len(in_title) == 1 else sheet.own_name)

@@ -11,6 +11,7 @@ from catalogs.sheets.headers import (
     coordinate_columns,
     find_column,
     find_columns,
+    is_coded,
     match_column,
     names_time,
     nested_ids,
@@ -30,6 +31,7 @@ from catalogs.tables.time_columns import TimeColumns, find_time
 from sid_core.errors import InputError
 
 _DAY = re.compile(r"(?i)(?:x|d|day|value)?[ _]?(0?[1-9]|[12]\d|3[01])日?")
+_FLAG = re.compile("q[ac]|(q[ac]|quality|data)?(flag|status)|quality")
 _HOUR = re.compile(r"(?i)(?:h|hr|hour|hora)?[ _]?([01]?\d|2[0-4])(?::00(?::00)?|h|时)?")
 
 
@@ -95,7 +97,7 @@ def find_layout(sheet: Sheet, spec: Input, variable: str, ids: Ids) -> Layout:
     except InputError as error:
         raise LayoutError(str(error)) from None
     dates = dates or ({} if time and time.columns else _years_across(sheet))
-    if dates and not (time and time.columns.keys() & {"date", "year"}):
+    if dates and not (time and time.columns.keys() & {"date", "year", "week"}):
         time = TimeColumns({})
     else:
         dates = {}
@@ -115,6 +117,9 @@ def find_layout(sheet: Sheet, spec: Input, variable: str, ids: Ids) -> Layout:
     place = stated or _place(sheet, free, ids, position) or _unnamed_place(sheet, free, ids, time)
     free = [n for n in free if n not in place and header[n]]
     validity = next((n for n in free[:60] if "validity" in roles(header[n])), None)
+    flags = [n for n in free[:60] if _FLAG.fullmatch(plain(header[n]))]
+    if validity is None and len(flags) == 1:
+        validity = flags[0]
     layout = Layout(sheet, time, place, position, (), tuple(filters), validity=validity)
     layout = _with_values(layout, spec, variable, value, free, dates, ids)
     if time.named and layout.by_name and not time.columns:
@@ -139,12 +144,14 @@ def _with_values(
     sheet, header = layout.sheet, layout.sheet.header
     known = {n for n in free if header[n] in ids} if not layout.place and value is None else ()
     texts = [n for n in free if n not in known and is_text(sheet, n)]
-    units = next((n for n in texts if "units" in roles(header[n])), None)
-    labels = tuple(n for n in texts if n != units and not names_time(header[n]))
+    of_units = [n for n in texts if "units" in roles(header[n])]
+    units = next((n for n in of_units if n > (value or 0)), next(iter(of_units), None))
+    labels = tuple(n for n in texts if n not in of_units and not names_time(header[n]))
     numeric = [n for n in free if n in known or not (n in texts or _describes_row(header[n]))]
     layout = replace(layout, labels=labels, units_column=units)
     if value is not None:
-        shared = len(numeric) < 2 or "value" in roles(header[value]) or units == value + 1
+        follows = value < (units or 0) < min((n for n in numeric if n > value), default=len(header))
+        shared = not numeric[1:] or "value" in roles(header[value]) or follows
         return _single(layout if shared else replace(layout, units_column=None), value)
     parts = {} if known else _parts_across(layout, numeric)
     generic = [n for n in numeric if "value" in roles(header[n])]
@@ -238,7 +245,7 @@ def _place(sheet: Sheet, free: list[int], ids: Ids, position: tuple[int, ...]) -
     named = [n for n in named if not _counts_rows(sheet, n, position)]
     others = [n for n in free if n not in named and not _describes_row(header[n])]
     # Only a name can tell a column of ids like 1, 2, 3 from one of counts.
-    coded = [n for n in others if re.search(r"(?i)(^|[\W_])(id|code?|no|nr)|id$|code$", header[n])]
+    coded = [n for n in others if is_coded(header[n])]
     texts = [n for n in others if n not in coded and is_text(sheet, n)]
     for n in (*named, *coded, *texts) if ids else ():
         cells = sheet.first_cells(n)

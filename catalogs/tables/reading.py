@@ -11,8 +11,9 @@ from catalogs.common import calendars
 from catalogs.common.calendars import DAILY, DAY, STANDARD, Step, Timeline, spell_offset
 from catalogs.common.dates import parse_date, parse_offset
 from catalogs.common.limits import MAX_STEPS
-from catalogs.common.problems import counted
+from catalogs.common.problems import counted, listed
 from catalogs.formats.files import changed, damage_named, fingerprint
+from catalogs.sheets.headers import plain
 from catalogs.sheets.ids import Ids
 from catalogs.sheets.numerals import CellError, is_number
 from catalogs.sheets.opening import open_sheets
@@ -24,8 +25,9 @@ from catalogs.tables.repeats import how_rows_differ, total_notes
 from catalogs.tables.series import TableSeries
 from catalogs.tables.sites import Spots, Stations
 from catalogs.tables.stamps import Moments, read_stamps
+from catalogs.tables.time_columns import TimeColumns
 from catalogs.tables.values import Values, increments, settled, without_codes
-from catalogs.tables.vectors import components
+from catalogs.tables.vectors import DIRECTION, components
 from sid_core.errors import InputError
 
 ALWAYS = (-np.inf, np.inf)
@@ -60,12 +62,8 @@ def read_components(
     members, keys = find_files(spec, span), Keys()
     prints = {member: fingerprint(member) for member in members}
     vector = len(spec.variable) > 1
-    if vector and (numeric := next(filter(is_number, spec.read_as or ()), None)):
-        raise InputError(
-            f"read_as would change {numeric} in both variables. Bring directions to degrees first."
-        )
     read = [
-        read_records(members, spec, variable, known, keys, notes, vector)
+        read_records(members, _for_part(spec, variable), variable, known, keys, notes, vector)
         for variable in spec.variable or ("",)
     ]
     prints = {member: prints[member] for records in read for member in records.members}
@@ -79,7 +77,9 @@ def read_components(
     sites = stations.place(sites, notes) if stations else sites
     events = _are_events(spec, read[0], sites, moments, notes)
     step = _step(spec, period, moments, read[0], events)
-    clock = timing.set_clock(moments, step, events, keys.utc, spec, period)
+    time = read[0].layout.time
+    side = spec.stamp or ("end" if moments.closing else time.side)
+    clock = timing.set_clock(moments, step, events, keys.utc, side == "end", spec, period)
     instants, when = np.unique(clock.instants, return_inverse=True)
     folded = np.isin(instants, clock.instants[clock.folded])
     parts = []
@@ -114,6 +114,7 @@ def read_components(
         covered = _event_span(
             clock.instants[~np.isnan(moments.seconds)], step, period, label, notes
         )
+    notes += _span_notes(label, moments, time, step, spec)
     notes += _clock_notes(label, moments, clock, step, period)
     order = f", with {_ORDERS[moments.order]};" if moments.order else ";"
     own = np.full(sites.size, step.seconds) if events else timing.own_steps(parts[0], step)
@@ -130,15 +131,27 @@ def read_components(
     ]  # fmt: skip
 
 
+def _for_part(spec: Input, variable: str) -> Input:
+    """Of a vector, the numbers under `read_as` are those of the direction's sectors."""
+    if not spec.variable[1:] or not spec.read_as:
+        return spec
+    directions = (name for name in spec.variable if DIRECTION.search(plain(name)))
+    if variable == next(directions, spec.variable[1]):
+        return spec
+    words = {word: value for word, value in spec.read_as.items() if not is_number(word)}
+    return spec.model_copy(update={"read_as": words})
+
+
 def _moments(keys: Keys, read: list[Records], spec: Input) -> Moments:
     needed = np.zeros(len(keys.stamps), bool)
     for records in read:
         needed[records.stamp] = True
+    sunday = spec.week_start == "sunday" if spec.week_start else read[0].layout.time.sunday
     try:
-        return read_stamps(list(keys.stamps), needed, spec.date_order)
+        return read_stamps(list(keys.stamps), needed, spec.date_order, sunday)
     except CellError as error:
         home = keys.home(error.cell) or read[0].members[0]
-        raise open_sheets(home, spec.encoding)[0].located(error, range(60)) from None
+        raise open_sheets(home, spec.encoding)[0].with_line(error, range(60)) from None
 
 
 def _sites(
@@ -263,11 +276,32 @@ def _event_span(
     return timeline.starts(np.arange(low, high + 1)) + (0 if step.within_day else DAY // 2)
 
 
+def _span_notes(
+    label: str, moments: Moments, time: TimeColumns, step: Step, spec: Input
+) -> Iterable[str]:
+    """What was assumed of the span that a row's time stands for."""
+    if time.rivals:
+        yield (
+            f"{label} also has dates under {listed(time.rivals)}. Set `time` to confirm or correct "
+            "the column that is used."
+        )
+    if moments.step and not moments.step.months and not spec.week_start:
+        kind, other = ("Sunday (MMWR)", "monday") if time.sunday else ("Monday (ISO)", "sunday")
+        yield f"The weeks of {label} start on {kind}. If not, give `week_start: {other}`."
+    if spec.stamp or moments.step:
+        return
+    days = step.seconds > DAY
+    if moments.closing and step.within_day:
+        yield f"The hours of {label} run to 24, so each is taken to end the span that it measures."
+    elif time.side == "end" and (days or step.within_day):
+        yield f"Each time of {label} is taken to end its {step}. If not, give `stamp: start`."
+    elif days and not time.side:
+        yield f"Each date of {label} is taken to start its {step}. If not, give `stamp: end`."
+
+
 def _clock_notes(
     label: str, moments: Moments, clock: timing.Clock, step: Step, period: Period
 ) -> Iterable[str]:
-    if moments.closing and step.within_day:
-        yield f"The hours of {label} run to 24, so each is taken to end the span that it measures."
     if clock.shifted and clock.zone and not period.utc_offset:
         yield (
             f"The times of {label} are at UTC{spell_offset(clock.zone)}, but the study's days are "

@@ -4,6 +4,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,10 +13,11 @@ import pandas as pd
 from catalogs.common import quantities
 from catalogs.common.problems import counted, listed, suggestion
 from catalogs.formats.files import Member, damage_named
-from catalogs.sheets.headers import join_id, tidy
+from catalogs.sheets.headers import join_id, roles, tidy
 from catalogs.sheets.ids import Ids
 from catalogs.sheets.numerals import CellError, Notation, is_gap, is_number, numbers
 from catalogs.sheets.sheet import Sheet, Wanted, is_remark
+from catalogs.sheets.titles import POSITION
 from catalogs.study.schema import Input
 from catalogs.tables.choosing import layouts, place_in_name
 from catalogs.tables.compass import degrees, is_point
@@ -92,6 +94,7 @@ class _Reader:
         self.first: Layout | None = None
         self.units = spec.file_units or ""
         self.blanks, self.rows, self.void, self.compass = 0, 0, 0, False
+        self.sound: dict[str, None] = {}  # the flags of the other values
         self.undated: Counter[str] = Counter()
         self.seen: dict[tuple[str, ...], dict[str, None]] = defaultdict(dict)
         self.met: set[tuple[str, ...]] = set()
@@ -114,7 +117,7 @@ class _Reader:
                 if len(cells):
                     self._add_block(layout, dict(zip(labels, columns, strict=True)), cells)
         except CellError as error:
-            raise sheet.located(error, layout.values) from None
+            raise sheet.with_line(error, layout.values) from None
         for chosen in layout.filters:  # the rows that were passed over show the choices too
             name = (chosen.key, *chosen.wanted)
             for n in chosen.columns if name not in self.met else ():
@@ -155,7 +158,10 @@ class _Reader:
         values = self._values(layout, columns, cells if kept.all() else cells[kept])
         known = ~np.isnan(values)
         if layout.validity is not None:
-            self.void += int(known[_where(columns[layout.validity], is_void)].sum())
+            flags = columns[layout.validity]
+            void = _where(flags, partial(is_void, layout.sheet.header[layout.validity]))
+            self.void += int(known[void].sum())
+            self.sound |= dict.fromkeys(map(tidy, pd.unique(flags[~void])[:_MOST_SEEN]))
         self.rows, self.blanks = self.rows + len(values), self.blanks + int((~known).sum())
         wholes = (stamp, self._sites(layout, columns, len(values)), values.astype(np.float32))
         for part, whole in zip(self.parts, wholes, strict=True):
@@ -173,7 +179,10 @@ class _Reader:
             names = [(name, "", "") for name in layout.names]
             return _numbered(self.keys.sites, names)[None, :]
         if layout.by_name:
-            return _numbered(self.keys.sites, [(place_in_name(layout.sheet, self.ids), "", "")])
+            position = layout.sheet.station.position
+            self.keys.position = self.keys.position or (POSITION if position else ())
+            site = (place_in_name(layout.sheet, self.ids), *(position or ("", "")))
+            return _numbered(self.keys.sites, [site])
         codes, rows = _distinct([columns[n] for n in (*layout.place, *layout.position)], count)
         parts, tidied = len(layout.place), (tuple(map(tidy, row)) for row in rows)
         sites = [(join_id(row[:parts]), *(row[parts:] or ("", ""))) for row in tidied]
@@ -209,7 +218,7 @@ class _Reader:
             return self._converted(values, layout.units)
         groups, units = pd.factorize(columns[layout.units_column])
         for n, own in enumerate(map(tidy, units)):
-            values[groups == n] = self._converted(values[groups == n], "" if is_gap(own) else own)
+            values[groups == n] = self._converted(values[groups == n], _bare_units(own))
         return values
 
     def _converted(self, values: np.ndarray, units: str) -> np.ndarray:
@@ -249,9 +258,10 @@ class _Reader:
             notes.append(f"{name} has {where}, left out.")
         if self.void and layout.validity is not None:
             column = header[layout.validity]
+            kept = "'>0'" if all(map(is_number, self.sound)) else list(self.sound)
             notes.append(
                 f"{name} has {counted(self.void, 'value')} that {column} marks as not valid, which "
-                f"are kept. To leave them out, give `select: {{{column}: '>0'}}`."
+                f"are kept. To leave them out, give `select: {{{column}: {kept}}}`."
             )
         if not any(part.size for part in self.parts[0]):
             raise InputError(f"{sheet} has no value of {name}. Check `variable` and `select`.")
@@ -282,13 +292,21 @@ class _Reader:
         )
 
 
+def _bare_units(cell: str) -> str:
+    """Without the method that some networks add, as in 'ugm-3 (BAM)'."""
+    return "" if is_gap(cell) else re.sub(r"(?<=m-3) \([A-Z][^()]*\)$", "", cell)
+
+
 def _or_header(sheet: Sheet, chosen: Filter) -> Wanted:
     name = sheet.header[chosen.columns[0]]
     return chosen.columns[0], lambda cell: cell == name or chosen.test(cell)
 
 
-def is_void(cell: str) -> bool:
-    return bool(re.fullmatch(r"(?i)-\d+|0(\.0*)?|f(alse)?|no?", tidy(cell)))
+def is_void(column: str, cell: str) -> bool:
+    """Under any name but Validity, networks differ on what a number or a letter means."""
+    cell = tidy(cell)
+    denial = "validity" in roles(column) and re.fullmatch(r"(?i)-\d+|0(\.0*)?|f(alse)?|no?", cell)
+    return bool(denial or re.match(r"(?i)invalid|not valid|bad|reject|suspect|fail|erro", cell))
 
 
 def _check_header(layout: Layout, names: dict[int, str]) -> None:

@@ -35,7 +35,7 @@ _FILLER = re.compile(
     r"(?<=\d)(st|nd|rd|th)\b|\b((mon|tues?|wed(nes)?|thu(rs)?|fri|sat(ur)?|sun)(day)?|de|of)\b"
 )
 _CLOCK = re.compile(
-    r"(\d\d?)(?:[:h时](\d\d)?分?(?::(\d\d)(?:[.,]\d+)?)?)?\s*(?:([ap])\.?m\.?)?\s*"
+    r"(\d\d?)(?:(?:[:h时時]|(?=\d\d\s*(?:z|utc)))(\d\d)?分?(?::(\d\d)(?:[.,]\d+)?)?)?\s*(?:([ap])\.?m\.?)?\s*"
     r"(z|utc|gmt|(?:utc|gmt)?[+-]\d\d?(?::?\d\d)?)?\s*([a-z]{3,4})?",
     re.IGNORECASE,
 )
@@ -43,9 +43,19 @@ _BEFORE_CLOCK = re.compile(
     r"(.{6,}?)(?:[T_]|,?\s+|(?<=日)|(?<=\d{4}):)(\d\d?(?:[:h时].*|\s*[ap]m|z))", re.IGNORECASE
 )
 _BEFORE_DIGITS = re.compile(r"(\d+[-/.]\d+[-/.]\d+|\d{8})[T _](\d{1,6}|\d\d?\.\d\d)(Z?)")
+_WEEK = re.compile(r"^(\d{4})[-_ ]?([WwU])(\d\d?)$")  # U, as in strftime, from Sunday
 _UNTIL = re.compile(r"\s+(?:-|–|to)\s+(?=\d)")
-_ZONES = {"cet": 60, "cest": 120, "mez": 60, "mesz": 120, "jst": 540, "est": -300, "edt": -240}
-_ZONES |= {"cdt": -300, "mst": -420, "mdt": -360, "pst": -480, "pdt": -420}
+_ZONES = {
+    name: round(60 * hours)
+    for hours, names in {
+        -10: "hst", -9: "akst", -8: "pst akdt", -7: "mst pdt", -6: "mdt", -5: "est cdt", -4: "edt",
+        -3: "brt", 0: "wet", 1: "cet mez west", 2: "cest mesz eet", 3: "eest", 9: "jst kst",
+        10: "aest", 11: "aedt", 12: "nzst", 13: "nzdt",
+    }.items()
+    for name in names.split()
+}  # fmt: skip
+# Names that several countries use, with those beside which they can mean just one.
+_SHARED_ZONES = {"cst": (-360, {"cdt", "est", "edt", "mst", "mdt"}), "bst": (60, {"gmt"})}
 _EPOCH, _EXCEL_EPOCH = date(1970, 1, 1).toordinal(), date(1899, 12, 30).toordinal()
 _SPELLED = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
@@ -57,13 +67,20 @@ class Moments:
     step: Step | None  # where the dates name years, months or weeks
     timed: bool  # whether there are clocks
     closing: bool  # whether the hours run from 1 to 24, so that each names the end of its span
+    at_24: np.ndarray  # true at 24:00, which as the stamp of a day is still of that day
     order: str  # of day and month, where the dates had to show it
 
 
-def read_stamps(stamps: Sequence[Stamp], needed: np.ndarray, order: str | None) -> Moments:
-    """Only a stamp that is `needed` must be a time, but all help to show the order."""
+def read_stamps(
+    stamps: Sequence[Stamp], needed: np.ndarray, order: str | None, sunday: bool = False
+) -> Moments:
+    """Only a stamp that is `needed` must be a time, but all help to show the order.
+
+    With `sunday`, numbered weeks are the epidemiologists' and not ISO's.
+    """
     parted = {text: _part(text) for text in dict.fromkeys(text for text, _ in stamps)}
     texts = [parted[text][0] for text, _ in stamps]
+    texts = [_WEEK.sub(r"\1-U\3", text) for text in texts] if sunday else texts
     days, step, order = _days({t for t, n in zip(texts, needed, strict=True) if n}, texts, order)
     hands = [clock or parted[text][1] for text, clock in stamps]
     clocks = _clocks(set(hands))
@@ -71,6 +88,13 @@ def read_stamps(stamps: Sequence[Stamp], needed: np.ndarray, order: str | None) 
     seconds = np.array([days[text] for text in texts], np.float64) * DAY + readings[:, 0]
     if (bad := np.flatnonzero(np.isnan(seconds) & needed)).size:
         text, clock = stamps[bad[0]]
+        if week := _WEEK.fullmatch(text):
+            raise CellError(
+                f"{week[1]} has no week {week[3]} if weeks start on "
+                f"{'Sunday' if sunday else 'Monday'}. Correct it, or give `week_start: "
+                f"{'monday' if sunday else 'sunday'}`.",
+                text,
+            )
         raise CellError(
             f"'{f'{text} {clock}'.strip()}' is not a time. Write it like 2018-01-31 or "
             "2018-01-31 06:00; or, if the time is in other columns, name them under `time`.",
@@ -80,7 +104,8 @@ def read_stamps(stamps: Sequence[Stamp], needed: np.ndarray, order: str | None) 
     closing = bool((within == DAY).any() and not (within == 0).any())
     # A day that is stamped at 23:59:59 keeps its date.
     seconds = np.where(seconds % DAY == DAY - 1, seconds - 59, np.rint(seconds / MINUTE) * MINUTE)
-    return Moments(seconds, readings[:, 1], step, bool(within.any()), closing, order)
+    at_24 = readings[:, 0] == DAY
+    return Moments(seconds, readings[:, 1], step, bool(within.any()), closing, at_24, order)
 
 
 def is_date(text: str, digits: bool = False) -> bool:
@@ -208,9 +233,12 @@ def _check_not_half_converted(written: list[str], converted: list[str]) -> None:
 
 def _day(text: str, order: str) -> tuple[float, Step | None]:
     try:
-        if match := re.fullmatch(r"(\d{4})-?W(\d\d?)", text, re.IGNORECASE):
-            monday = date.fromisocalendar(int(match[1]), int(match[2]), 1)
-            return monday.toordinal() - _EPOCH, Step(7 * DAY)
+        if match := _WEEK.fullmatch(text):  # the first week is that of 4 January
+            fourth = date(int(match[1]), 1, 4)
+            start = fourth.toordinal() - (fourth.weekday() + (match[2] == "U")) % 7
+            start += 7 * (int(match[3]) - 1)
+            held = date.fromordinal(start + 3).year == fourth.year
+            return (start - _EPOCH if held else np.nan), Step(7 * DAY)
         if re.fullmatch(r"[2-6]\d{4}", text):
             return int(text) + _EXCEL_EPOCH - _EPOCH, None
         if match := re.fullmatch(r"((?:19|20)\d\d)[-.]?(\d{3})", text):
@@ -260,7 +288,9 @@ def _clocks(texts: set[str]) -> dict[str, tuple[float, float]]:
     bare = {t: float(t.replace(",", ".")) for t in texts if re.fullmatch(r"\d+([.,]\d+)?", t)}
     most = max(bare.values(), default=0)
     packed = most >= 100 or any(len(text) == 4 and text.isdigit() for text in bare)
-    clocks = {text: _clock(text) for text in texts - bare.keys()}
+    words = {text[-3:].lower() for text in texts}
+    zones = _ZONES | {name: own for name, (own, beside) in _SHARED_ZONES.items() if beside & words}
+    clocks = {text: _clock(text, zones) for text in texts - bare.keys()}
     for text, number in bare.items():
         seconds = number * (DAY if 0 < most < 1 else HOUR)
         if packed:
@@ -270,7 +300,7 @@ def _clocks(texts: set[str]) -> dict[str, tuple[float, float]]:
     return clocks
 
 
-def _clock(text: str) -> tuple[float, float]:
+def _clock(text: str, zones: dict[str, int]) -> tuple[float, float]:
     if not text:
         return 0, np.nan
     if not (match := _CLOCK.fullmatch(_UNTIL.split(text)[0])):
@@ -283,7 +313,7 @@ def _clock(text: str) -> tuple[float, float]:
         if match[5]:
             offset = parse_offset(match[5].upper().replace("Z", "UTC"))
         elif match[6]:
-            offset = _ZONES.get(match[6].lower(), np.nan)
+            offset = zones.get(match[6].lower(), np.nan)
     except InputError:
         return np.nan, np.nan
     return (seconds if seconds <= DAY and max(minute, second) < 61 else np.nan), offset

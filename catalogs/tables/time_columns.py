@@ -7,22 +7,33 @@ from functools import lru_cache
 
 from catalogs.common.dates import date_in_name, write_date
 from catalogs.sheets.finding import stem
-from catalogs.sheets.headers import find_column, names_time, roles, tidy
+from catalogs.sheets.headers import find_column, is_coded, names_time, roles, tidy
+from catalogs.sheets.shape import DIGIT_DATE
 from catalogs.sheets.sheet import Sheet
 from catalogs.tables.stamps import Stamp, has_clock, is_clock, is_date
 from sid_core.errors import InputError
 
 _PARTS = ("year", "month", "day", "clock", "minute")
 _UTC = re.compile(r"(?i)(utc|gmt)(?![+\-\d]|\s*[+-])")
+_ZONE = "tz_cd"  # the USGS's column
 _LOOKED_AT = 60  # columns; a wide table's others are its places
+_YEAR_AND_WEEK = re.compile(r"((?:19|20)\d\d)\D{0,7}(\d\d?)|\D{0,5}(\d\d?)\D{1,3}((?:19|20)\d\d)")
+_END = re.compile(r"(?i:(?<![a-z])(end(e|ed|ing)?|fin|bis|to)(?![a-z])|week_?end(ed|ing))|End")
+_START = re.compile(r"(?i)start|begin|commenc|from|d[eé]but|inici")
+_NOT_WHEN = re.compile(r"(?i)birth|\bdob\b|nasc|geburt|updat|modif|chang|creat|publi|download")
 
 
 @dataclass(frozen=True)
 class TimeColumns:
-    columns: dict[str, int]  # by role: date, or year, month, day, day_of_year; clock, minute
+    # By role: date, or year, month, day, week, day_of_year; clock, minute, zone.
+    columns: dict[str, int]
     named: str = ""  # the date in the name of the file or sheet, where it is needed
     packed: bool = False  # whether the clock's name says that it is like 0130
-    utc: bool = False  # whether a column's name says so
+    # What the columns' names say:
+    utc: bool = False
+    side: str = ""  # whether a time is the start or the end of its span
+    sunday: bool = False  # whether weeks start on it
+    rivals: tuple[str, ...] = ()  # other columns of dates, where no name shows which is meant
 
     def stamp(self, cells: Sequence[str]) -> Stamp:
         """From a row's cells in these columns. Its date is empty where the row has none."""
@@ -32,8 +43,12 @@ class TimeColumns:
             clock = f"{clock}:{parts['minute'].zfill(2)}"
         elif self.packed and clock.isdigit():
             clock = clock.zfill(4)
-        if not all(_has_digit(parts[r]) for r in parts if r not in ("month", "clock")):
+        if not all(_has_digit(parts[r]) for r in parts if r not in ("month", "clock", "zone")):
             return "", clock
+        if "zone" in parts:
+            return f"{parts['date']} {parts['zone']}".strip(), clock
+        if both := _YEAR_AND_WEEK.fullmatch(parts.get("week", "")):
+            return f"{both[1] or both[4]}-W{both[2] or both[3]}", clock
         if "date" in parts:
             return parts["date"], clock
         if not parts.keys() - {"clock", "minute"}:
@@ -42,7 +57,7 @@ class TimeColumns:
         if len(year) == 2 and year.isdigit():
             year = f"{20 if int(year) < 50 else 19}{year}"
         if "week" in parts:
-            return f"{year}-W{parts['week']}", clock
+            return year + re.sub(r"^\D*", "-W", parts["week"]), clock
         if "day_of_year" in parts:
             return f"{year}-{parts['day_of_year'].zfill(3)}", clock
         month = parts.get("month", self.named[5:7])
@@ -52,15 +67,51 @@ class TimeColumns:
 def find_time(sheet: Sheet, stated: Sequence[str]) -> TimeColumns | None:
     columns = _stated(sheet, stated) if stated else _recognised(sheet)
     named = ""
-    if not columns.keys() & {"date", "year"}:
+    if not columns.keys() & {"date", "year"} and not _has_years(sheet, columns.get("week")):
         named = _named(sheet)
-        needed = 4 if columns.keys() & {"month", "day_of_year"} else 7 if "day" in columns else 10
+        of_year = columns.keys() & {"month", "day_of_year", "week"}
+        needed = 4 if of_year else 7 if "day" in columns else 10
         if len(named) < (needed if columns else 1):
             return None
     names = [sheet.header[n] for n in columns.values()]
     packed = "clock" in columns and re.search(r"(?i)acq|hhmm", sheet.header[columns["clock"]])
     utc = any(_UTC.search(name) or re.search(r"(?i)acq.?time", name) for name in names)
-    return TimeColumns(columns, named, bool(packed), utc)
+    text, title = " ".join(names), " ".join(sheet.station.words)
+    ends = _END.search(text) or re.search(r"(?i)hour.ending", title)
+    side = "start" if _START.search(text) else "end" if ends else ""
+    sunday = "week" in columns and bool(re.search(r"(?i)epi|mmwr|cdc", text))
+    rivals: tuple[str, ...] = ()
+    if not stated and "date" in columns and not (side or names_time(names[0])):
+        own = sheet.first_cells(columns["date"])
+        others = (n for n in _of_dates(sheet, _among(sheet)) if sheet.first_cells(n) != own)
+        rivals = tuple(sheet.header[n] for n in others if not _is_aside(sheet.header[n]))
+    return TimeColumns(columns, named, bool(packed), utc, side, sunday, rivals)
+
+
+def _among(sheet: Sheet) -> list[int]:
+    return [n for n, name in enumerate(sheet.header) if n < _LOOKED_AT or names_time(name)]
+
+
+def _is_aside(name: str) -> int:
+    """0 for a name that may be the time's, 1 for the end of its span, and 2 for another date."""
+    return 2 if _NOT_WHEN.search(name) else bool(_END.search(name))
+
+
+def _of_dates(sheet: Sheet, among: Sequence[int]) -> list[int]:
+    """Going by their cells. The likeliest to be the time comes first."""
+
+    def in_digits(n: int) -> bool:
+        cells = sheet.first_cells(n)
+        return bool(cells) and all(map(DIGIT_DATE.fullmatch, cells)) and not is_coded(header[n])
+
+    header = sheet.header
+    found = (n for n in among if _dated(sheet, n) or in_digits(n))
+    return sorted(found, key=lambda n: _is_aside(header[n]))
+
+
+def _has_years(sheet: Sheet, weeks: int | None) -> bool:
+    cells = [] if weeks is None else sheet.first_cells(weeks)[:7]
+    return bool(cells) and all(_YEAR_AND_WEEK.fullmatch(_whole(cell)) for cell in cells)
 
 
 @lru_cache(maxsize=2**12)
@@ -90,6 +141,8 @@ def _stated(sheet: Sheet, names: Sequence[str]) -> dict[str, int]:
     at = [sheet.position[find_column(sheet.header, name)] for name in names]
     if len(at) == 1:
         only = roles(sheet.header[at[0]]).keys() - {"date", "year"}
+        if "week" in only and _has_years(sheet, at[0]):
+            return {"week": at[0]}
         by_name = only and not _dated(sheet, at[0], True) and _named(sheet)
         return {min(only) if by_name else "date": at[0]}
     known = _recognised(sheet, at)
@@ -102,21 +155,24 @@ def _stated(sheet: Sheet, names: Sequence[str]) -> dict[str, int]:
 
 def _recognised(sheet: Sheet, among: Sequence[int] = ()) -> dict[str, int]:
     header = sheet.header
-    among = among or [n for n in range(len(header)) if n < _LOOKED_AT or names_time(header[n])]
+    among = among or _among(sheet)
 
     def having(role: str) -> list[int]:
         found = (n for n in among if role in roles(header[n]))
         return sorted(found, key=lambda n: roles(header[n])[role])
 
     dated = [n for n in (*having("date"), *having("clock"), *having("day")) if _dated(sheet, n)]
+    if not dated and (weeks := [n for n in having("week") if _has_years(sheet, n)]):
+        return {"week": weeks[0]}
     dated += [n for n in having("week") if _dated(sheet, n)]
     dated += [n for n in having("date") if _dated(sheet, n, digits=True)]
     dated += [n for n in having("clock") if _dated(sheet, n, digits=True, shortest=8)]
     columns: dict[str, int] = {}
-    if not dated and having("year") and having("day"):
-        dated = [] if having("month") else [n for n in among if _dated(sheet, n)]
-    elif not dated:
-        dated = [n for n in among if _dated(sheet, n)] or having("date")
+    if not dated and not (having("year") and having("month") and having("day")):
+        dated = _of_dates(sheet, among)
+        if having("year"):
+            dated = [n for n in dated if _is_aside(header[n]) < 2]
+        dated = dated or ([] if having("year") and having("day") else having("date"))
     if dated:
         # Of a local time and UTC, only the local one says both.
         zoned = (n for n in dated if re.search(r":\d\d ?[+-]\d\d:?\d\d$", sheet.first_cells(n)[0]))
@@ -127,12 +183,12 @@ def _recognised(sheet: Sheet, among: Sequence[int] = ()) -> dict[str, int]:
         )
         columns["date"] = dated[0] = next(local, dated[0])
         if any(map(has_clock, sheet.first_cells(dated[0]))):
-            return columns
+            return columns | ({"zone": header.index(_ZONE)} if _ZONE in header else {})
     else:
         parts: tuple[str, ...] = (
             ("month", "day") if having("day") or not having("day_of_year") else ("day_of_year",)
         )
-        parts = ("week",) if having("week") and having("year") and not having(parts[-1]) else parts
+        parts = ("week",) if having("week") and not having(parts[-1]) else parts
         columns = {role: having(role)[0] for role in ("year", *parts) if having(role)}
     clocks = [n for n in having("clock") if n not in columns.values() and _timed(sheet, n)]
     if dated:  # Date GMT goes with Time GMT

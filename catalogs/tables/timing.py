@@ -76,12 +76,19 @@ def own_steps(values: Values, step: Step) -> np.ndarray:
 
 
 def set_clock(
-    moments: Moments, step: Step, events: bool, utc: bool, spec: Input, period: Period
+    moments: Moments, step: Step, events: bool, utc: bool, ends: bool, spec: Input, period: Period
 ) -> Clock:
+    """With `ends`, a time closes its span, and a date is the last day of its span."""
     known = ~np.isnan(moments.seconds)
     seconds = np.where(known, moments.seconds, moments.seconds[known][0]).astype(np.int64)
-    if moments.closing:
-        seconds -= step.seconds if step.within_day and not events else MINUTE
+    if ends and step.within_day and not events:
+        seconds -= step.seconds
+    elif events and ends:
+        seconds -= MINUTE * moments.timed
+    elif not step.within_day:
+        seconds -= MINUTE * moments.at_24
+    if ends and step.seconds > DAY and not moments.step:
+        seconds -= step.seconds - DAY
     offsets, folded = moments.offsets.copy(), np.zeros(seconds.size, bool)
     silent = np.isnan(offsets)
     if spec.time_zone:

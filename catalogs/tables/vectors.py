@@ -10,9 +10,7 @@ from catalogs.sheets.headers import plain
 from catalogs.tables.values import Values
 from sid_core.errors import InputError
 
-DIRECTION = re.compile(
-    r"(dir|direction|richtung|direzione|direccion|风向|風向)|^(wd|dd|drct)(\d.*)?$|deg$"
-)
+DIRECTION = re.compile(r"dir(?!ect(?!ion))|richtung|风向|風向|풍향|^(wd|dd|drct)(\d.*)?$|deg$")
 _NORTHWARD = re.compile(r"^(wind)?v(\d+m?|wind|wnd|as|a|comp.*)?$|north|meridional")
 
 
@@ -44,6 +42,7 @@ def components(
     other = np.full(first.value.size, np.nan, np.float32)
     other[here] = second.value[there]
     if any(angles):
+        other *= 10 if re.match(r"(?i)(10'?s|tens)\b", second.units) else 1
         east, north = _from_direction(first, second.name, other, notes)
         east, north = (-east, -north) if direction == "to" else (east, north)
     else:
@@ -76,8 +75,8 @@ def _from_direction(
     degrees = np.where(outside, np.nan, degrees)
     if not (most := np.fmax.reduce(degrees, initial=0)) > 36 and np.unique(degrees).size > 2:
         raise InputError(
-            f"{name} runs only to {most:g}, so it is not in degrees. Give the direction in degrees "
-            "or as points of the compass, such as NNE."
+            f"{name} runs only to {most:g}, so it is not in degrees. If it numbers sectors, give "
+            "the degrees of each, as in `read_as: {1: 0, 2: 45, 3: 90, ...}`."
         )
     angle = np.radians(np.where(speed.value == 0, 0, degrees), dtype=np.float64)
     return -speed.value * np.sin(angle), -speed.value * np.cos(angle)

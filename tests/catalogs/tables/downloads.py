@@ -326,7 +326,105 @@ def nasa_power(folder):
     return daily(r)
 
 
+def uk_air(folder):
+    """A row far above the header names the stations, and the hours run to 24."""
+    r, names = rows("h"), ["London Bloomsbury", "Leeds Centre", "Hull Freetown"]
+    title = [("Site Name", names), ("Latitude", LAT), ("Longitude", LON), ("Zone", ["North"] * 3)]
+    text = "Synthetic hourly data\nAll Data GMT hour ending\n"
+    text += "".join(f"{key},," + ",,,,".join(map(str, cells)) + ",,,\n" for key, cells in title)
+    text += "Date,Time" + ",PM<sub>10</sub> (Hourly measured),Status,Wind Speed,Status" * 3 + "\n"
+    for time, own in r.groupby("t"):
+        cells = "".join(f",{row.pm},V ugm-3,{row.speed},N ms-1" for row in own.itertuples())
+        text += f"{time:%d-%m-%Y},{time.hour + 1:02}:00{cells}\n"
+    (folder / "uk.csv").write_text(text + "End\n")
+    save(folder / "sites.csv", {"Site Name": names, "Latitude": LAT, "Longitude": LON})
+    return daily(r)
+
+
+def inmet(folder):
+    """Only its title says where a station is."""
+    r = rows("h")
+    for n, own in r.groupby("n"):
+        text = f"UF:;SP\nCODIGO (WMO):;A70{n}\nLATITUDE:;{LAT[n]}\nLONGITUDE:;{LON[n]}\n"
+        text += "Data;Hora UTC;TEMPERATURA DO AR (°C);VENTO, VELOCIDADE HORARIA (m/s);\n"
+        text += "".join(f"{x.t:%Y/%m/%d;%H%M} UTC;{x.pm};{x.speed};\n" for x in own.itertuples())
+        path = folder / f"INMET_SP_{'ABC'[n]}_01-01-2020_A_31-12-2020.CSV"
+        path.write_text(text.replace(".", ","), "cp1252")
+    return daily(r)
+
+
+def jma(folder):
+    """Rows under the header tell a value from its quality."""
+    r, names = rows(), ["東京", "横浜", "千葉"]
+    text = "ダウンロードした時刻:2021/10/08 12:19:10\n\n" + "".join(f",{n}" * 6 for n in names)
+    text += "\n年月日" + (",平均気温(℃)" * 3 + ",平均風速(m/s)" * 3) * 3 + "\n" + "," * 18 + "\n"
+    text += ",,品質情報,均質番号" * 6 + "\n"
+    for day, own in r.groupby("t"):
+        cells = "".join(f",{row.pm},8,1,{row.speed},8,1" for row in own.itertuples())
+        text += f"{day.year}/{day.month}/{day.day}{cells}\n"
+    (folder / "data.csv").write_text(text, "cp932")
+    save(folder / "stations.csv", {"地点名": names, "緯度": LAT, "経度": LON}, encoding="cp932")
+    return daily(r)
+
+
+def air_korea(folder):
+    r, codes = rows("h"), [111121, 111123, 111131]
+    save(folder / "2020년 1월.csv", {
+        "지역": "서울 중구", "측정소코드": each(r, *codes),
+        "측정일시": r.t.dt.strftime("%Y%m%d") + (r.t.dt.hour + 1).map("{:02}".format),
+        "SO2": r.speed, "PM10": r.pm,
+    }, encoding="cp949")  # fmt: skip
+    save(folder / "stations.csv", {"측정소코드": codes, "위도": LAT, "경도": LON}, encoding="cp949")
+    return daily(r)
+
+
+def noaa_isd(folder):
+    r = rows("h")
+    absent, wrong = r.index % 40 == 5, r.index % 40 == 6
+    packed = pd.Series([f"+{round(10 * value):04},5" for value in r.pm])
+    save(folder / "3312345.csv", {
+        "STATION": each(r, "72295023174", "72297023129", "72286903171"),
+        "DATE": r.t.dt.strftime("%FT%H:53:00"), "SOURCE": 7, "LATITUDE": r.lat, "LONGITUDE": r.lon,
+        "REPORT_TYPE": "FM-15",
+        "WND": [f"{x.angle:03},5,N,{round(10 * x.speed):04},5" for x in r.itertuples()],
+        "TMP": packed.mask(absent, "+9999,9").mask(wrong, "+0600,7"),
+    }, quoting=1)  # fmt: skip
+    return daily(r[~absent & ~wrong])
+
+
+def meteo_france(folder):
+    """The years in its name are not its time."""
+    r = rows()
+    save(folder / "Q_01_previous-1950-2022_RR-T-Vent.csv.gz", {
+        "NUM_POSTE": each(r, "01014002", "01027003", "01034004"), "LAT": r.lat, "LON": r.lon,
+        "ALTI": 534, "AAAAMMJJ": r.t.dt.strftime("%Y%m%d"), "RR": r.pm, "FFM": r.speed,
+    }, sep=";")  # fmt: skip
+    return daily(r)
+
+
+def folders_of_months(folder):
+    r = rows()
+    for (n, month), own in r.groupby(["n", r.t.dt.month]):
+        (folder / f"locationid={n}").mkdir(exist_ok=True)
+        save(folder / f"locationid={n}" / f"month={month}" / "part.csv", {
+            "station": f"S{n}", "valid": own.t, "lon": own.lon, "lat": own.lat, "pm10": own.pm,
+        })  # fmt: skip
+    return daily(r)
+
+
+def a_row_a_death(folder):
+    districts(folder)
+    r = rows().assign(k=lambda r: r.angle % 4 + (r.n == 0))
+    cases = r.loc[r.index.repeat(r.k)].sort_values("t")
+    save(folder / "deaths.csv", {
+        "dob": pd.Timestamp("1950") + pd.to_timedelta(cases.angle, "D"), "date_of_death": cases.t,
+        "age": 69 + cases.angle % 2, "county": each(cases, 6037, 6059, 6065),
+    })  # fmt: skip
+    return daily(r, "k")
+
+
 DOWNLOADS = [
     aqs_daily, aqs_hourly, airdata, eea_parquet, eea_csv, openaq, noaa_gsod, usgs, dwd, cpcb,
-    two_row_header, open_meteo, firms_and_admissions, dates_across, nasa_power,
+    two_row_header, open_meteo, firms_and_admissions, dates_across, nasa_power, uk_air, inmet,
+    jma, air_korea, noaa_isd, meteo_france, folders_of_months, a_row_a_death,
 ]  # fmt: skip

@@ -311,8 +311,7 @@ def test_merged_cells_and_partitions(tmp_path):
     with pytest.raises(InputError, match="117 rows with no id"):
         panel_of(tmp_path)
     LONG.to_csv(tmp_path / "a.csv", index=False, header=False)
-    with pytest.raises(InputError, match="no header"):
-        panel_of(tmp_path)
+    assert_outcome(panel_of(tmp_path), WIDE)
 
 
 def test_more_times_than_a_short_integer_holds(tmp_path):
