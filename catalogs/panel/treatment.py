@@ -44,7 +44,9 @@ def treat(
     elif spec.above_quantile is not None:
         limit = float(np.quantile(known.astype(np.float64), spec.above_quantile))
         treated = values > np.float64(limit)
-        rule = f"{variable.label} above its {spec.above_quantile:g} quantile of {limit:.4g}{unit}"
+        share = spec.above_quantile
+        level_name = "median" if share == 0.5 else f"{share:g} quantile"
+        rule = f"{variable.label} above its {level_name} of {limit:.4g}{unit}"
     else:
         side = spec.rules[0]
         written = getattr(spec, side)

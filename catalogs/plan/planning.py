@@ -68,11 +68,12 @@ class Plan:
         for variable in self.variables:
             prints |= variable.series.prints if isinstance(variable, TableVariable) else {}
         prints |= (self.space.prints if isinstance(self.space, Sites) else {}) | self.links.prints
+        files = {(m.path, m.entry): (m, mark) for m, mark in prints.items()}  # whatever their roles
         return [
             {"path": str(member.path)}
             | ({"entry": member.entry} if member.entry else {})
             | {"size": size, "fingerprint": mark}
-            for member, (mark, size) in prints.items()
+            for member, (mark, size) in files.values()
         ]
 
     @property

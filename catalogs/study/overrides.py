@@ -16,6 +16,7 @@ _RIVALS: dict[Location, tuple[str, ...]] = {
     ("period",): ("start", "last"),
 }
 _LISTS = ("covariates", "places")
+_FALSE = ("false", "f", "no", "n", "off", "0")
 _MOST_PARTS = 6
 
 
@@ -25,6 +26,8 @@ def parse_overrides(given: Overrides) -> dict[str, Any]:
         return {str(key): value for key, value in (given or {}).items()}
     parsed: dict[str, Any] = {}
     for text in [given] if isinstance(given, str) else given:
+        if not str(text).strip():  # as a form's empty row is
+            continue
         key, equals, value = (part.strip() for part in str(text).partition("="))
         if not (key and equals):
             raise InputError(f"'{text}' is not KEY=VALUE. Write it like treatment.above=4.")
@@ -38,10 +41,15 @@ def apply_overrides(document: Document, given: Overrides) -> None:
     for key, value in parse_overrides(given).items():
         changes += _leaves(_location(key), _as_written(key, value))
     for location, value in changes:
-        if value is not None and value not in ("false", "False"):
+        if value is not None and not _turns_off(location, value):
             _drop_rivals(document.content, location)
     for location, value in changes:
         document.overridden.add(_put(document.content, location, value))
+
+
+def _turns_off(location: Location, value: Any) -> bool:
+    """A threshold of 0 is no such thing."""
+    return location[-1] == "continuous" and str(value).lower() in _FALSE
 
 
 def _location(key: str) -> Location:
@@ -49,6 +57,8 @@ def _location(key: str) -> Location:
     if not all(parts) or len(parts) > _MOST_PARTS:
         raise InputError(f"'{key}' is not a key. Write it like detect.alpha or covariates[0].lag.")
     listed = parts[0] in _LISTS and parts[1:] and parts[1].isdecimal()
+    if not listed and re.search(r"\[\d+\]", key):
+        raise InputError(f"{key} cannot be set alone. Set the whole list, as in detect.lags=[0,1].")
     return (parts[0], int(parts[1]), *parts[2:]) if listed else tuple(parts)
 
 

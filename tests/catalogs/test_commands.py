@@ -139,4 +139,4 @@ def test_a_quantile_rule_reads_as_one_phrase(tmp_path: Path) -> None:
     data = cube()
     data.to_netcdf(tmp_path / "data.nc")
     text = describe_study(write_study(tmp_path, treatment={"above": None, "above_quantile": 0.5}))
-    assert f"wind above its 0.5 quantile of {data.wind.median().item():g} m s-1 (" in text
+    assert f"wind above its median of {data.wind.median().item():g} m s-1 (" in text

@@ -62,6 +62,7 @@ def test_an_override_equals_the_edited_file(tmp_path, overrides, old, new):
         (["covariates.lag=1"], r"has 2 covariates; say which"),
         (["covariates[5].lag=1"], "the study has 2"),
         (["outcome.lag.x=1"], "outcome.lag holds no keys"),
+        (["detect.lags[0]=1"], "Set the whole list"),
         (["detect..alpha=1"], "is not a key"),
         (["detect.lags=[0, 1"], "not valid YAML"),
     ],
@@ -69,3 +70,9 @@ def test_an_override_equals_the_edited_file(tmp_path, overrides, old, new):
 def test_a_bad_override_is_named(tmp_path, overrides, message):
     with pytest.raises(InputError, match=message):
         read(tmp_path, overrides=overrides)
+
+
+@pytest.mark.parametrize("word", ["false", "no", "OFF", "0"])
+def test_turning_amounts_off_keeps_the_threshold(tmp_path, word):
+    study = read(tmp_path, overrides=[f"treatment.continuous={word}", ""])
+    assert study.treatment.rules == ["above_quantile"]
