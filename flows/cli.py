@@ -5,10 +5,12 @@ import atexit
 import gc
 import math
 import os
+import re
 import signal
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NoReturn
 
 from flows import commands
 from flows.console import configure_console
@@ -54,6 +56,12 @@ def _fail(message: str, code: int) -> int:
     return code
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        """A misplaced URL of --notify holds a secret, and cron would mail it."""
+        super().error(re.sub(r"://\S+", "://...", message))
+
+
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
         from importlib.metadata import version
@@ -63,7 +71,7 @@ class _Version(argparse.Action):
 
 
 def _parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="sid",
         description="Spatial interference detection: whose treatment changes whose outcome?",
         epilog="Exit codes: 0 success (finding nothing is one), 2 bad input, 1 anything else.",
@@ -140,6 +148,7 @@ def _add_notify(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--notify",
         metavar="URL",
+        type=_address,
         action="append",
         help="an Apprise URL to tell of a failure, a new finding or stale data; may be repeated "
         "(default: SID_NOTIFY, which keeps its secret out of the list of processes)",
@@ -154,6 +163,12 @@ def _add_run_options(parser: argparse.ArgumentParser, out: str | None) -> None:
 
 def _add_scheduler(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+
+
+def _address(text: str) -> str:
+    if not text.strip():
+        raise argparse.ArgumentTypeError("it is empty, so nobody would be told. Give a URL")
+    return text
 
 
 def _seconds(text: str) -> float:

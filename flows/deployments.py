@@ -1,4 +1,7 @@
-"""Name a study's deployment. Prefect replaces one of the same name, so no other's is chosen."""
+"""Name a study's deployment, and keep its queue short.
+
+Prefect replaces a deployment of the same name, so no other study's is chosen.
+"""
 
 import secrets
 import time
@@ -7,10 +10,13 @@ from contextlib import contextmanager, suppress
 from datetime import UTC, datetime, timedelta
 from itertools import chain, count
 from pathlib import Path
+from uuid import UUID
 
 from prefect.client.orchestration import get_client
 from prefect.client.schemas.actions import VariableCreate
+from prefect.client.schemas.filters import FlowFilter, FlowFilterName, FlowRunFilter
 from prefect.client.schemas.responses import DeploymentResponse
+from prefect.client.schemas.sorting import FlowRunSort
 from prefect.exceptions import ObjectAlreadyExists, ObjectNotFound, PrefectHTTPStatusError
 
 from catalogs import load_study
@@ -83,9 +89,29 @@ def turn_to_name() -> Iterator[None]:
                 client.delete_variable_by_name(_TURN)
 
 
-def _deployments() -> dict[str, DeploymentResponse]:
-    from prefect.client.schemas.filters import FlowFilter, FlowFilterName
+def drop_backlog(deployment: UUID) -> None:
+    """Of the schedule's overdue runs, keep only the next: it reads the newest data all the same.
 
+    Runs that outlast their interval would queue without end, and ahead of any started by hand.
+    """
+    waiting = FlowRunFilter.model_validate(
+        {
+            "deployment_id": {"any_": [deployment]},
+            "state": {"type": {"any_": ["SCHEDULED"]}},
+            "expected_start_time": {"before_": datetime.now(UTC)},
+        }
+    )
+    with get_client(sync_client=True) as client:
+        kept = []
+        in_order = FlowRunSort.EXPECTED_START_TIME_ASC
+        for run in client.read_flow_runs(flow_run_filter=waiting, sort=in_order):
+            if run.auto_scheduled and run.parameters in kept:
+                client.delete_flow_run(run.id)
+            elif run.auto_scheduled:
+                kept.append(run.parameters)
+
+
+def _deployments() -> dict[str, DeploymentResponse]:
     found: dict[str, DeploymentResponse] = {}
     of_the_flow = FlowFilter(name=FlowFilterName(any_=[FLOW]))
     with get_client(sync_client=True) as client:

@@ -5,6 +5,7 @@ import shlex
 from contextlib import suppress
 from datetime import timedelta
 from typing import TYPE_CHECKING
+from uuid import UUID
 
 from flows.server import Session, prefect_session
 from sid_core import InputError
@@ -16,6 +17,8 @@ from tasks.runtime.trials import Request, serving
 
 if TYPE_CHECKING:
     from prefect.schedules import Schedule
+
+_SECONDS_BETWEEN_TIDYINGS = 15
 
 
 def serve_study(
@@ -105,7 +108,20 @@ async def _serve(
     if addresses := len(people()):
         print(f"Addresses to notify: {addresses}")
     print(f"Results: {job.folder.latest}")
-    await runner.start()
+    tidying = asyncio.create_task(_keep_the_queue_short(deployment))
+    try:
+        await runner.start()
+    finally:
+        tidying.cancel()
+
+
+async def _keep_the_queue_short(deployment: UUID) -> None:
+    from flows.deployments import drop_backlog
+
+    while True:
+        with suppress(Exception):  # The runner reports a server that is down.
+            await asyncio.to_thread(drop_backlog, deployment)
+        await asyncio.sleep(_SECONDS_BETWEEN_TIDYINGS)
 
 
 def _settings_to_reach(session: Session) -> str:

@@ -24,12 +24,15 @@ _IDS = {"source_place": str, "target_place": str}
 _COLUMNS = [*_IDS, "source", "target", "lag", "effect", "p_adjusted", "distance_km", "bearing"]
 
 
-def show_run(folder: Path, summary: dict[str, Any], *, is_new: bool, is_trial: bool) -> None:
+def show_run(
+    folder: Path, summary: dict[str, Any], name: str, *, is_new: bool, is_trial: bool
+) -> None:
+    """The UI lists the newest artifacts of each `name`."""
     if not is_new:
         lines = [*_answer(summary, is_trial), f"Nothing new since {_text(str(folder))}"]
         create_markdown_artifact("\n\n".join(lines), description="Summary")
         return
-    key = _key(summary["name"]) + "-trial" * is_trial
+    key = _key(name) + "-trial" * is_trial
     create_markdown_artifact(
         _markdown(folder, summary, is_trial), key=f"{key}-summary", description="Summary"
     )

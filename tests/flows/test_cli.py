@@ -107,6 +107,16 @@ def test_bad_arguments_exit_2(sid, arguments):
         sid(*arguments.split())
 
 
+@pytest.mark.parametrize(
+    "arguments", [("check", "s", "--notify", "json://me:secret@host"), ("run", "s", "--notify", "")]
+)
+def test_a_misplaced_or_empty_address_is_refused_unquoted(sid, capsys, arguments):
+    with pytest.raises(SystemExit, match="2"):
+        sid(*arguments)
+    error = capsys.readouterr().err.splitlines()[-1]
+    assert ("--notify" in error, "secret" in error) == (True, False)
+
+
 @pytest.mark.parametrize("address", ["127.0.0.1", "tcp://127.0.0.1:port", "127.0.0.1:{}"])
 def test_a_scheduler_that_is_not_there_exits_2(sid, monkeypatch, address):
     monkeypatch.setattr(cluster, "_CONNECT_SECONDS", 0.1)

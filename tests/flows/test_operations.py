@@ -7,6 +7,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextvars import copy_context
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from uuid import uuid4
 
@@ -232,6 +233,31 @@ def test_no_study_takes_the_deployment_of_another(client, tmp_path):
     assert serve("a", "sid-on-another-machine") == "study-3"
     deploy("study-4", tmp_path / "c/study.yaml", tmp_path / "c/out")  # As the first release did.
     assert serve("c", "sid-c") == "study-4"
+
+
+def test_a_second_study_of_one_name_has_artifacts_of_its_own(deployed):
+    deployed.id = deploy("tiny-2", deployed.study, deployed.out)
+    ours = {"flow_run_id": {"any_": [str(deployed.run().id)]}}
+    keys = {one["key"] for one in servers.query(deployed.api, "artifacts", artifacts=ours)}
+    assert keys - {None} == {"tiny-2-summary", "tiny-2-edges", "tiny-2-map"}
+
+
+def test_of_a_schedules_overdue_runs_only_the_next_is_kept(api, client, tmp_path):
+    now, deployment = datetime.now(UTC), deploy("late", tmp_path, tmp_path, interval=3600)
+    hours = {"start_time": now - timedelta(hours=3.5), "end_time": now + timedelta(hours=1.5)}
+    asked = {name: time.isoformat() for name, time in hours.items()} | {"min_runs": 5}
+    httpx.post(f"{api}/deployments/{deployment}/schedule", json=asked, trust_env=False)
+    by_hand = {client.create_flow_run_from_deployment(deployment).id for _ in range(2)}
+
+    def overdue():
+        runs = [run for run in client.read_flow_runs() if run.deployment_id == deployment]
+        assert by_hand <= {run.id for run in runs}
+        assert max(run.expected_start_time for run in runs) > now + timedelta(minutes=50)
+        return sorted(run.expected_start_time for run in runs if run.expected_start_time < now)
+
+    first, *others = overdue()
+    deployments.drop_backlog(deployment)
+    assert (overdue(), len(others)) == ([first], 2)
 
 
 def test_prefect_yaml_names_the_deployment_after_the_study(api, client, home, tmp_path):
