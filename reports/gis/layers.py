@@ -2,7 +2,8 @@
 
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -55,6 +56,7 @@ def write_layers(
     with (
         tempfile.TemporaryDirectory(dir=path.parent, prefix=".layers-") as folder,
         warnings.catch_warnings(),
+        _unflushed(),
     ):
         # An EPSG system with the file's own datum shift is stored as it is, which is what we want.
         warnings.filterwarnings("ignore", "Passed SRS uses EPSG", RuntimeWarning)
@@ -76,6 +78,18 @@ def write_layers(
         if add_views:
             add_views(draft)
         draft.replace(path)
+
+
+@contextmanager
+def _unflushed() -> Iterator[None]:
+    """SQLite would wait for the disk after every table. A run is flushed once, when published."""
+    option = "OGR_SQLITE_SYNCHRONOUS"
+    before = pyogrio.get_gdal_config_option(option)
+    pyogrio.set_gdal_config_options({option: False})
+    try:
+        yield
+    finally:
+        pyogrio.set_gdal_config_options({option: before})
 
 
 def write_edges_csv(findings: Findings, path: Path | str) -> None:
