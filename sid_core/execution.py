@@ -19,6 +19,7 @@ Result = TypeVar("Result")
 
 # Called as (function, shared, blocks); yields function(shared, block) for each block, in order.
 BlockMap = Callable[[Callable[[Any, np.ndarray], Any], Any, Sequence[np.ndarray]], Iterable[Any]]
+_KEPT_BYTES = 48 * 2**20
 
 
 @dataclass(frozen=True)
@@ -63,6 +64,7 @@ class Execution:
         blocks: Sequence[np.ndarray],
     ) -> Iterator[Result]:
         """Yield `function(shared, block)` in order. Both must pickle, to reach a cluster."""
+        _keep_freed_memory()
         tell, sizes = self.meter(stage), [len(block) for block in blocks]
         map_blocks = self.map_blocks or partial(map_on_threads, threads=self.threads)
         results = map_blocks(function, shared, blocks)
@@ -103,6 +105,13 @@ def map_on_threads(
 def one_blas_thread() -> AbstractContextManager[Any]:
     """The blocks are the parallelism; BLAS threads inside them would only compete."""
     return _thread_pools().limit(limits=1, user_api="blas")
+
+
+@cache
+def _keep_freed_memory() -> None:
+    """Else glibc hands a batch's arrays back to the system, and half the time goes on getting new
+    pages. It keeps up to twice the largest array that it has seen freed, if under 32 MiB."""
+    np.empty(_KEPT_BYTES // 2, np.uint8)
 
 
 @cache

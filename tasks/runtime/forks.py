@@ -10,6 +10,7 @@ import os
 import signal
 import sys
 import threading
+import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -22,16 +23,28 @@ from typing import Any, NoReturn
 from sid_core.execution import map_on_threads, one_blas_thread, usable_cores
 
 _Work = Callable[[Any], Any]
-_LEAST_BLOCKS = 4  # Fewer are done before a fork would pay.
+_LEAST_BLOCKS = 4
+_LEAST_SECONDS = 0.6  # After a fork, both processes copy each page that they write to.
 
 
 def map_on_cores(
     function: Callable[[Any, Any], Any], shared: Any, blocks: Sequence[Any]
 ) -> Iterator[Any]:
-    """The `map_blocks` of an `Execution`. This process works too, so it keeps what it compiles."""
+    """The `map_blocks` of an `Execution`. The first block loads the compiled loops for the forks,
+    and shows whether the rest are worth them."""
     if len(blocks) < _LEAST_BLOCKS or not _may_fork():
         yield from map_on_threads(function, shared, blocks)
         return
+    started, rest = time.monotonic(), blocks[1:]
+    (first,) = map_on_threads(function, shared, blocks[:1])
+    is_long = (time.monotonic() - started) * len(rest) > _LEAST_SECONDS
+    yield first
+    yield from (_map_on_forks if is_long else map_on_threads)(function, shared, rest)
+
+
+def _map_on_forks(
+    function: Callable[[Any, Any], Any], shared: Any, blocks: Sequence[Any]
+) -> Iterator[Any]:
     work = partial(function, shared)
     idle: SimpleQueue[_Work] = SimpleQueue()
     idle.put(work)

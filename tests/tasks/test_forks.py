@@ -20,6 +20,7 @@ pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="other systems u
 @pytest.fixture(autouse=True)
 def three_cores(monkeypatch):
     monkeypatch.setattr(forks, "usable_cores", lambda: 3)
+    monkeypatch.setattr(forks, "_LEAST_SECONDS", 0)
     before = psutil.Process().children()
     yield
     assert set(psutil.Process().children()) <= set(before)
@@ -34,6 +35,11 @@ def test_blocks_return_in_order_from_this_process_and_its_forks():
     blocks, processes = zip(*map_on_cores(where, 0.02, range(30)), strict=True)
     assert blocks == tuple(range(30))
     assert len(set(processes)) == 3 and os.getpid() in processes
+
+
+def test_short_work_does_not_fork(monkeypatch):
+    monkeypatch.setattr(forks, "_LEAST_SECONDS", 3600)
+    assert {process for _, process in map_on_cores(where, 0.01, range(12))} == {os.getpid()}
 
 
 def test_a_run_in_a_thread_does_not_fork():
@@ -61,7 +67,7 @@ def test_a_system_that_refuses_a_fork_still_gets_its_answer(monkeypatch):
     assert [block for block, _ in map_on_cores(where, 0, range(8))] == list(range(8))
 
 
-@pytest.mark.parametrize("bad", range(3))
+@pytest.mark.parametrize("bad", range(4))
 def test_an_error_is_raised_here_wherever_it_arose(bad):
     def failing(_, block):
         return where(0.05, 1 / (block - bad))
@@ -77,7 +83,7 @@ def test_forks_end_with_a_killed_parent():
         "    print(flush=True)"
     )
     with subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE) as parent:
-        parent.stdout.readline()
+        assert parent.stdout.read(2) == b"\n\n"
         assert len(psutil.Process(parent.pid).children()) == 2
         parent.kill()
         parent.communicate(timeout=30)  # The pipe stays open while any fork lives.
