@@ -95,6 +95,8 @@ def _positions(offer: Offer) -> tuple[np.ndarray, np.ndarray]:
 
 def _share_inside(offer: Offer, places: PlaceList) -> float:
     """Of a table's positions that are in the polygons; or of those that are on a raster's grid."""
+    if not places.known_system:
+        return 1.0
     if offer.raster:
         cells = resolve_lattice(LatticeSpec(crs=WGS84), offer.raster.sample.grid, limited=False)
         (west, *_, east), (south, *_, north) = cells.edges()

@@ -60,7 +60,7 @@ def draft_study(paths: Sequence[str | os.PathLike[str]]) -> str:
         doubts.append(str(error))
     content = _content(roles, ground, period, count)
     try:
-        content["treatment"] |= _rule(content, roles.amount)
+        content["treatment"] |= _rule(_plan(content, found.faults), roles.amount)
     except InputError as error:
         if all(offer.raster for offer in main):
             raise
@@ -165,21 +165,22 @@ def _period(used: list[Offer]) -> tuple[dict[str, str], int]:
     return period, count
 
 
-def _plan(content: dict[str, Any]) -> Plan:
-    """A wind that cannot be read is taken out of the content."""
+def _plan(content: dict[str, Any], faults: list[str]) -> Plan:
+    """A wind that cannot be read is taken out of the content, and joins the faults."""
     try:
         return plan_ingest(Study.model_validate(content | {"covariates": []}))
-    except InputError:
+    except InputError as error:
         if "wind" not in content:
             raise
-    plan = _plan({key: value for key, value in content.items() if key != "wind"})
+        fault = (getattr(error, "messages", None) or [str(error)])[0]
+    plan = _plan({key: value for key, value in content.items() if key != "wind"}, faults)
+    faults.insert(0, fault)
     del content["wind"]
     return plan
 
 
-def _rule(content: dict[str, Any], amount: bool) -> dict[str, Any]:
+def _rule(plan: Plan, amount: bool) -> dict[str, Any]:
     """One under which some steps are treated and some are not, going by a few of the values."""
-    plan = _plan(content)
     variable = plan.variables[0]
     if amount:
         return {"continuous": True}

@@ -22,6 +22,7 @@ class PlaceList:
     shapes: np.ndarray  # in longitude and latitude
     polygons: bool
     layer: str | None = None  # where its file has several
+    known_system: bool = True  # else its shapes lie anywhere
 
     def __str__(self) -> str:
         count = len(self.columns.iloc[:, :1].drop_duplicates())

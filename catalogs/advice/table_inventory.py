@@ -1,11 +1,11 @@
 """Sort some tables and vector files into series, lists of places and lists of pairs."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import takewhile
+from itertools import islice, takewhile
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,14 @@ from catalogs.formats.files import Member, damage_named
 from catalogs.places.features import read_features
 from catalogs.places.filters import TRUTHS
 from catalogs.places.layers import layer_names
-from catalogs.sheets.finding import find_tables, find_vectors, is_table, may_be_prose, stem
+from catalogs.sheets.finding import (
+    VECTOR_NAME,
+    find_tables,
+    find_vectors,
+    is_table,
+    may_be_prose,
+    stem,
+)
 from catalogs.sheets.headers import (
     coordinate_columns,
     is_coded,
@@ -30,7 +37,7 @@ from catalogs.sheets.headers import (
 from catalogs.sheets.ids import Ids
 from catalogs.sheets.numerals import is_gap, is_number
 from catalogs.sheets.opening import open_sheets
-from catalogs.sheets.sheet import Sheet
+from catalogs.sheets.sheet import Sheet, is_remark
 from catalogs.sheets.whole import id_column
 from catalogs.study.schema import Input, PlacesSpec
 from catalogs.tables.layout import Layout, LayoutError, dates_across, find_layout, is_text
@@ -63,6 +70,7 @@ _KIND = re.compile(
 )
 _UNITS_IN_NAME = {"mm": "mm", "m3s": "m3/s", "c": "degC", "degc": "degC", "ms": "m/s"}
 _UNITS_IN_NAME |= {"ugm3": "ug/m3", "cfs": "ft3/s", "hpa": "hPa"}
+_ANY_PLANE = "EPSG:3857"
 _MOST_KINDS, _SAMPLED_FILES = 60, 30
 
 Family = tuple[Sheet, list[Member]]  # the first table of some files that are named alike, and those
@@ -72,19 +80,22 @@ def add_tables(paths: list[Path], found: Inventory) -> None:
     tables = {p: [m for m in find_tables(p) if is_table(Path(m.name))] for p in paths}
     lists: list[Path] = []
     families: list[Family] = []
+    dated: list[Family] = []
     for member in dict.fromkeys(member for path in paths for member in find_vectors(path)):
-        if dated := _dated_layers(member):
-            families += [(sheet, [member]) for sheet in dated]
+        if own_layers := _dated_layers(member):
+            dated += [(sheet, [member]) for sheet in own_layers]
         else:
             lists.append(member.path)
     for members in _named_alike([member for own in tables.values() for member in own]):
         try:
             for sheet in open_sheets(members[0]):
+                if _is_prose(sheet):
+                    continue
                 if {"source", "target"} <= set(map(plain, sheet.header[:9])):
                     found.pairs.append(sheet.member.path)
                 elif _lists_places(sheet, members):
                     lists.append(sheet.member.path)
-                elif sheet.header[1:] or not may_be_prose(sheet.member):
+                else:
                     families.append((sheet, members))
         except InputError as error:
             found.faults.append(str(error))
@@ -96,15 +107,22 @@ def add_tables(paths: list[Path], found: Inventory) -> None:
             except InputError as error:
                 found.faults.append(str(error))
     nearby = list(_lists_nearby(paths, lists)) if families else []
+    for sheet, _ in dated if families else ():
+        with suppress(InputError):
+            nearby.append(_place_list(sheet.member.path))
     joined: dict[Any, tuple[Offer, list[Member]]] = {}
-    for sheet, members in families:
-        home = _home(sheet, members, found.lists) or _home(sheet, members, nearby)
+    for sheet, members in (*families, *dated):
+        path = sheet.member.path
+        if VECTOR_NAME.search(sheet.member.name) and any(p.path == path for p in found.lists):
+            continue  # it lists another table's stations
+        home = _home(sheet, members, found.lists)
+        home = home or _home(sheet, members, [p for p in nearby if p.path != path])
         if home and home.places not in found.lists:
             found.lists.append(home.places)
         try:
             with damage_named(sheet):
                 for offer, kin in _offers(sheet, members, home):
-                    joined.setdefault((offer.name, kin), (offer, []))[1].extend(members)
+                    joined.setdefault((plain(offer.name), kin), (offer, []))[1].extend(members)
         except InputError as error:
             found.faults.append(str(error))
     by_files: dict[tuple[Member, ...], list[Offer]] = defaultdict(list)
@@ -117,21 +135,25 @@ def add_tables(paths: list[Path], found: Inventory) -> None:
         found.offers += _as_events(offers) or offers
 
 
+def _is_prose(sheet: Sheet) -> bool:
+    """Most of a table's rows are of one length."""
+    if not may_be_prose(sheet.member):
+        return False
+    widths = Counter(
+        len(row) for row in islice(sheet.rows(), 60) if any(row) and not is_remark(row[0])
+    )
+    return (
+        not sheet.header[1:] or 2 * max(widths[n] * (n > 1) for n in (0, *widths)) <= widths.total()
+    )
+
+
 def _dated_layers(member: Member) -> list[Sheet]:
     """Those of events or readings. Districts and stations, too, may say when they began."""
-    found = []
     with suppress(InputError):  # it is said when the file is read as places
-        for sheet in open_sheets(member):
-            time = find_time(sheet, ())
-            dated = time and time.columns.keys() - {"year"} and not sheet.notes
-            once_each = (
-                len(sheet.first_cells(sheet.position[name])) == len(sheet.head)
-                for name in with_role(sheet.header, "id")
-                if roles(name)["id"] == 0 or _LIST_NAME.search(member.name)
-            )
-            if dated and not any(once_each) and not _lists_places(sheet, [member]):
-                found.append(sheet)
-    return found
+        times = ((sheet, find_time(sheet, ())) for sheet in open_sheets(member))
+        dated = (sheet for sheet, time in times if time and time.columns.keys() - {"year"})
+        return [sheet for sheet in dated if not (sheet.notes or _lists_places(sheet, [member]))]
+    return []
 
 
 def _named_alike(members: list[Member]) -> Iterator[list[Member]]:
@@ -178,7 +200,14 @@ def _lists_nearby(paths: list[Path], known: list[Path]) -> Iterator[PlaceList]:
 
 
 def _place_list(path: Path, layer: str | None = None) -> PlaceList:
-    features = read_features(PlacesSpec(path=path, layer=layer), [])
+    spec, known_system = PlacesSpec(path=path, layer=layer), True
+    try:
+        features = read_features(spec, [])
+    except InputError:  # its ids still serve, and the draft asks for its system
+        features, known_system = (
+            read_features(spec.model_copy(update={"crs": _ANY_PLANE}), []),
+            False,
+        )
     frame, shapes, crs = features.table, features.shapes, features.crs
     placed = ~shapely.is_missing(shapes) & ~shapely.is_empty(shapes)
     frame, shapes = frame[placed], shapes[placed]
@@ -190,7 +219,7 @@ def _place_list(path: Path, layer: str | None = None) -> PlaceList:
     names = [name for name in names if not roles(name).keys() & {"x", "y"}]
     names = list(dict.fromkeys(filter(None, [id_column(frame), *names])))
     polygons = bool((shapely.get_dimensions(shapes) == 2).any())
-    return PlaceList(path, frame[names], shapes, polygons, layer)
+    return PlaceList(path, frame[names], shapes, polygons, layer, known_system)
 
 
 def _home(sheet: Sheet, members: list[Member], lists: list[PlaceList]) -> Home | None:

@@ -84,7 +84,7 @@ def tidy(cell: str) -> str:
         return cell[2:-1]
     if len(cell) > 2 and cell[0] == cell[-1] == "'":
         cell = cell[1:-1]
-    return unicodedata.normalize("NFC", cell)
+    return unicodedata.normalize("NFC", cell).replace("\xa0", " ")
 
 
 def split_units(name: str) -> tuple[str, str]:

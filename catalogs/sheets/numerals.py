@@ -70,6 +70,8 @@ def numbers(cells: Any, notation: Notation = Notation()) -> np.ndarray:
     values = np.asarray(pd.to_numeric(distinct, errors="coerce"), np.float64)
     if "," in (notation.decimal, notation.usual):
         values[["." in cell for cell in distinct]] = np.nan
+    elif not notation.decimal:
+        _check_no_thousands(distinct, values)
     if (hard := ~np.isfinite(values)).any():
         points = any("." in cell and not _EITHER.fullmatch(cell) for cell in distinct[~hard])
         if not points and any("," in cell for cell in distinct[hard]):
@@ -81,6 +83,24 @@ def numbers(cells: Any, notation: Notation = Notation()) -> np.ndarray:
         coded = {float(word): to for word, to in notation.words.items() if _PLAIN.fullmatch(word)}
         values = np.array([notation.words.get(tidy(c), coded.get(v, v)) for c, v in pairs])
     return np.append(values, np.nan)[codes].reshape(cells.shape)
+
+
+def _check_no_thousands(cells: np.ndarray, values: np.ndarray) -> None:
+    """Among 874 and 951, 1.023 is more likely a German count than a fraction."""
+    hundreds = cells[(values >= 100) & (values < 999)]
+    if hundreds.size < 2 or "." in hundreds[0] or (values >= 1000).any():
+        return
+    dotted = [cell for cell in cells[np.isfinite(values)] if "." in cell]
+    if dotted and all(_EITHER.fullmatch(cell.strip()) for cell in dotted):
+        raise _ambiguous(dotted[0].strip(), dotted[0])
+
+
+def _ambiguous(text: str, cell: str) -> CellError:
+    return CellError(
+        f"'{text}' could be {text[:-4]}.{text[-3:]} or {text[:-4]}{text[-3:]}, and its column does "
+        "not show which. Give `decimal: comma` or `decimal: point`.",
+        cell,
+    )
 
 
 def _not_numbers(words: list[str], cell: str) -> CellError:
@@ -128,11 +148,7 @@ def _spelled(
             )
             raise _not_numbers([word for word in words if word not in notation.words], cell)
         elif possible[1:] and not settled and _EITHER.fullmatch(text):
-            raise CellError(
-                f"'{text}' could be {text[:-4]}.{text[-3:]} or {text[:-4]}{text[-3:]}, and its "
-                "column does not show which. Give `decimal: comma` or `decimal: point`.",
-                cell,
-            )
+            raise _ambiguous(text, cell)
         else:
             mark = (settled or ".") if possible[1:] else possible
             values.append(float(text.replace("." if mark == "," else ",", "").replace(",", ".")))

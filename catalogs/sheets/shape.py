@@ -150,7 +150,9 @@ def _filled(row: Row) -> set[int]:
 def _names_columns(row: Row, unnamed: int) -> bool:
     """A line of a title such as 'Station:, Dongsi' or 'Date, 2020-01-31' does not."""
     cells = [cell for cell in map(tidy, row[:40]) if cell]
-    if cells[0].endswith((":", "：")) or (len(cells) == 2 and _DATED.match(cells[1])):
+    if cells[0].endswith((":", "：")) or (
+        cells[1:] and _DATED.match(cells[1]) and (len(cells) == 2 or names_time(cells[0]))
+    ):
         return False
     if unnamed and len(cells) > 2 and not tidy(row[0]):
         return not any(map(is_number, cells)) or len(set(cells)) == len(cells)

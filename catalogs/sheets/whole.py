@@ -51,18 +51,24 @@ def read_table(
     frames: list[pd.DataFrame] = []
     notes = [] if notes is None else notes
     for member in find_tables(path):
-        # A workbook's other sheets are notes, as a rule.
         sheets = open_sheets(member, encoding)
-        sheet = max(
-            sheets, key=lambda s: (bool(coordinate_columns(s.header)), any(map(roles, s.header)))
+        # A workbook's other sheets are notes, unless they are laid out alike: a sheet a station.
+        best = max(
+            sheets,
+            key=lambda s: (
+                bool(coordinate_columns(s.header)),
+                s.located,
+                any(map(roles, s.header)),
+            ),
         )
-        notes += () if frames else sheet.notes
-        with damage_named(member):
-            frame = _frame(sheet, wanted)
-        if len(frame) > 2 and _TOTAL.fullmatch(last := frame.iat[-1, 0]):
-            frame = frame[:-1]
-            notes.append(f"The last row of {member.name}, '{last}', is left out.")
-        frames.append(frame)
+        notes += () if frames else best.notes
+        for sheet in (s for s in sheets if s is best or (s.located and s.header == best.header)):
+            with damage_named(member):
+                frame = _frame(sheet, wanted)
+            if len(frame) > 2 and _TOTAL.fullmatch(last := frame.iat[-1, 0]):
+                frame = frame[:-1]
+                notes.append(f"The last row of {member.name}, '{last}', is left out.")
+            frames.append(frame)
     if not frames:
         raise InputError(f"{path} holds no CSV, Excel or Parquet file. Check the path.")
     frames = [frame for frame in frames if coordinate_columns(frame.columns)] or frames

@@ -19,7 +19,10 @@ _REDUCERS: dict[str, tuple[np.ufunc, float]] = {
     "max": (np.maximum, -np.inf),
     "min": (np.minimum, np.inf),
 }
-AMOUNT = re.compile(r"(?i)rain|prec|prcp|pioggia|niederschlag|降水|雨量|(^|[\W_])(tp|rr)$")
+AMOUNT = re.compile(
+    r"(?i)(?<![a-z])rain|prec|prcp|pioggia|niederschlag|chuva|lluvia|pluie|降水|雨量|강수"
+    r"|(^|[\W_])(tp|rr|rf)( ?\(.*)?$"
+)
 
 # How many values each step must have of a series with some step of its own.
 Needed = Callable[[Step], np.ndarray]
@@ -153,7 +156,10 @@ def _stations(
             "them, set period.min_coverage: 1."
         )
     row, site = np.nonzero(counts >= np.maximum(least, 1))
-    totals = _Totals((len(least), places.size), series.aggregate.replace("count", "sum"))
+    # Two plants emit twice as much as one, but two gauges do not make twice the rain.
+    depth = series.aggregate == "sum" and AMOUNT.search(series.label)
+    how = "mean" if depth else series.aggregate.replace("count", "sum")
+    totals = _Totals((len(least), places.size), how)
     _spread(totals, members[used], row, site, by_site[row, site])
     reporting = members[used[(counts > 0).any(axis=0)]].sum(axis=0)
     if (shared := reporting > 1).any():
@@ -268,3 +274,8 @@ def _gap_notes(
             f"{series.label} has gaps at {counted(int(others.sum()), f'{places.noun}-step')} "
             f"({others.mean():.1%})."
         )
+        if np.nanmin(values) == 1 and not np.nanmax(values % 1) and not series.events:
+            yield (
+                f"{series.label} looks like counts, but is never 0. If its gaps are zeros, give "
+                "`aggregate: sum` and `events: true`."
+            )

@@ -290,23 +290,15 @@ def _years_across(sheet: Sheet) -> dict[int, Stamp]:
 
 
 def _parts_across(layout: Layout, numeric: Sequence[int]) -> dict[int, Stamp]:
-    """The months of a row's year, the days of its month, or the hours of its day."""
-    names, has = {n: layout.sheet.header[n] for n in numeric[:60]}, layout.time.columns.keys()
-    if has == {"year"}:
-        found, whole = (
-            {n: (f"-{m}", "") for n, name in names.items() if (m := month_number(name))},
-            12,
-        )
+    """The months of a row's year or day, the days of its month, or the hours of its day."""
+    names, has = [(n, layout.sheet.header[n]) for n in numeric[:60]], layout.time.columns.keys()
+    if has == {"year"} or layout.time.months_across:
+        whole, found = 12, {n: (f" {name}", "") for n, name in names if month_number(name)}
     elif has == {"year", "month"}:
-        found, whole = (
-            {n: (f"-{d[1]}", "") for n, name in names.items() if (d := _DAY.fullmatch(name))},
-            31,
-        )
+        whole, found = 31, {n: (f"-{d[1]}", "") for n, name in names if (d := _DAY.fullmatch(name))}
     else:
-        found, whole = (
-            {n: ("", f"{h[1]}:00") for n, name in names.items() if (h := _HOUR.fullmatch(name))},
-            24,
-        )
+        hours = ((n, _HOUR.fullmatch(name)) for n, name in names)
+        whole, found = 24, {n: ("", f"{hour[1]}:00") for n, hour in hours if hour}
     return found if len(found) == len(set(found.values())) == whole and "clock" not in has else {}
 
 

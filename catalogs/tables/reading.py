@@ -24,7 +24,7 @@ from catalogs.tables.records import Keys, Records, compact, read_records
 from catalogs.tables.repeats import how_rows_differ, total_notes
 from catalogs.tables.series import TableSeries
 from catalogs.tables.sites import Spots, Stations
-from catalogs.tables.stamps import Moments, read_stamps
+from catalogs.tables.stamps import ORDERS, Moments, read_stamps
 from catalogs.tables.time_columns import TimeColumns
 from catalogs.tables.values import Values, increments, settled, without_codes
 from catalogs.tables.vectors import DIRECTION, components
@@ -32,7 +32,6 @@ from sid_core.errors import InputError
 
 ALWAYS = (-np.inf, np.inf)
 _MOST_MOVES = 8  # of a station; an id with more positions is that of an area
-_ORDERS = {"dmy": "the day first", "mdy": "the month first", "ymd": "the year first"}
 
 
 class EventsError(InputError):
@@ -116,7 +115,7 @@ def read_components(
         )
     notes += _span_notes(label, moments, time, step, spec)
     notes += _clock_notes(label, moments, clock, step, period)
-    order = f", with {_ORDERS[moments.order]};" if moments.order else ";"
+    order = f", with the {ORDERS[moments.order]};" if moments.order else ";"
     own = np.full(sites.size, step.seconds) if events else timing.own_steps(parts[0], step)
     days = clock.zone
     if clock.shifted and (days is not None or period.utc_offset):
@@ -165,6 +164,7 @@ def _sites(
         if not all(name in known for name, _, _ in keys.sites):
             raise
         sites = Spots.of(list(keys.sites), (), spec.crs)  # the ids are enough
+    sites = _with_zeros_restored(sites, read[0], known, notes)
     spots = pd.DataFrame({"id": sites.ids, "x": sites.x, "y": sites.y})
     group = spots.groupby(["id", "x", "y"], dropna=False, sort=False).ngroup().to_numpy()
     by_id = pd.factorize(np.where(sites.ids == "", -1 - group, pd.factorize(sites.ids)[0]))[0]
@@ -194,6 +194,21 @@ def _sites(
             f"({merged.named(moved)}); the last is used."
         )
     return merged, [replace(one, site=compact(group)[one.site]) for one in read]
+
+
+def _with_zeros_restored(sites: Spots, records: Records, known: Ids, notes: list[str]) -> Spots:
+    """7 is 007 after all, if they never report together: a spreadsheet saved some of the files."""
+    ids, renamed = sites.ids.copy(), []
+    for n in np.flatnonzero((known.indices(ids.tolist()) < 0) & (ids != "")):
+        if ids[n] in known:
+            twin = known.names[known.indices([ids[n]])[0]]
+            others = records.stamp[np.isin(records.site, np.flatnonzero(sites.ids == twin))]
+            if not np.isin(records.stamp[records.site == n], others).any():
+                renamed.append(f"{ids[n]} as {twin}")
+                ids[n] = twin
+    if renamed:
+        notes.append(f"{records.name} spells some ids in two ways; read {listed(renamed, 3)}.")
+    return replace(sites, ids=ids)
 
 
 def _are_events(
@@ -296,7 +311,10 @@ def _span_notes(
     elif time.side == "end" and (days or step.within_day):
         yield f"Each time of {label} is taken to end its {step}. If not, give `stamp: start`."
     elif days and not time.side:
-        yield f"Each date of {label} is taken to start its {step}. If not, give `stamp: end`."
+        yield (
+            f"Each date of {label} is taken to start its {step}. If it is the last day, give "
+            "`stamp: end`; if the value is of that day alone, `step: 1D`."
+        )
 
 
 def _clock_notes(

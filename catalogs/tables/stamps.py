@@ -57,7 +57,7 @@ _ZONES = {
 # Names that several countries use, with those beside which they can mean just one.
 _SHARED_ZONES = {"cst": (-360, {"cdt", "est", "edt", "mst", "mdt"}), "bst": (60, {"gmt"})}
 _EPOCH, _EXCEL_EPOCH = date(1970, 1, 1).toordinal(), date(1899, 12, 30).toordinal()
-_SPELLED = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
+ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,7 +113,7 @@ def is_date(text: str, digits: bool = False) -> bool:
     day = _part(text)[0]
     if not digits and re.fullmatch(r"[-+]?[\d]*[.,]?\d*", text):
         return False
-    return any(not np.isnan(_day(day, order)[0]) for order in _SPELLED)
+    return any(not np.isnan(_day(day, order)[0]) for order in ORDERS)
 
 
 def month_number(word: str) -> int:
@@ -156,7 +156,7 @@ def _days(
     """Days since 1970 for each text, under the one order that suits them all."""
     distinct = list(dict.fromkeys(texts))
     unordered = [text for text in distinct if not re.match(r"\d{4}\D", text)]
-    tried = {o: {text: _day(text, o)[0] for text in unordered} for o in _SPELLED}
+    tried = {o: {text: _day(text, o)[0] for text in unordered} for o in ORDERS}
     open_ = [t for t in unordered if len({str(days[t]) for days in tried.values()}) > 1]
     order = stated or (_order(open_, tried, needed) if open_ else "")
     found = {text: _day(text, order or "ymd") for text in distinct}
@@ -205,7 +205,7 @@ def _order(texts: list[str], tried: dict[str, dict[str, float]], needed: set[str
     for other in fitting[1:]:
         if (differ := np.flatnonzero(days[fitting[0]] != days[other])).size:
             text = texts[differ[0]]
-            choices = [f"`date_order: {order}` ({_SPELLED[order]})" for order in fitting]
+            choices = [f"`date_order: {order}` ({ORDERS[order]})" for order in fitting]
             meanings = (str(np.datetime64(int(tried[order][text]), "D")) for order in fitting)
             raise CellError(
                 f"'{text}' is ambiguous: it could be {' or '.join(dict.fromkeys(meanings))}, and "

@@ -4,13 +4,14 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from itertools import pairwise
 
 from catalogs.common.dates import date_in_name, write_date
 from catalogs.sheets.finding import stem
 from catalogs.sheets.headers import find_column, is_coded, names_time, roles, tidy
 from catalogs.sheets.shape import DIGIT_DATE
 from catalogs.sheets.sheet import Sheet
-from catalogs.tables.stamps import Stamp, has_clock, is_clock, is_date
+from catalogs.tables.stamps import Stamp, has_clock, is_clock, is_date, month_number
 from sid_core.errors import InputError
 
 _PARTS = ("year", "month", "day", "clock", "minute")
@@ -34,6 +35,7 @@ class TimeColumns:
     side: str = ""  # whether a time is the start or the end of its span
     sunday: bool = False  # whether weeks start on it
     rivals: tuple[str, ...] = ()  # other columns of dates, where no name shows which is meant
+    months_across: bool = False  # whether a row is a day of each month
 
     def stamp(self, cells: Sequence[str]) -> Stamp:
         """From a row's cells in these columns. Its date is empty where the row has none."""
@@ -60,17 +62,20 @@ class TimeColumns:
             return year + re.sub(r"^\D*", "-W", parts["week"]), clock
         if "day_of_year" in parts:
             return f"{year}-{parts['day_of_year'].zfill(3)}", clock
+        if self.months_across:
+            return f"{year} {parts['day']}", clock
         month = parts.get("month", self.named[5:7])
         return "-".join(filter(None, (year, month, parts.get("day")))), clock
 
 
 def find_time(sheet: Sheet, stated: Sequence[str]) -> TimeColumns | None:
     columns = _stated(sheet, stated) if stated else _recognised(sheet)
-    named = ""
+    named, across = "", columns.keys() - {"year"} == {"day"}
+    across = across and len(set(map(month_number, sheet.header[:60])) - {0}) == 12
     if not columns.keys() & {"date", "year"} and not _has_years(sheet, columns.get("week")):
         named = _named(sheet)
         of_year = columns.keys() & {"month", "day_of_year", "week"}
-        needed = 4 if of_year else 7 if "day" in columns else 10
+        needed = 4 if of_year or across else 7 if "day" in columns else 10
         if len(named) < (needed if columns else 1):
             return None
     names = [sheet.header[n] for n in columns.values()]
@@ -85,7 +90,7 @@ def find_time(sheet: Sheet, stated: Sequence[str]) -> TimeColumns | None:
         own = sheet.first_cells(columns["date"])
         others = (n for n in _of_dates(sheet, _among(sheet)) if sheet.first_cells(n) != own)
         rivals = tuple(sheet.header[n] for n in others if not _is_aside(sheet.header[n]))
-    return TimeColumns(columns, named, bool(packed), utc, side, sunday, rivals)
+    return TimeColumns(columns, named, bool(packed), utc, side, sunday, rivals, across)
 
 
 def _among(sheet: Sheet) -> list[int]:
@@ -102,7 +107,11 @@ def _of_dates(sheet: Sheet, among: Sequence[int]) -> list[int]:
 
     def in_digits(n: int) -> bool:
         cells = sheet.first_cells(n)
-        return bool(cells) and all(map(DIGIT_DATE.fullmatch, cells)) and not is_coded(header[n])
+        if not cells or not all(map(DIGIT_DATE.fullmatch, cells)) or is_coded(header[n]):
+            return False
+        # A day's file lists each station once, and their codes may look like dates.
+        runs = 2 * sum(abs(int(a) - int(b)) == 1 for a, b in pairwise(cells)) > len(cells)
+        return runs or len(cells) < len(sheet.head) or len(_named(sheet)) < 10
 
     header = sheet.header
     found = (n for n in among if _dated(sheet, n) or in_digits(n))
@@ -162,16 +171,18 @@ def _recognised(sheet: Sheet, among: Sequence[int] = ()) -> dict[str, int]:
         return sorted(found, key=lambda n: roles(header[n])[role])
 
     dated = [n for n in (*having("date"), *having("clock"), *having("day")) if _dated(sheet, n)]
-    if not dated and (weeks := [n for n in having("week") if _has_years(sheet, n)]):
-        return {"week": weeks[0]}
+    weeks = [n for n in having("week") if _has_years(sheet, n)]
+    among = [n for n in among if n not in weeks]
     dated += [n for n in having("week") if _dated(sheet, n)]
     dated += [n for n in having("date") if _dated(sheet, n, digits=True)]
     dated += [n for n in having("clock") if _dated(sheet, n, digits=True, shortest=8)]
     columns: dict[str, int] = {}
     if not dated and not (having("year") and having("month") and having("day")):
         dated = _of_dates(sheet, among)
-        if having("year"):
+        if having("year") or weeks:
             dated = [n for n in dated if _is_aside(header[n]) < 2]
+        if weeks and not dated:
+            return {"week": weeks[0]}
         dated = dated or ([] if having("year") and having("day") else having("date"))
     if dated:
         # Of a local time and UTC, only the local one says both.

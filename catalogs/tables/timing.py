@@ -36,7 +36,18 @@ def measured_step(moments: Moments, stamp: np.ndarray, site: np.ndarray) -> Step
     own = own if own.size > 2 else every
     if own.size > 1 and np.median(np.diff(own)) >= 20 * HOUR:
         return calendars.infer_step(every // DAY * DAY, STANDARD)
-    return calendars.infer_step(own, STANDARD)
+    step = calendars.infer_step(own, STANDARD)
+    return Step(max(step.seconds, _coarsest_spell(own))) if step and step.within_day else step
+
+
+def _coarsest_spell(seconds: np.ndarray) -> int:
+    """Loggers are reset, and the years before one went from hourly to 15 minutes lack nothing."""
+    days = pd.Series(np.diff(seconds)).groupby(seconds[:-1] // DAY).agg(["min", "max", "sum"])
+    even = days["min"][
+        (days["min"] == days["max"]) & (days["sum"] == DAY) & (days["min"] < DAY / 3)
+    ]
+    usual = even.value_counts()
+    return int(np.max(usual.index[usual >= max(len(days) / 10, 3)].to_numpy(), initial=0))
 
 
 def _seconds(moments: Moments, stamps: np.ndarray) -> np.ndarray:

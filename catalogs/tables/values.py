@@ -70,6 +70,8 @@ def without_codes(values: Values, notes: list[str]) -> Values:
     codes, kept = distinct[np.isnan(kept)], kept[~np.isnan(kept)]
     if (kept < 0).sum() == 1 and kept.size > 30 and kept[0] in np.array([-1, -9, -9.9, -200], "f4"):
         doubts = [f"values of {kept[0]:g} and no others below zero"]
+    elif (far := _far_above(kept)).size and np.isin(values.value, far).sum() > 2 * far.size:
+        doubts = [f"values of {listed([f'{code:g}' for code in far])}, far above all others"]
     notes += [
         f"{values.name} holds implausible {what}, which are kept. Check its units, or list the "
         "codes for missing data under `missing`."
@@ -86,6 +88,13 @@ def without_codes(values: Values, notes: list[str]) -> Values:
         "as missing."
     )
     return values.only(~coded)
+
+
+def _far_above(distinct: np.ndarray) -> np.ndarray:
+    """The few highest, where they could be an agency's own codes, such as 32766 or 999998."""
+    top = distinct[-6:] if distinct.size > 30 else distinct[:0]
+    jumps = np.flatnonzero((top[1:] > 5 * np.abs(top[:-1])) & (top[1:] > 880))
+    return top[jumps[0] + 1 :] if jumps.size else top[:0]
 
 
 def repeats(values: Values) -> tuple[np.ndarray, np.ndarray]:

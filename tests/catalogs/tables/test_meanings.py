@@ -14,7 +14,15 @@ from catalogs.sheets.ids import match_ids
 from catalogs.sheets.titles import station_in
 from sid_core import InputError
 from tests.catalogs.tables import downloads
-from tests.catalogs.tables.stations import assert_outcome, long_table, panel_of, warnings_of, wide
+from tests.catalogs.tables.stations import (
+    PLACES,
+    assert_outcome,
+    long_table,
+    panel_of,
+    warnings_of,
+    wide,
+    write_polygons,
+)
 
 LONG = long_table()
 MONDAYS, SUNDAYS = (long_table(60, "7D", start) for start in ("2019-12-30", "2013-12-29"))
@@ -144,3 +152,88 @@ def test_events_in_a_zipped_shapefile_and_districts_in_one_of_two_layers(tmp_pat
     sums = fires.pivot_table("pm", "t", "n", "sum").reindex(downloads.DAYS).fillna(0)
     panel = load_panel(tmp_path / "study.yaml")
     assert_outcome(panel, sums.set_axis(areas.GID_2, axis=1), "treatment")
+
+
+def test_points_that_may_part_thousands_are_asked_about(tmp_path):
+    counts = LONG.assign(pm=(LONG.pm * 20).round())
+    written = counts.pm.map("{:,.0f}".format).str.replace(",", ".")
+    counts.assign(pm=written).to_csv(tmp_path / "a.csv", sep=";", index=False)
+    with pytest.raises(InputError, match="decimal: comma"):
+        panel_of(tmp_path)
+    assert_outcome(panel_of(tmp_path, decimal="comma"), wide(counts))
+
+
+def test_counts_with_no_zero_are_suspected(tmp_path):
+    counts = LONG.assign(pm=LONG.index % 7)
+    counts.assign(pm=counts.pm.replace(0, "-")).to_csv(tmp_path / "a.csv", index=False)
+    assert "never 0" in warnings_of(panel_of(tmp_path))
+    assert_outcome(panel_of(tmp_path, aggregate="sum", events=True), wide(counts))
+
+
+def test_the_gauges_of_a_district_average_their_rain_and_its_plants_add_up(tmp_path):
+    hours = long_table(48, "h").merge(PLACES)
+    hours.assign(rain=hours.pm, emissions=hours.pm).to_csv(tmp_path / "a.csv", index=False)
+    boxes = {"west": shapely.box(10, 45, 11, 46), "east": shapely.box(11, 45, 12, 46)}
+    write_polygons(tmp_path / "d.gpkg", boxes)
+    sections = {"places": "d.gpkg", "period": {"step": "1D"}}
+    days = wide(hours).resample("D").sum().set_axis(["west", "west", "east"], axis=1)
+    for name, how in (("rain", "mean"), ("emissions", "sum")):
+        panel = panel_of(tmp_path, sections, variable=name, aggregate="sum")
+        assert_outcome(panel, days.T.groupby(level=0).agg(how).T)
+
+
+def test_a_sheet_a_station_gives_the_places_and_a_note_beside_it_gives_nothing(tmp_path):
+    (data := tmp_path / "data").mkdir()
+    with pd.ExcelWriter(data / "a.xlsx") as book:
+        for site, own in LONG.merge(PLACES).groupby("site"):
+            own.to_excel(book, sheet_name=site, index=False)
+    (data / "about.txt").write_text("Size: {time: 12, y: 5, x: 6} 2018-01-01\nIt is 2018-01-01\nOk")
+    (tmp_path / "study.yaml").write_text(draft := draft_study([data]))
+    assert "about.txt" not in draft
+    assert_outcome(load_panel(tmp_path / "study.yaml", {"outcome.lag": 0}), wide(LONG))
+
+
+def test_a_day_outranks_its_week(tmp_path):
+    save(tmp_path, LONG, week=LONG.date.dt.strftime("%G-%V"), onset=LONG.date)
+    assert_outcome(panel_of(tmp_path), wide(LONG))
+
+
+def test_days_down_and_months_across(tmp_path):
+    year = long_table(366)
+    for site, own in year.groupby("site"):
+        own = own.assign(Day=own.date.dt.day, month=own.date.dt.month_name())
+        own.pivot(index="Day", columns="month", values="pm").to_csv(tmp_path / f"a_{site}_2020.csv")
+    assert_outcome(panel_of(tmp_path, path="a_*.csv"), wide(year))
+
+
+def test_a_logger_that_is_reset_loses_no_days(tmp_path):
+    fine = long_table(96 * 12, "15min")
+    fine = fine[(fine.date >= "2020-01-07") | (fine.date.dt.minute == 0)]
+    fine.to_csv(tmp_path / "a.csv", index=False)
+    assert_outcome(panel_of(tmp_path, {"period": {"step": "1D"}}), wide(fine).resample("D").mean())
+
+
+def test_an_agencys_own_code_is_named(tmp_path):
+    LONG.assign(pm=LONG.pm.mask(LONG.index % 20 == 3, 32766)).to_csv(tmp_path / "a.csv")
+    assert "32766, far above all others" in warnings_of(panel_of(tmp_path))
+
+
+def test_zeros_that_only_some_files_have_lost(tmp_path):
+    LONG[:60].to_csv(tmp_path / "a1.csv", index=False)
+    LONG[60:].astype({"site": int}).to_csv(tmp_path / "a2.csv", index=False)
+    assert_outcome(panel_of(tmp_path, path="a*.csv"), wide(LONG))
+    LONG.astype({"site": int}).assign(pm=1).to_csv(tmp_path / "a2.csv", index=False)
+    assert "left out: 7, 12" in warnings_of(panel_of(tmp_path, path="a*.csv", aggregate="max"))
+
+
+def test_a_draft_asks_for_the_system_of_stations_that_have_dates_of_their_own(tmp_path):
+    (data := tmp_path / "data").mkdir()
+    LONG.to_csv(data / "a.csv", index=False)
+    columns = {"name": PLACES.site, "date": ["2001-01-03", "2004-05-06", "2007-02-01"], "alt": 3}
+    points = shapely.points(PLACES.lon, PLACES.lat)
+    geopandas.GeoDataFrame(columns, geometry=points, crs=4326).to_crs(32632).to_file(data / "n.shp")
+    (data / "n.prj").unlink()
+    (tmp_path / "study.yaml").write_text(draft := draft_study([data]))
+    assert "TO SETTLE: places:" in draft
+    panel = load_panel(tmp_path / "study.yaml", {"places.crs": "EPSG:32632", "outcome.lag": 0})
+    assert_outcome(panel, wide(LONG))
