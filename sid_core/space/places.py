@@ -8,13 +8,12 @@ import numpy as np
 import shapely
 from numpy.lib.stride_tricks import sliding_window_view
 from pyproj import Geod
-from scipy import sparse
-from scipy.spatial import KDTree
+from scipy import sparse, spatial
 
 from sid_core.space.crs import WGS84, crs_of, near, transform
 
 GLOBE = Geod(ellps="WGS84")
-_PAIRS_AT_ONCE = 2**16
+_AT_ONCE = 256  # targets
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +127,7 @@ class Places:
         units = np.arange(self.size)
         pool = self.in_order(units if among is None else units[among])
         ranks = range(1, min(count + 1, len(pool)) + 1)
-        found = pool[KDTree(self.cartesian[pool]).query(self.cartesian, list(ranks))[1]]
+        found = pool[spatial.KDTree(self.cartesian[pool]).query(self.cartesian, list(ranks))[1]]
         found[found == units[:, None]] = -1
         found = np.take_along_axis(found, np.argsort(found < 0, axis=1, kind="stable"), axis=1)
         return found[:, : min(count, self.size - 1)]
@@ -143,19 +142,28 @@ class Places:
 
     def within(self, km: float) -> sparse.csr_array:
         """The [target, source] pairs whose centres are at most this far apart."""
-        # A chord is shorter than its geodesic, so the tree's pairs hold all that are wanted.
-        pairs = KDTree(self.cartesian).query_pairs(km * 1000, output_type="ndarray")
-        pairs, close = pairs.astype(np.int32), np.ones(len(pairs), bool)
+        # Late, and only here, since it takes half a second to import.
+        from sklearn.neighbors import KDTree
+
+        tree, rows = KDTree(self.cartesian), []
         # No geodesic bends more than a meridian at the equator, which settles most chords.
         radius = GLOBE.b**2 / GLOBE.a
         sure = 2 * radius * np.sin(min(km * 1000 / (2 * radius), 1)) - 1e-3
-        for start in range(0, len(pairs), _PAIRS_AT_ONCE):
-            first, second = pairs[start : start + _PAIRS_AT_ONCE].T
-            chords = self.cartesian.take(first, axis=0) - self.cartesian.take(second, axis=0)
-            doubtful = np.flatnonzero(np.sqrt(np.einsum("pk,pk->p", chords, chords)) > sure)
-            close[start + doubtful] = self.geodesics(first[doubtful], second[doubtful])[0] <= km
-        half = sparse.coo_array((close[close], tuple(pairs[close].T)), shape=(self.size,) * 2)
-        return sparse.csr_array(half + half.T)
+        for units in np.split(np.arange(self.size), range(_AT_ONCE, self.size, _AT_ONCE)):
+            # A chord is shorter than its geodesic, so the tree finds all that are wanted.
+            found, chords = tree.query_radius(
+                self.cartesian[units], km * 1000, return_distance=True
+            )
+            counts = list(map(len, found))
+            target, source = units.repeat(counts), np.concatenate(found, dtype=np.int32)
+            close, doubtful = source != target, np.concatenate(chords) > sure
+            ends = np.sort([source[doubtful], target[doubtful]], axis=0)  # the same either way
+            close[doubtful] &= self.geodesics(*ends)[0] <= km
+            starts = np.cumsum([0, *counts], dtype=np.int32)
+            rows.append(sparse.csr_array((close, source, starts), shape=(len(units), self.size)))
+            rows[-1].eliminate_zeros()
+            rows[-1].sort_indices()
+        return sparse.vstack(rows, format="csr")
 
     @cached_property
     def cartesian(self) -> np.ndarray:
