@@ -17,7 +17,7 @@ _NEARLY_ALL = 0.95
 class Pooled:
     """Sums over the tested targets."""
 
-    gram: np.ndarray  # (periods, columns, columns)
+    gram: np.ndarray  # (periods, columns, columns); those of `of` in single precision
     products: np.ndarray  # (3, periods, columns), with each of `Adjusted.outcomes`
     targets: int
     steps: int  # beyond one for each period's level
@@ -34,9 +34,12 @@ class Pooled:
         rows = np.empty((steps, targets, columns + adjusted.outcomes.shape[1]), np.float32)
         rows[..., :columns] = adjusted.sums.transpose(2, 0, 1)
         rows[..., columns:] = adjusted.outcomes.transpose(2, 0, 1)
-        parts = (rows[a:b].reshape(-1, rows.shape[2]) for a, b in pairwise(layout.periods))
-        squares = np.array([part.T @ part for part in parts], dtype=float)
-        squares[:, columns + PLAIN] *= layout.outcome_size / layout.treatment_size
+        squares = np.empty((len(layout.periods) - 1, rows.shape[2], rows.shape[2]), np.float32)
+        for square, (start, end) in zip(squares, pairwise(layout.periods), strict=True):
+            part = rows[start:end].reshape(-1, rows.shape[2])
+            np.matmul(part.T, part, out=square)
+        products = squares[:, columns:, :columns].swapaxes(0, 1).astype(float)
+        products[PLAIN] *= layout.outcome_size / layout.treatment_size
 
         pairs = placed.pairs
         cell, size = pairs.row * rings.wedges + placed.wedge, targets * rings.wedges
@@ -51,7 +54,7 @@ class Pooled:
         tested_km = pairs.km[is_tested[pairs.row]]
         return cls(
             gram=squares[:, :columns, :columns],
-            products=squares[:, columns:, :columns].swapaxes(0, 1),
+            products=products,
             targets=int(is_tested.sum()),
             steps=int(adjusted.steps[is_tested].sum()),
             freedom=int(adjusted.freedom[is_tested].sum()),
@@ -61,9 +64,10 @@ class Pooled:
             farthest=float(tested_km.max(initial=0)),
         )
 
-    def __add__(self, other: "Pooled") -> "Pooled":
+    def __iadd__(self, other: "Pooled") -> "Pooled":
+        """The Gram matrices are added in place, since with several lags they are large."""
         return Pooled(
-            self.gram + other.gram,
+            np.add(self.gram, other.gram, out=self.gram),
             self.products + other.products,
             self.targets + other.targets,
             self.steps + other.steps,

@@ -104,6 +104,9 @@ class Evidence:
     def __getitem__(self, index: np.ndarray | tuple[slice, np.ndarray]) -> "Evidence":
         return Evidence(self.gram[index], self.cross[index], self.products[index])
 
+    def over_all_folds(self) -> "Evidence":
+        return Evidence(*(sums.sum(axis=1, keepdims=True) for sums in vars(self).values()))
+
     def departures(self, pattern: np.ndarray, prior: np.ndarray) -> np.ndarray:
         """(targets, own waves), from the pooled pattern's nodes."""
         if not prior.any():

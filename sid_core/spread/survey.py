@@ -6,8 +6,7 @@ is then fitted while its data are at hand, so nothing larger than a footprint is
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from functools import reduce
-from itertools import pairwise
+from itertools import chain, pairwise
 
 import numpy as np
 
@@ -45,7 +44,9 @@ class _Targets:
     ids: np.ndarray
     noise: np.ndarray
     counts: np.ndarray  # (targets, wedges): how many of a target's sources each node stands for
-    fit: Evidence | np.ndarray  # the pilot's evidence, or the others' departures
+    fit: (
+        Evidence | np.ndarray | None
+    )  # the pilot's evidence until it is joined, or the others' departures
 
 
 _Part = tuple[Pooled, list[_Targets]]
@@ -62,15 +63,17 @@ def survey(layout: Layout, execution: Execution) -> Survey:
     near = execution if len(chosen) == sum(map(len, tiles)) else replace(execution, map_blocks=None)
     pooled, parts = _added(near.run("pilot", _block, _Shared(layout, own, None), blocks))
     evidence = Evidence.joined([part.fit for part in parts if isinstance(part.fit, Evidence)])
-    folds = _by_fold(layout, pooled)
+    parts, folds = [replace(part, fit=None) for part in parts], _by_fold(layout, pooled)
     pattern, held_out = smoothing.patterns(waves, folds)
     prior = smoothing.own_prior(own, folds, evidence, held_out)
+    evidence = evidence.over_all_folds()
     departures = evidence.departures(pattern, prior)
 
     if blocks := [rest for tile in tiles if (rest := tile[~np.isin(tile, chosen)]).size]:
         shared = _Shared(layout, own, (pattern, prior))
-        more, others = _added(execution.run("sums by distance", _block, shared, blocks))
-        pooled, parts = pooled + more, parts + others
+        more = execution.run("sums by distance", _block, shared, blocks)
+        pooled, others = _added(chain([(pooled, [])], more))
+        parts += others
         pattern, _ = smoothing.patterns(waves, _by_fold(layout, pooled))
         # The others departed from the pilot's pattern. They move as the pilot's targets do.
         moved = evidence.departures(pattern, prior)
@@ -101,7 +104,14 @@ def _handful(shared: _Shared, targets: np.ndarray) -> _Part:
 
 def _added(parts: Iterable[_Part]) -> _Part:
     """As they come, so that only one part's sums are held at a time."""
-    return reduce(lambda total, part: (total[0] + part[0], total[1] + part[1]), parts)
+    arriving = iter(parts)
+    total, targets = next(arriving)
+    total = replace(total, gram=total.gram.astype(float, copy=False))
+    for pooled, more in arriving:
+        total += pooled
+        targets += more
+        del pooled
+    return total, targets
 
 
 def _fold_edges(layout: Layout) -> np.ndarray:
