@@ -202,14 +202,14 @@ def _gap_caveats(
         yield Caveat("empty_steps", message)
     if filled.any():
         message = (
-            f"{filled.sum():,} treatment values ({filled.mean():.1%}) are missing. A {noun} drops "
-            "those steps as a target, and takes its mean treatment there as a source."
+            f"Treatment values that are missing: {filled.sum():,} ({filled.mean():.1%}). A {noun} "
+            "drops those steps as a target, and takes its mean treatment there as a source."
         )
         yield Caveat("treatment_gaps", message)
     if dropped.any():
         message = (
-            f"{dropped.sum():,} {noun}-steps ({dropped.mean():.1%}) lack an outcome, a covariate "
-            f"or the {noun}'s own treatment, and are dropped."
+            f"Dropped for lack of an outcome, a covariate or the {noun}'s own treatment: "
+            f"{dropped.sum():,} of the {noun}-steps ({dropped.mean():.1%})."
         )
         yield Caveat("dropped_steps", message)
 

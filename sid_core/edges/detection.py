@@ -169,7 +169,7 @@ def _power_caveats(
         yield Caveat("no_power", message, serious=True)
     if rejected and not selection.source.size:
         message = (
-            "The global test finds interference, but no single pair is clear enough to report. "
-            "It may be spread over many weak sources."
+            "The global test finds more association than chance would give, but no single pair is "
+            "clear enough to report. It may be spread over many weak sources."
         )
         yield Caveat("unlocated", message)

@@ -35,8 +35,8 @@ def leak_caveats(
     if not error <= _LARGEST_ERROR:
         return ()
     advice = (
-        "If the air could carry the effect, give `wind`: it would then be larger upwind than "
-        "downwind, and such a leak is not."
+        "If the air could carry the effect, add the wind to the study: it would then be larger "
+        "upwind than downwind, and such a leak is not."
         if wind is None
         else f"Upwind sources do not clearly count for more than downwind ones "
         f"(p = {wind.p_value:.2g})."

@@ -83,7 +83,7 @@ def test_gaps_in_the_treatment_are_filled_dropped_and_counted():
     assert observations.step[9:11].tolist() == [9, 11]
     assert observations.treatment[0, :4] == pytest.approx(np.nanmean(treatment[:, 0, 0]))
     assert not observations.usable[0, :4].any()
-    assert any(caveat.message.startswith("4 treatment values") for caveat in observations.caveats)
+    assert any("missing: 4 (" in caveat.message for caveat in observations.caveats)
 
 
 def test_of_duplicate_treatments_only_the_nearest_is_a_source():
