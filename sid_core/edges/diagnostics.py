@@ -88,7 +88,7 @@ def diagnostic_caveats(
             "treatment."
         )
         yield Caveat("covariate_overlap", message)
-    if max(0.6, 4 * chance) < values["treatment_correlation"] <= _NEAR_DUPLICATE:
+    if values["treatment_correlation"] > max(0.6, 4 * observations.n_steps**-0.5):
         message = (
             f"A typical treatment has correlation {values['treatment_correlation']:.2f} with a "
             "nearby one, so an edge's source may stand in for a neighbour."
