@@ -74,9 +74,11 @@ def _serve_quickly(listener: socket.socket, throwaway: bool) -> None:
     if throwaway:
         os.environ["PREFECT_SERVER_DATABASE_MIGRATE_ON_START"] = "false"
     import uvicorn
-    from prefect.server.api.server import create_app
+    from prefect.server.api import server
 
-    app = create_app(ephemeral=throwaway)
+    # A request has FastAPI build each router up to its own, and every flow asks for the last.
+    server.API_ROUTERS = sorted(server.API_ROUTERS, key=lambda router: router.prefix != "/admin")  # type: ignore[assignment]
+    app = server.create_app(ephemeral=throwaway)
     if throwaway:
         _create_tables(Path("prefect.db"))
     gc.freeze()

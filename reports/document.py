@@ -18,11 +18,11 @@ def write_report(findings: Findings, pdf_path: Path | str, figures_dir: Path | s
     """
     underlays = load_underlays(findings.places, findings.boundaries, findings.backdrop)
     material = Material(findings, underlays, underlays.notes + _no_font(findings))
-    with drawing():
-        parts = [block for page in in_order(PAGES, findings.verdict) for block in page(material)]
+    parts = (block for page in in_order(PAGES, findings.verdict) for block in page(material))
     footer = ("Synthetic data  ·  " if findings.is_synthetic else "") + findings.name
     Path(pdf_path).parent.mkdir(parents=True, exist_ok=True)
-    bind(parts, findings.name, footer, Path(pdf_path), Path(figures_dir), pictures={"map"})
+    with drawing():
+        bind(parts, findings.name, footer, Path(pdf_path), Path(figures_dir), pictures={"map"})
     return material.notes
 
 

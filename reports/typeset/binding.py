@@ -3,7 +3,7 @@
 import io
 import json
 import re
-from collections.abc import Container, Sequence
+from collections.abc import Container, Iterable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import cache
@@ -30,7 +30,7 @@ _UNPRINTABLE = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\ud800-\udfff]")
 
 
 def bind(
-    blocks: Sequence[Block],
+    blocks: Iterable[Block],
     title: str,
     footer: str,
     pdf_path: Path,
@@ -46,12 +46,17 @@ def bind(
         if pictures is None or block["name"] in pictures:
             compiler.compile(output=path.with_suffix(".png"), format="png", ppi=_PNG_DPI)
 
-    shown = [block for block in blocks if not block.get("aside")]
-    # Typst works without Python's lock, so the whole and its parts are set side by side.
-    with ThreadPoolExecutor(2) as pool:
-        whole = pool.submit(_save, _compiler("report", shown, title, footer), pdf_path)
-        list(pool.map(single, [block for block in blocks if block["kind"] == "figure"]))
-        whole.result()
+    shown, singles = [], []
+    # Typst works without Python's lock, so each figure is set while the next is drawn.
+    with ThreadPoolExecutor(1) as pool:
+        for block in blocks:
+            if block["kind"] == "figure":
+                singles.append(pool.submit(single, block))
+            if not block.get("aside"):
+                shown.append(block)
+        _save(_compiler("report", shown, title, footer), pdf_path)
+    for done in singles:
+        done.result()
 
 
 def height_of(blocks: Sequence[Block]) -> float:
