@@ -14,7 +14,7 @@ from scipy import sparse
 from sid_core.credibility.classes import BAND_ENDS, classes_of
 from sid_core.credibility.results import Future
 from sid_core.credibility.surprises import LEADS, Forecast
-from sid_core.credibility.targets import Adjusted, in_parts, sample, stretches
+from sid_core.credibility.targets import Adjusted, sample, stretches
 from sid_core.data.observations import Observations
 from sid_core.detectors.robust import Adjustment
 from sid_core.execution import Execution
@@ -32,7 +32,6 @@ _STEPS_FOR_A_TERM = 6
 _TARGET_STEPS = 400_000
 _PAIR_STEPS = 25_000_000
 _BLOCK_STEPS = 250_000
-_STEPS_AT_ONCE = 8_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,7 +69,8 @@ def check_future(
     ranks = sparse.csr_array((pairs["strength_rank"], (pairs["target"], pairs["source"])), shape)
     most = int(np.clip(_PAIR_STEPS / steps / len(targets), BAND_ENDS[-1], 512))
     shared = _Shared(forecast, adjustment, ranks, most, spans, signs.astype(np.float32))
-    blocks = in_parts(targets, np.clip(min(_BLOCK_STEPS / steps, len(targets) / 2), 4, 64))
+    size = np.clip(min(_BLOCK_STEPS / steps, len(targets) / 2), 4, 64)
+    blocks = np.array_split(targets, int(np.ceil(len(targets) / size)))
     by_block, maxima = zip(*execution.run("the future", _sum_block, shared, blocks), strict=True)
     sums = np.concatenate(by_block)
     if not (tested := int(sums.any(axis=(1, 2, 3)).sum())):
@@ -96,7 +96,7 @@ def _sum_block(shared: _Shared, targets: np.ndarray) -> tuple[np.ndarray, np.nda
     scores = np.concatenate(
         [
             _scores(shared, targets[rows], sources, mixes[rows])
-            for rows in in_parts(np.arange(len(targets)), _STEPS_AT_ONCE / observations.n_steps)
+            for rows in observations.batches(np.arange(len(targets)))
         ]
     )
     spans = shared.stretches

@@ -132,7 +132,3 @@ def by_edge(
     shared = observations, adjustment, edges[["source", "target", "lag"]].to_numpy()
     parts = execution.run(label, measure, shared, observations.batches(targets))
     return {row: value for part in parts for row, value in part.items()}
-
-
-def in_parts(targets: np.ndarray, size: float) -> list[np.ndarray]:
-    return np.array_split(targets, int(np.ceil(len(targets) / max(size, 1))))
