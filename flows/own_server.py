@@ -22,6 +22,14 @@ class ServerError(RuntimeError):
     """Prefect's server did not start, or cannot be used."""
 
 
+def check_password(setting: str, password: str | None) -> None:
+    if password and not password.isascii():
+        raise ServerError(
+            f"{setting} has a character outside ASCII, which Prefect's server cannot compare. "
+            "Choose a password of plain letters, digits and signs."
+        )
+
+
 class OwnServer:
     """Starts in the background. With a folder it has the UI and the scheduler, and a history."""
 
@@ -31,6 +39,7 @@ class OwnServer:
         environment = throwaway_environment if self.is_throwaway else lasting_environment
         self._environment = environment(self._folder)
         self.password = self._environment.get(PASSWORD)
+        check_password(PASSWORD, self.password)
         self._arguments = [str(self._folder), f"--port={port}"]
         self._stack = ExitStack()
         self._start()

@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from flows.own_server import OwnServer, ServerError
+from flows.own_server import OwnServer, ServerError, check_password
 from tasks.runtime.links import IS_WATCHED, page, without_password
 
 
@@ -111,12 +111,14 @@ def _check_usable(address: str) -> None:
             f"{server} cannot be reached ({problem}). Start it with `prefect server start`, or "
             "unset PREFECT_API_URL in the environment and the Prefect profile."
         )
+    api = get_current_settings().api
+    if api.auth_string:
+        check_password("PREFECT_API_AUTH_STRING", api.auth_string.get_secret_value())
     if (status := problem.response.status_code) not in (401, 403):
         raise ServerError(
             f"{server} answers with HTTP status {status}. Check that PREFECT_API_URL is the "
             "address of its API, which usually ends in /api."
         )
-    api = get_current_settings().api
     raise ServerError(
         f"{server} {'refuses the' if api.auth_string or api.key else 'needs a'} password. Set "
         "PREFECT_API_AUTH_STRING to its user:password, or PREFECT_API_KEY for Prefect Cloud."

@@ -67,6 +67,7 @@ def test_a_profiles_password_guards_the_server_even_when_the_quick_start_breaks(
         assert page("runs") == f"{root}/v2/runs#sid"
         assert "needs a password" in refusal(f"{root}/api")
         assert "refuses the password" in refusal(f"{root}/api", "me:wrong")
+        assert "outside ASCII" in refusal(f"{root}/api", "me:wröng")
     servers.eventually(lambda: not servers.alive(children), seconds=20)
 
 
@@ -77,3 +78,12 @@ def test_a_server_that_is_not_there_is_named_without_its_password(no_settings):
         message = refusal(f"http://me:{servers.SECRET}@{place}")
     assert f"{place} cannot be reached" in message
     assert servers.SECRET not in message
+
+
+def test_a_password_that_no_request_could_match_starts_no_server(tmp_path, no_settings):
+    with (
+        temporary_settings({"PREFECT_SERVER_API_AUTH_STRING": "me:pässword"}),
+        pytest.raises(ServerError, match="outside ASCII"),
+        prefect_session(tmp_path),
+    ):
+        pass
