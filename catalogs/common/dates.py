@@ -41,7 +41,7 @@ _IN_WORDS = re.compile(
     re.IGNORECASE,
 )
 _COARSE = [
-    re.compile(rf"{_YEAR}[-_.年]?{_MONTH}(?!\d|k?m(?![a-z])|deg)"),  # 2018_10km is a year
+    re.compile(rf"{_YEAR}[-_.年]?{_MONTH}(?!\d|km|deg|(?<=\D10)m(?![a-z]))"),  # not 2018_10km
     re.compile(rf"{_YEAR}[-_年]([1-9])(?:月|(?=(?:\.[A-Za-z]\w*)*$))"),
     re.compile(rf"{_YEAR}(?![\dA-Za-z])"),
 ]

@@ -9,7 +9,7 @@ from itertools import pairwise
 
 from catalogs.common.date_order import Dates, evenness, settled_order
 from catalogs.common.dates import Stamp, find_stamp, without, write_date
-from catalogs.common.year_parts import numbered_parts
+from catalogs.common.year_parts import merely_counted, numbered_parts
 from sid_core.errors import InputError
 
 _YEAR = r"(?P<y>(?:19|20)\d\d)"
@@ -75,6 +75,8 @@ def read_names(
 
 
 def _read_alike(names: list[str], order: str | None, step: str | None) -> list[Dated]:
+    if counted := merely_counted(names):
+        return [Dated((), name) for name in counted]
     readings, doubt = dict(_readings(names)), ""
     if hourly := _with_hours(names):
         readings = {"hourly": hourly}

@@ -60,6 +60,15 @@ _PARTS: dict[str, tuple[int, Callable[[int, int], tuple[int, ...]]]] = {
 }
 
 
+def merely_counted(names: Sequence[str]) -> list[str] | None:
+    """Without their year, names that run from pm2018_1 to pm2018_92, as R numbers any stack."""
+    matches = [match for name in names if (match := _NUMBERED.search(name)) and not match[2]]
+    counted = {match[3] for match in matches} == {str(n + 1) for n in range(len(names))}
+    if not (counted and 12 < len(names) < 365 and len({match[1] for match in matches}) == 1):
+        return None
+    return [name[: m.start()] + name[m.end(1) :] for name, m in zip(names, matches, strict=True)]
+
+
 def numbered_parts(names: Sequence[str], step: str | None) -> tuple[list[Stamp], str] | None:
     """The dates, and any doubt about them. None where the names are not of this kind."""
     matches = [match for name in names if (match := _NUMBERED.search(name))]

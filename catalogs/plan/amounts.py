@@ -285,14 +285,14 @@ def _covered(
             f"The values of {case.label} cover only {width} of every {step}, and are taken as a "
             f"sample of it. Download every step; {case.rate(width)} confirms it."
         )
-    elif gathering.averaged and (published or not case.spec.accumulated):
+    elif gathering.averaged and published:
         if not gathering.stated:
             case.notes.append(
                 f"Each value of {case.label} is a mean over {step} of amounts that are taken to be "
-                f"over {published or step}. Confirm or correct that with a rate, such as "
-                f"{case.rate(published or step)}."
+                f"over {published}. Confirm or correct that with a rate, such as "
+                f"{case.rate(published)}."
             )
-        return published or step
+        return published
     if covers := width or (published if gathering.stated else None):
         return covers
     if published and published != step != DAILY:
@@ -327,7 +327,8 @@ def _doubt(case: _Case, gathering: Gathering, published: Step | None) -> str:
             f" from its date on, but all are {Step(first)} into a forecast, whose totals usually "
             f"count from its start. Give all the lead times; {confirm}"
         )
-    if published and case.step == DAILY != published:
+    moved_to_its_day = gathering.presumed == "daily" and not gathering.at_end
+    if published and case.step == DAILY != published and not moved_to_its_day:
         return (
             f", but ECMWF publishes amounts over {published}. If it is one of those, or their "
             f"mean, set {case.rate(published)}; if ERA5-Land's at 00:00, "

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 from functools import lru_cache
 
@@ -138,7 +139,7 @@ class Source:
         )
         if times is None and length == 1 and not _is_static(raw, array):
             times = self.dated_elsewhere(raw, member)
-        packing = _packing(array, notes)
+        packing = _packing(array, spec.file_units or "", notes)
         first, second, *_ = *steps.items(), None, None
         return Field(
             name=variable,
@@ -217,7 +218,27 @@ def _shared(grid: Grid) -> Grid:
     return grid
 
 
-def _packing(array: Array, notes: list[str]) -> Packing:
+def _other_scale(array: Array, file_units: str, notes: list[str]) -> tuple[float, float]:
+    """In words that are not CF's. One above 1 may be a divisor, or the size of a pixel."""
+
+    def stated(names: tuple[str, ...], default: float) -> float:
+        for key in (key for key in array.attrs if key.lower() in names):
+            with suppress(ValueError, IndexError):
+                return float(str(np.ravel(array.attrs[key])[0]))
+        return default
+
+    scale, offset = stated(_SCALES, 1.0), stated(_OFFSETS, 0.0)
+    if scale in (0, 1) or re.match(r"[\d.]", file_units):  # as in 0.1 mm
+        return 1.0, 0.0
+    said = f"gives a scale of {scale:g} and an offset of {offset:g} in words that are not CF's"
+    if array.dtype.kind != "f" and 0 < scale < 1:
+        notes.append(f"{said}; its values are taken as stored x scale + offset.")
+        return scale, offset
+    notes.append(f"{said}, which are not applied. To scale it, give file_units such as 0.1 mm.")
+    return 1.0, 0.0
+
+
+def _packing(array: Array, file_units: str, notes: list[str]) -> Packing:
     def numbers(*names: str) -> list[float]:
         values = [v for key, v in array.attrs.items() if key.lower() in names]
         texts = [str(item) for value in values for item in np.ravel(value)]
@@ -227,16 +248,8 @@ def _packing(array: Array, notes: list[str]) -> Packing:
         ]
 
     (scale, *_), (offset, *_) = numbers("scale_factor") or [1.0], numbers("add_offset") or [0.0]
-    other = (numbers(*_SCALES) or [1.0])[0], (numbers(*_OFFSETS) or [0.0])[0]
-    if (scale, offset) == (1, 0) and other[0] not in (0, 1):
-        said = "gives a scale of {:g} and an offset of {:g} in words that are not CF's".format(
-            *other
-        )
-        if array.dtype.kind == "f":
-            notes.append(f"{said}; as its values are not whole numbers, they are left as they are.")
-        else:
-            scale, offset = other
-            notes.append(f"{said}; its values are taken as stored x scale + offset.")
+    if (scale, offset) == (1, 0):
+        scale, offset = _other_scale(array, file_units, notes)
     gaps = numbers(*_GAPS)
     # What was never written holds the library's default; two bytes may need that for a value.
     if "_FillValue" not in array.attrs and array.dtype.itemsize > (2 if gaps else 1):

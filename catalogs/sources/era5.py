@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from catalogs.common import calendars
-from catalogs.common.calendars import DAY, HOUR
+from catalogs.common.calendars import DAY, HOUR, Step
 from catalogs.common.quantities import is_total
 from catalogs.formats.files import Member
 from catalogs.formats.raw import Array, Raw
@@ -16,9 +16,11 @@ from catalogs.sources.fields import Field, Gathering
 from catalogs.study.schema import Input
 
 _SUMMED = re.compile(r"\b(cdo\b.*(hour|day|mon|seas|year|timsel)sum|ncra\b.*ttl)")
-_AVERAGED = re.compile(r".*\bcdo\b.*\b(hour|day|mon|timsel)(mean|avg)\b")
+_AVERAGED = re.compile(r".*\bcdo\b.*[ -](hour|day|mon|timsel)(mean|avg)[ ,]")
+_OF_DAYS = re.compile(r"daysum|mulc,24(000)?\b")
 # How people move an amount's stamp from the end of its hour or day into it.
-_MOVED_BACK = re.compile(r"\bshifttime,-(1(h|d)|(60|59|30|1)mi|(3600|1800|1)s)")
+_MOVED_BACK = re.compile(r"\bshifttime,-(1h|(60|59|30|1)mi|(3600|1800)s)")
+_DAY_MOVED_BACK = re.compile(r"\bshifttime,-1[ds]")  # among hours, a second is rounded away
 _OWN_CLOCKS = ("seconds since 1970-01-01", "hours since 1900-01-01")
 
 
@@ -60,18 +62,23 @@ class Era5(Source):
             times = replace(times, stamp="end")
         gathering = field.gathering
         if gathering and (kind in ("accum", "avgad") or is_total(field.units)):
-            gathering = _gathering(raw, array, field, gathering, covers)
+            gathering = _gathering(raw, array, field, gathering, covers, step)
         return replace(field, times=times, gathering=gathering)
 
 
-def _gathering(raw: Raw, array: Array, field: Field, found: Gathering, covers: int) -> Gathering:
+def _gathering(
+    raw: Raw, array: Array, field: Field, found: Gathering, covers: int, step: Step | None
+) -> Gathering:
     history = raw.text("history")
     if not array.text("cell_methods") and _AVERAGED.match(history):  # the latest line comes first
         found = replace(found, averaged=True)
-    if array.text("GRIB_stepType") == "avgad" or (found.averaged and "daysum" in history):
+    if "muldpm" in history:  # by the days of each month
+        found = replace(found, summed=True, averaged=False)
+    elif array.text("GRIB_stepType") == "avgad" or (found.averaged and _OF_DAYS.search(history)):
         return replace(found, covers=DAY, stated=True)  # a mean of daily totals
     axes = (raw.arrays[name] for name in ("valid_time", "time") if name in raw.arrays)
-    moved = bool(_MOVED_BACK.search(history))
+    of_hours = step and step.within_day
+    moved = _MOVED_BACK.search(history) or (not of_hours and _DAY_MOVED_BACK.search(history))
     x = field.grid.x
     spacing = np.ptp(x[:2]) if x.ndim == 1 else 0
     with suppress(ValueError):  # that of the download, which outlasts a regridding

@@ -281,3 +281,31 @@ def test_steps_too_thin_for_the_period_are_not_dropped_in_silence(tmp_path):
     kept = [*range(0, 48, 3), *range(48, 120, 6)]
     panel = read(tmp_path, maps(DEW[kept], hours(288)[kept]), period={"step": "1D"})
     assert "goes on after the period" in warnings_of(panel)
+
+
+@pytest.mark.parametrize(
+    "history",
+    ["cdo mulc,24 -daymean a b", "cdo mulc,24 b c\ncdo daymean a b", "cdo copy tp.daymean.nc b"],
+)
+def test_histories_that_leave_daily_totals(tmp_path, history):
+    data = maps(days(RAIN), name="tp", **ECMWF).assign_attrs(history=history)
+    close(read(tmp_path, data, units="mm/day").outcome, 1000 * days(RAIN))
+
+
+def test_a_months_mean_times_its_days_is_its_total(tmp_path):
+    months = xr.date_range("2018", periods=12, freq="MS")
+    data = maps(days(RAIN), months, "tp", cell_methods="time: mean", **ECMWF)
+    data = data.assign_attrs(history="cdo muldpm -monmean -daysum a b")
+    close(read(tmp_path, data, aggregate="sum").outcome, days(RAIN))
+
+
+@pytest.mark.parametrize(("shift", "seconds"), [("-1sec", 1), ("-1day", 0)])
+def test_shifts_that_leave_an_hour_before_its_stamp(tmp_path, shift, seconds):
+    data = maps(RAIN, hours(289)[1:] - np.timedelta64(seconds, "s"), "tp", **ECMWF)
+    data = data.assign_attrs(history=f"cdo shifttime,{shift} a b")
+    close(read(tmp_path, data, period=DAILY, aggregate="sum").outcome, days(RAIN))
+
+
+def test_a_daily_grid_that_calls_its_rain_a_mean_is_not_doubted(tmp_path):
+    data = maps(1000 * days(RAIN), name="rr", units="mm", cell_methods="time: mean")
+    assert not warnings_of(read(tmp_path, data))

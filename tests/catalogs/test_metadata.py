@@ -245,3 +245,20 @@ def test_bands_that_count_in_eights_ask_for_their_step(tmp_path):
     write_tiff(tmp_path / "a.tif", VALUES, [f"doy_{n:03}" for n in range(1, 96, 8)])
     assert "counts in 8s" in warnings_of(read(tmp_path, path="a.tif", start="2018-01-01"))
     assert not warnings_of(read(tmp_path, path="a.tif", start="2018-01-01", step="8D"))
+
+
+@pytest.mark.parametrize(
+    ("scale", "keys"), [(1000, {}), ("0.25 degrees", {}), (0.1, {"file_units": "0.1 mm"})]
+)
+def test_a_scale_that_may_be_something_else_is_not_applied(tmp_path, scale, keys):
+    stored = VALUES.astype("i2")
+    close(read(tmp_path, maps(stored, scale=scale), **keys).outcome, stored)
+
+
+@pytest.mark.parametrize("count", [31, 36, 92])
+def test_bands_that_are_counted_after_a_year_go_by_start(tmp_path, count):
+    values = np.resize(VALUES, (count, 4, 5))
+    write_tiff(tmp_path / "a.tif", values, [f"pm2018_{n + 1}" for n in range(count)])
+    panel = read(tmp_path, path="a.tif", start="2018-06-01")
+    assert days_of(panel)[:2] == ["2018-06-01", "2018-06-02"]
+    close(panel.outcome, values)

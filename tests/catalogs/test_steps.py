@@ -157,6 +157,7 @@ MONDAYS = pd.date_range("2018-12-31", "2021-01-04", freq="7D")
         ([f"OMNO2d_{day:%Ym%m%d}_v003-2021m{day:%m%d}t0032.tif" for day in LATER], LATER, False),
         ([f"{hour:%Y%j.%H}.tif" for hour in HOURS], HOURS, False),
         ([f"pm_{hour:%Y%m%d}_{hour.hour}.tif" for hour in HOURS], HOURS, False),
+        (numbered("pm_{}{:02}m.tif", 12), LATER[LATER.day == 1], False),
         (["pm_2019_10km.tif", "pm_2020_10km.tif"], LATER[LATER.is_year_start], False),
     ],
 )
