@@ -121,8 +121,11 @@ def add_tables(paths: list[Path], found: Inventory) -> None:
             found.lists.append(home.places)
         try:
             with damage_named(sheet):
-                for offer, kin in _offers(sheet, members, home):
-                    joined.setdefault((plain(offer.name), kin), (offer, []))[1].extend(members)
+                offered = list(_offers(sheet, members, home))
+                forms = Counter(plain(offer.name) for offer, _ in offered)
+                for offer, kin in offered:  # only across files are two spellings one name
+                    name = plain(offer.name) if forms[plain(offer.name)] == 1 else offer.name
+                    joined.setdefault((name, kin), (offer, []))[1].extend(members)
         except InputError as error:
             found.faults.append(str(error))
     by_files: dict[tuple[Member, ...], list[Offer]] = defaultdict(list)
@@ -260,9 +263,11 @@ def _offers(sheet: Sheet, members: list[Member], home: Home | None) -> Iterator[
             "lon and lat, or a vector file."
         )
     title = sheet.name or stem(sheet.member)
-    # A folder a station or a month holds more of the same.
+    # A folder a station or a month holds more of the same, but pm10 and pm25 do not.
     folders = (
-        re.sub(r"\d+", "", name) for name in sheet.member.path.parent.parts if name not in ids
+        name if has_role(name) else re.sub(r"\d+", "", name)
+        for name in sheet.member.path.parent.parts
+        if name not in ids
     )
     kin = (home.places.path if home else None, *filter(None, folders))
     flags = [n for n in with_role(sheet.header, "validity") if _is_yes_or_no(sheet, n)]

@@ -74,7 +74,9 @@ _TIME_ROLES = ("date", "year", "month", "day", "week", "day_of_year", "clock", "
 JOINED = " + "  # between the columns of an id that has several
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
 _NO_UNITS = re.compile(r"(?i)((hourly|daily|measured|modell?ed|mean|average|total|max) ?)+")
-_CODED = re.compile(rf"(?i)(^|[\W_])(g?id|code?|name|({_NUMBER})([\W_]|$))|(id|code)[\d_]*$")
+_CODED = re.compile(
+    rf"(?i)(^|[\W_])(g?id|code?|name|(no|nr|cd|kod)[\W_]|({_NUMBER})$)|(id|code)[\d_]*$"
+)
 
 
 def tidy(cell: str) -> str:
@@ -125,6 +127,10 @@ def with_role(names: Iterable[str], role: str) -> list[str]:
 
 def names_time(name: str) -> bool:
     return any(role in roles(name) for role in _TIME_ROLES)
+
+
+def names_area(name: str) -> bool:
+    return bool(re.match(_AREA, plain(name)))
 
 
 def is_coded(name: str) -> bool:

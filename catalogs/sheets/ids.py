@@ -37,7 +37,7 @@ class Ids:
 
     def indices(self, written: Sequence[str]) -> np.ndarray:
         """-1 for an unknown one. Where a table has both 007 and 7, they are two places."""
-        taken = {self._exact.get(name, -1) for name in set(written) if _NUMBER.fullmatch(name)}
+        taken = {self._exact.get(name, -1) for name in set(written)}
         loose = (self._loose.get(_loose(name), -1) for name in written)
         return np.array(
             [

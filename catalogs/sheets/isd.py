@@ -1,5 +1,6 @@
 """NOAA's Integrated Surface Database, which packs tenths and their quality codes into one cell."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -7,6 +8,7 @@ from catalogs.sheets.shape import Row
 from catalogs.sheets.sheet import Sheet
 
 _KEPT = ("STATION", "DATE", "LATITUDE", "LONGITUDE", "NAME", "REPORT_TYPE")
+_PASSED_OVER = re.compile(r"SOURCE|ELEVATION|CALL_SIGN|QUALITY_CONTROL|[A-Z]{2}[A-Z\d]")
 # Each column's cell, the place in it of the value and of its quality code, and its scale.
 _UNPACKED = {
     "wind_direction (degrees)": ("WND", 0, 1, 1),
@@ -28,8 +30,13 @@ class UnpackedSheet(Sheet):
 
 
 def unpacked(sheet: Sheet) -> Sheet:
-    """Any other table is returned as it is."""
+    """Any other table is returned as it is, and so is one of these that somebody has worked on."""
     if not {"STATION", "DATE", "REPORT_TYPE", "WND"} <= sheet.position.keys():
+        return sheet
+    packed = (sheet.position[name] for name, *_ in _UNPACKED.values() if name in sheet.position)
+    if not all(name in _KEPT or _PASSED_OVER.fullmatch(name) for name in sheet.header) or not all(
+        "," in cell for n in packed for cell in sheet.first_cells(n)
+    ):
         return sheet
     header = (*(f"{name} (UTC)" if name == "DATE" else name for name in _KEPT), *_UNPACKED)
     head = [_unpacked(sheet, row) for row in sheet.head]

@@ -15,10 +15,11 @@ from sid_core.errors import InputError
 
 _GAP = re.compile(
     r"|n[./]?a\.?|#n/a|<na>|nan|nat|null|none|nil|missing|no ?data|\\n|[-–—_.*?/]+|[+-]?inf(inity)?"
-    r"|#(div/0|value|ref|num|null)!|#name\?|#nv|(?-i:MM?)|缺测|缺失|无|欠測"
+    r"|#(div/0|value|ref|num|null)!|#name\?|#nv|缺测|缺失|无|欠測"
     r"|ice|eqp|ssn|mnt|bkw|dis|rat|invalid|calib",  # why a gauge or monitor gave no value
     re.IGNORECASE,
 )
+_MISSING = ("M", "MM")  # gaps only among numbers: they are also units, and a sex
 _TRUTHS = {"true": 1.0, "yes": 1.0, "false": 0.0, "no": 0.0}
 _EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 _PLAIN = re.compile(r"-?\d+(\.\d+)?")
@@ -138,7 +139,7 @@ def _spelled(
     settled = settled or (None if shown else notation.usual)
     values = []
     for cell, text, possible in zip(cells, texts, marks, strict=True):
-        if is_gap(text) or tidy(cell) in notation.words:
+        if is_gap(text) or text in _MISSING or tidy(cell) in notation.words:
             values.append(np.nan)
         elif text.lower() in _TRUTHS and two_valued:
             values.append(_TRUTHS[text.lower()])
@@ -146,7 +147,8 @@ def _spelled(
             words = (
                 tidy(c) for c, t, p in zip(cells, texts, marks, strict=True) if not (p or is_gap(t))
             )
-            raise _not_numbers([word for word in words if word not in notation.words], cell)
+            known = (*notation.words, *_MISSING)
+            raise _not_numbers([word for word in words if word not in known], cell)
         elif possible[1:] and not settled and _EITHER.fullmatch(text):
             raise _ambiguous(text, cell)
         else:

@@ -68,9 +68,11 @@ def starts_with_data(rows: list[Row]) -> bool:
         return False
     columns = [{row[n] for row in below if row[n:]} - {""} for n in range(len(first))]
     pairs = list(zip(first, columns, strict=True))
+    if pairs[0] == ("date", {"date"}):
+        return True
     if any(kind == "word" and own and "word" not in own for kind, own in pairs):
         return False
-    dated = any(kind == "date" and own == {"date"} for kind, own in pairs)
+    dated = ("date", {"date"}) in pairs
     numbered = first[0] == "whole" and columns[0] == {"whole"}
     return dated or (("fraction" in first or numbered) and not _has_known_name(rows[0]))
 
@@ -117,8 +119,11 @@ def _two_levels(upper: Row, lower: Row) -> Row | None:
     joined = [f"{a} {b}" if b else "" for a, b in zip(groups, lower[start:], strict=True)]
     if joined.count(joined[0]) > 1 or len(set(groups)) in (1, len(groups)):
         return None
-    if any(map(is_number, groups)) and any(map(is_number, lower)):
-        return None
+    named = list(filter(None, joined))
+    if any(map(is_number, lower)) and (
+        any(map(is_number, (*groups, *lower[:start]))) or len(set(named)) < len(named)
+    ):
+        return None  # a row of data, under a header that has a name twice
     return [b or a for a, b in zip(upper[:start], lower, strict=False)] + joined
 
 

@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass
 
-from catalogs.sheets.headers import coordinate_columns, tidy, with_role
+from catalogs.sheets.headers import coordinate_columns, names_area, tidy, with_role
 from catalogs.sheets.numerals import is_number
 from catalogs.sheets.shape import Row
 
@@ -34,7 +34,7 @@ def station_in(title: list[Row]) -> Station:
         for axis in ("long?(?:itude)?", "lat(?:itude)?")
     )
     return Station(
-        tuple(facts[key] for key in with_role(facts, "id") if facts[key]),
+        tuple(facts[key] for key in with_role(facts, "id") if facts[key] and not names_area(key)),
         tuple(dict.fromkeys(cell for row in rows for cell in row if not is_number(cell))),
         (x.pop().upper(), y.pop().upper()) if len(x) == len(y) == 1 else (),
     )

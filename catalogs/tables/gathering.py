@@ -20,8 +20,8 @@ _REDUCERS: dict[str, tuple[np.ufunc, float]] = {
     "min": (np.minimum, np.inf),
 }
 AMOUNT = re.compile(
-    r"(?i)(?<![a-z])rain|prec|prcp|pioggia|niederschlag|chuva|lluvia|pluie|降水|雨量|강수"
-    r"|(^|[\W_])(tp|rr|rf)( ?\(.*)?$"
+    r"(?i)(?<![a-z])rain|prec(?!inct|urs|[ei]s|io)|prcp|pioggia|niederschlag|chuva|lluvia|pluie"
+    r"|降水|雨量|강수|(^|[\W_])(tp|rr|rf)( ?\(.*)?$"
 )
 
 # How many values each step must have of a series with some step of its own.
@@ -274,7 +274,9 @@ def _gap_notes(
             f"{series.label} has gaps at {counted(int(others.sum()), f'{places.noun}-step')} "
             f"({others.mean():.1%})."
         )
-        if np.nanmin(values) == 1 and not np.nanmax(values % 1) and not series.events:
+        # Where ones are rare, as among concentrations in whole numbers, so would zeros be.
+        low = np.nanmin(values) == 1 and (values == 1).sum() > 0.05 * (~gaps).sum()
+        if low and not np.nanmax(values % 1) and not series.events:
             yield (
                 f"{series.label} looks like counts, but is never 0. If its gaps are zeros, give "
                 "`aggregate: sum` and `events: true`."

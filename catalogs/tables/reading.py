@@ -75,10 +75,11 @@ def read_components(
     sites, read = _sites(keys, read, spec, known, notes)
     sites = stations.place(sites, notes) if stations else sites
     events = _are_events(spec, read[0], sites, moments, notes)
-    step = _step(spec, period, moments, read[0], events)
-    time = read[0].layout.time
-    side = spec.stamp or ("end" if moments.closing else time.side)
-    clock = timing.set_clock(moments, step, events, keys.utc, side == "end", spec, period)
+    step, time = _step(spec, period, moments, read[0], events), read[0].layout.time
+    ends = (spec.stamp or ("end" if moments.closing else time.side)) == "end"
+    clock = timing.set_clock(moments, step, events, keys.utc, ends, spec, period)
+    if step.within_day and period.step and not (spec.step or events):
+        step = _coarsest(step, Step.parse(period.step), moments, read[0], notes)
     instants, when = np.unique(clock.instants, return_inverse=True)
     folded = np.isin(instants, clock.instants[clock.folded])
     parts = []
@@ -164,7 +165,7 @@ def _sites(
         if not all(name in known for name, _, _ in keys.sites):
             raise
         sites = Spots.of(list(keys.sites), (), spec.crs)  # the ids are enough
-    sites = _with_zeros_restored(sites, read[0], known, notes)
+    sites = _with_one_spelling(sites, read[0], known, notes)
     spots = pd.DataFrame({"id": sites.ids, "x": sites.x, "y": sites.y})
     group = spots.groupby(["id", "x", "y"], dropna=False, sort=False).ngroup().to_numpy()
     by_id = pd.factorize(np.where(sites.ids == "", -1 - group, pd.factorize(sites.ids)[0]))[0]
@@ -196,7 +197,7 @@ def _sites(
     return merged, [replace(one, site=compact(group)[one.site]) for one in read]
 
 
-def _with_zeros_restored(sites: Spots, records: Records, known: Ids, notes: list[str]) -> Spots:
+def _with_one_spelling(sites: Spots, records: Records, known: Ids, notes: list[str]) -> Spots:
     """7 is 007 after all, if they never report together: a spreadsheet saved some of the files."""
     ids, renamed = sites.ids.copy(), []
     for n in np.flatnonzero((known.indices(ids.tolist()) < 0) & (ids != "")):
@@ -255,6 +256,20 @@ def _step(spec: Input, period: Period, moments: Moments, records: Records, event
         return timing.event_step(moments, period)
     found = timing.measured_step(moments, records.stamp, records.site)
     return found or Step.parse(period.step or "1D")
+
+
+def _coarsest(
+    step: Step, wanted: Step, moments: Moments, records: Records, notes: list[str]
+) -> Step:
+    """Loggers are reset, and the years before one went from hourly to 15 minutes lack nothing."""
+    spell = timing.coarsest_spell(moments, records.stamp, records.site)
+    if not step.seconds < spell <= wanted.length:
+        return step
+    notes.append(
+        f"{records.name} has a value every {step} on some days and every {Step(spell)} on others, "
+        f"which are taken to be whole. If they have gaps, give `step: {step}`."
+    )
+    return Step(spell)
 
 
 def _phase(instants: np.ndarray, step: Step) -> int:

@@ -19,9 +19,9 @@ _UTC = re.compile(r"(?i)(utc|gmt)(?![+\-\d]|\s*[+-])")
 _ZONE = "tz_cd"  # the USGS's column
 _LOOKED_AT = 60  # columns; a wide table's others are its places
 _YEAR_AND_WEEK = re.compile(r"((?:19|20)\d\d)\D{0,7}(\d\d?)|\D{0,5}(\d\d?)\D{1,3}((?:19|20)\d\d)")
-_END = re.compile(r"(?i:(?<![a-z])(end(e|ed|ing)?|fin|bis|to)(?![a-z])|week_?end(ed|ing))|End")
+_END = re.compile(r"(?i:(?<![a-z])(end(e|ed|ing)?|fin|(bis|to)\W*$)(?![a-z])|weekend(ed|ing))|End")
 _START = re.compile(r"(?i)start|begin|commenc|from|d[eé]but|inici")
-_NOT_WHEN = re.compile(r"(?i)birth|\bdob\b|nasc|geburt|updat|modif|chang|creat|publi|download")
+_NOT_WHEN = re.compile(r"(?i)birth|\bdob\b|nasc|geburt|updat|modif|chang|publi|download")
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def find_time(sheet: Sheet, stated: Sequence[str]) -> TimeColumns | None:
     packed = "clock" in columns and re.search(r"(?i)acq|hhmm", sheet.header[columns["clock"]])
     utc = any(_UTC.search(name) or re.search(r"(?i)acq.?time", name) for name in names)
     text, title = " ".join(names), " ".join(sheet.station.words)
-    ends = _END.search(text) or re.search(r"(?i)hour.ending", title)
+    ends = any(map(_END.search, names)) or re.search(r"(?i)hour.ending", title)
     side = "start" if _START.search(text) else "end" if ends else ""
     sunday = "week" in columns and bool(re.search(r"(?i)epi|mmwr|cdc", text))
     rivals: tuple[str, ...] = ()
@@ -111,11 +111,20 @@ def _of_dates(sheet: Sheet, among: Sequence[int]) -> list[int]:
             return False
         # A day's file lists each station once, and their codes may look like dates.
         runs = 2 * sum(abs(int(a) - int(b)) == 1 for a, b in pairwise(cells)) > len(cells)
-        return runs or len(cells) < len(sheet.head) or len(_named(sheet)) < 10
+        return runs or len(_named(sheet)) < 10
 
     header = sheet.header
     found = (n for n in among if _dated(sheet, n) or in_digits(n))
     return sorted(found, key=lambda n: _is_aside(header[n]))
+
+
+def _is_of_year(sheet: Sheet, dates: int, years: int) -> bool:
+    """A date of birth, or a code that looks like a date, is not of its row's year."""
+    if _dated(sheet, dates) and _is_aside(sheet.header[dates]) < 2:
+        return True
+    found = ((re.search(r"(19|20)\d\d", row[years]), row[dates]) for row in sheet.head)
+    agree = [year[0] in date for year, date in found if year]
+    return bool(sheet.first_cells(dates)[1:]) and sum(agree) > 0.8 * len(agree)
 
 
 def _has_years(sheet: Sheet, weeks: int | None) -> bool:
@@ -179,8 +188,8 @@ def _recognised(sheet: Sheet, among: Sequence[int] = ()) -> dict[str, int]:
     columns: dict[str, int] = {}
     if not dated and not (having("year") and having("month") and having("day")):
         dated = _of_dates(sheet, among)
-        if having("year") or weeks:
-            dated = [n for n in dated if _is_aside(header[n]) < 2]
+        for year in (*having("year"), *weeks)[:1]:
+            dated = [n for n in dated if _is_of_year(sheet, n, year)]
         if weeks and not dated:
             return {"week": weeks[0]}
         dated = dated or ([] if having("year") and having("day") else having("date"))
@@ -199,7 +208,8 @@ def _recognised(sheet: Sheet, among: Sequence[int] = ()) -> dict[str, int]:
         parts: tuple[str, ...] = (
             ("month", "day") if having("day") or not having("day_of_year") else ("day_of_year",)
         )
-        parts = ("week",) if having("week") and not having(parts[-1]) else parts
+        if having("week") and not having(parts[-1]) and (having("year") or len(_named(sheet)) < 10):
+            parts = ("week",)
         columns = {role: having(role)[0] for role in ("year", *parts) if having(role)}
     clocks = [n for n in having("clock") if n not in columns.values() and _timed(sheet, n)]
     if dated:  # Date GMT goes with Time GMT

@@ -32,22 +32,26 @@ def measured_step(moments: Moments, stamp: np.ndarray, site: np.ndarray) -> Step
     every = _seconds(moments, stamp)
     if not moments.timed:
         return calendars.infer_step(every, STANDARD)
-    own = _seconds(moments, stamp[site == np.bincount(site).argmax()])
+    own = _busiest(moments, stamp, site)
     own = own if own.size > 2 else every
     if own.size > 1 and np.median(np.diff(own)) >= 20 * HOUR:
         return calendars.infer_step(every // DAY * DAY, STANDARD)
-    step = calendars.infer_step(own, STANDARD)
-    return Step(max(step.seconds, _coarsest_spell(own))) if step and step.within_day else step
+    return calendars.infer_step(own, STANDARD)
 
 
-def _coarsest_spell(seconds: np.ndarray) -> int:
-    """Loggers are reset, and the years before one went from hourly to 15 minutes lack nothing."""
+def coarsest_spell(moments: Moments, stamp: np.ndarray, site: np.ndarray) -> int:
+    """The longest step, in seconds, that a tenth of the days keep to from end to end; or 0."""
+    seconds = _busiest(moments, stamp, site)
     days = pd.Series(np.diff(seconds)).groupby(seconds[:-1] // DAY).agg(["min", "max", "sum"])
     even = days["min"][
         (days["min"] == days["max"]) & (days["sum"] == DAY) & (days["min"] < DAY / 3)
     ]
     usual = even.value_counts()
     return int(np.max(usual.index[usual >= max(len(days) / 10, 3)].to_numpy(), initial=0))
+
+
+def _busiest(moments: Moments, stamp: np.ndarray, site: np.ndarray) -> np.ndarray:
+    return _seconds(moments, stamp[site == np.bincount(site).argmax()])
 
 
 def _seconds(moments: Moments, stamps: np.ndarray) -> np.ndarray:
@@ -93,7 +97,8 @@ def set_clock(
     known = ~np.isnan(moments.seconds)
     seconds = np.where(known, moments.seconds, moments.seconds[known][0]).astype(np.int64)
     if ends and step.within_day and not events:
-        seconds -= step.seconds
+        last_minute = (step.seconds > MINUTE) & ((seconds + MINUTE) % step.seconds == 0)
+        seconds += MINUTE * last_minute - step.seconds
     elif events and ends:
         seconds -= MINUTE * moments.timed
     elif not step.within_day:

@@ -124,4 +124,6 @@ def test_cnemc(real_data, drafted):
     table = pd.concat(map(pd.read_csv, sorted(folder.iterdir()))).query("type == 'PM2.5'")
     time = pd.to_datetime(table.date.astype(str)) + pd.to_timedelta(table.hour, "h")
     assert_layer(panel, "outcome", by_day(table.filter(regex=r"\dA$").set_axis(time)))
+    assert panel.time.size == 3
+    assert "looks like counts" not in warnings_of(panel)
     assert "14 places with no position" in warnings_of(panel)
