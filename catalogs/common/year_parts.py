@@ -83,6 +83,8 @@ def numbered_parts(names: Sequence[str], step: str | None) -> tuple[list[Stamp],
     running = any(n + 1 in numbers for n in numbers)  # composites' days are not
     stated = _BY_STEP.get(str(Step.parse(step))) if step and running else None
     ordinal = all(len(match[3]) == 3 for match in matches)  # as days of the year are written
+    if stated == "days" and last <= 12 and not ordinal:  # 201801 is a month, whatever the step
+        stated = None
     doubt = ""
     if part is None and stated and last <= _PARTS[_fitted(stated, years, mark)][0]:
         part = stated

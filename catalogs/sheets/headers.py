@@ -75,7 +75,7 @@ JOINED = " + "  # between the columns of an id that has several
 _BRACKETED = re.compile(r"(.*\S)\s*[(\[]([^()\[\]]*)[)\]]")
 _NO_UNITS = re.compile(r"(?i)((hourly|daily|measured|modell?ed|mean|average|total|max) ?)+")
 _CODED = re.compile(
-    rf"(?i)(^|[\W_])(g?id|code?|name|(no|nr|cd|kod)[\W_]|({_NUMBER})$)|(id|code)[\d_]*$"
+    r"(?i)(^|[\W_])(g?id|code?|name|(no|nr|cd|kod)([\W_]|$))|((?<!cov)id|code)[\d_]*$"
 )
 
 

@@ -91,9 +91,9 @@ def _check_no_thousands(cells: np.ndarray, values: np.ndarray) -> None:
     hundreds = cells[(values >= 100) & (values < 999)]
     if hundreds.size < 2 or "." in hundreds[0] or (values >= 1000).any():
         return
-    dotted = [cell for cell in cells[np.isfinite(values)] if "." in cell]
-    if dotted and all(_EITHER.fullmatch(cell.strip()) for cell in dotted):
-        raise _ambiguous(dotted[0].strip(), dotted[0])
+    dotted = [cell.strip() for cell in cells[np.isfinite(values)] if "." in cell]
+    if any(cell[1:2] == "." for cell in dotted) and all(map(_EITHER.fullmatch, dotted)):
+        raise _ambiguous(dotted[0], dotted[0])
 
 
 def _ambiguous(text: str, cell: str) -> CellError:

@@ -16,6 +16,7 @@ _DELIMITERS = ("\t", ";", "|", ",", SPACES)
 FORMAT_CELL = re.compile(r"\d+[sdn]")
 DIGIT_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])(\d\d){0,3}")
 _DATED = re.compile(r"\d{1,4}[-/.年]\d{1,2}[-/.月]\d")
+_WORDS = ("word", "word with digits")
 
 csv.field_size_limit(max(csv.field_size_limit(), 2**26))  # a cell may hold a county's outline
 
@@ -53,24 +54,33 @@ def find_header(rows: list[Row]) -> int:
     full = [n for n, has in filled.items() if len(has) >= least and len(used - has) <= 1]
     full = full or [max(filled, key=lambda n: len(filled[n]))]
     named = (n for n in full if _names_columns(rows[n], len(used - filled[n])))
+    named = (n for n in named if not starts_with_data(rows[n:]))  # MO is a state, and Mon a day
     first = next(named, next((n for n in full if not rows[n][0].startswith("#")), full[0]))
     if not any(map(names_time, rows[first][:40])):  # a table or a row of the places may come first
-        under = first + 1 if _stutters(rows[first]) else None
-        later = (n for n in full if n > first and (n - 1 not in filled or n == under))
-        return next((n for n in later if any(map(names_time, rows[n][:40]))), first)
+        for n in (n for n in full if n > first and any(map(names_time, rows[n][:40]))):
+            under = n == first + 1 and _stutters(rows[first])
+            titled = len(filled[first]) == 2 and _heads_times(rows[n], rows[n + 1 : n + 4])
+            if (n - 1 not in filled or under or titled) and not starts_with_data(rows[n:]):
+                return n
     return first
+
+
+def _heads_times(row: Row, below: list[Row]) -> bool:
+    under = (cell for own in below for a, cell in zip(row, own, strict=False) if names_time(a))
+    return set(map(_kind, row)) <= {"", *_WORDS} and any(re.search(r"\d", cell) for cell in under)
 
 
 def starts_with_data(rows: list[Row]) -> bool:
     """Whether the first row has dates, numbers and words just where the next rows have them."""
     first, *below = [[*map(_kind, row[:40])] for row in rows[:40] if any(map(tidy, row))]
-    if len(first) < 2 or not first[0] or not below:
+    if len(first) < 2 or not first[0]:
         return False
+    below = below or [first]
     columns = [{row[n] for row in below if row[n:]} - {""} for n in range(len(first))]
     pairs = list(zip(first, columns, strict=True))
     if pairs[0] == ("date", {"date"}):
         return True
-    if any(kind == "word" and own and "word" not in own for kind, own in pairs):
+    if any(kind in _WORDS and own and not own & {kind, "word"} for kind, own in pairs):
         return False
     dated = ("date", {"date"}) in pairs
     numbered = first[0] == "whole" and columns[0] == {"whole"}
@@ -82,7 +92,9 @@ def _kind(cell: str) -> str:
         return ""
     if _DATED.match(cell) or DIGIT_DATE.fullmatch(cell):
         return "date"
-    return "whole" if cell.lstrip("-").isdigit() else "fraction" if is_number(cell) else "word"
+    if is_number(cell):
+        return "whole" if cell.lstrip("-").isdigit() else "fraction"
+    return "word with digits" if re.search(r"\d", cell) else "word"
 
 
 def whole_header(rows: list[Row], at: int) -> tuple[Row, int]:

@@ -158,9 +158,10 @@ def as_block(cells: np.ndarray, labels: int) -> Block:
 def top_of(rows: list[Row]) -> tuple[tuple[str, ...], tuple[str, ...], list[Row], list[Row], int]:
     """The header, units, head, title and skip of a sheet that starts with these rows."""
     at = find_header(rows)
-    first = next((n for n, row in enumerate(rows) if any(row) and not is_remark(row[0])), at)
-    first = min(first, at)
-    if (start := next((n for n in (first, at) if starts_with_data(rows[n:])), None)) is not None:
+    if starts_with_data(rows[at:]):
+        above = (n for n, row in enumerate(rows[:at]) if any(row) and not is_remark(row[0]))
+        first = next(above, at)
+        start = first if starts_with_data(rows[first:]) else at
         names = [f"{UNNAMED} {n + 1}" for n in range(max(map(len, rows[start:])))]
         title, at = rows[:start], start - 1
     else:

@@ -266,4 +266,7 @@ def _packing(array: Array, file_units: str, notes: list[str]) -> Packing:
     if unsigned:
         turn = 2 ** (8 * array.dtype.itemsize)
         gaps, high = [gap % turn for gap in gaps], high % turn if high < 0 else high
-    return Packing(scale, offset, tuple(gaps), (low, high), unsigned, valid_typed=typed)
+    byte = array.dtype == np.int8
+    return Packing(
+        scale, offset, tuple(gaps), (low, high), unsigned, valid_typed=typed, signed_byte=byte
+    )

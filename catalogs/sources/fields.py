@@ -56,6 +56,7 @@ class Packing:
     codes: tuple[float, ...] = ()  # further gaps, as stored or as unpacked
     valid_typed: bool = True  # whether the limits have the values' own type, as CF asks
     ceiling: float = np.inf  # above which a product's values are gaps
+    signed_byte: bool = False  # whose lowest value, -128, is a customary code
 
 
 @dataclass(frozen=True)

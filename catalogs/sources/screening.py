@@ -7,7 +7,7 @@ import numpy as np
 from catalogs.sources.fields import Packing
 
 _NEGATIVE = (-(2**31), -999999, -99999, -32768, -32767, -9999.9, -9999, -8888, -999.99, -999.9,
-             -999, -888, -128, -99.99, -99.9, -99)  # fmt: skip
+             -999, -888, -99.99, -99.9, -99)  # fmt: skip
 _POSITIVE = (2**32 - 1, 2**31 - 1, 999999, 99999, 65535, 32767, 9999.9, 9999, 6553.5, 3276.7,
              999.9, 999)  # fmt: skip
 _ABSURD = 1e30
@@ -104,7 +104,7 @@ def _most_and_varied(values: np.ndarray, outside: np.ndarray) -> bool:
 
 
 def _codes(packing: Packing) -> Iterator[tuple[float, float, bool]]:
-    for code in (*_CONVENTIONAL, *_NEGATIVE, *_POSITIVE):
+    for code in (*_CONVENTIONAL, *_NEGATIVE, *_POSITIVE, *[-128] * packing.signed_byte):
         yield code, abs(code) * 1e-7, False
     if (packing.scale, packing.offset) != (1, 0):
         for code in (-32768, -32767, -9999, -999, 65535):

@@ -21,7 +21,7 @@ _REDUCERS: dict[str, tuple[np.ufunc, float]] = {
 }
 AMOUNT = re.compile(
     r"(?i)(?<![a-z])rain|prec(?!inct|urs|[ei]s|io)|prcp|pioggia|niederschlag|chuva|lluvia|pluie"
-    r"|降水|雨量|강수|(^|[\W_])(tp|rr|rf)( ?\(.*)?$"
+    r"|降水|雨量|강수|(^|[\W_])((?-i:tp)|rr|rf)( ?\(.*)?$"  # TP is total phosphorus
 )
 
 # How many values each step must have of a series with some step of its own.

@@ -47,7 +47,7 @@ class TimeColumns:
             clock = clock.zfill(4)
         if not all(_has_digit(parts[r]) for r in parts if r not in ("month", "clock", "zone")):
             return "", clock
-        if "zone" in parts:
+        if "zone" in parts and is_clock(f"0:00 {parts['zone']}"):
             return f"{parts['date']} {parts['zone']}".strip(), clock
         if both := _YEAR_AND_WEEK.fullmatch(parts.get("week", "")):
             return f"{both[1] or both[4]}-W{both[2] or both[3]}", clock
@@ -115,7 +115,7 @@ def _of_dates(sheet: Sheet, among: Sequence[int]) -> list[int]:
 
     header = sheet.header
     found = (n for n in among if _dated(sheet, n) or in_digits(n))
-    return sorted(found, key=lambda n: _is_aside(header[n]))
+    return sorted(found, key=lambda n: (_is_aside(header[n]), not _dated(sheet, n)))
 
 
 def _is_of_year(sheet: Sheet, dates: int, years: int) -> bool:

@@ -17,7 +17,7 @@ from sid_core.errors import InputError
 _CODES = (-999999, -99999, -32768, -9999.9, -9999, -9900, -8888, -999.99, -999.9, -999, -99.99,
           -99.9, -99)  # fmt: skip
 _HIGH_CODES = np.array([99.9, 99.99], np.float32)  # for rain in inches
-_FEWEST_99S = 3  # it is a buoy's code, but also a count
+_FEWEST_99S = 3  # times; it is a buoy's code, but also one storm at several places
 
 
 class RepeatsError(InputError):
@@ -62,7 +62,8 @@ def without_codes(values: Values, notes: list[str]) -> Values:
     if distinct[-1] in _HIGH_CODES and distinct[1:].size and 3 * distinct[-2] < distinct[-1]:
         kept[-1] = np.nan
     elif distinct[-1] == 99 and distinct[1:].size and distinct[-2] < 45 and (distinct % 1).any():
-        kept[-1] = np.nan if (values.value == 99).sum() >= _FEWEST_99S else 99
+        times = np.unique(values.when[values.value == 99])
+        kept[-1] = np.nan if times.size >= _FEWEST_99S else 99
     plausible = quantities.plausible_range(values.units, values.name)
     doubts = [
         what for what, masked, _ in screen(kept[:, None, None], Packing(), plausible) if not masked

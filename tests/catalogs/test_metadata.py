@@ -229,6 +229,13 @@ def test_an_undeclared_code_on_one_pixel_is_masked_or_named(tmp_path, code, dtyp
     assert np.isnan(panel.outcome[:, 0, 0]).all() == (code < -1)
 
 
+def test_minus_128_is_a_code_only_in_a_byte(tmp_path):
+    values = VALUES.copy()
+    values[3, 0, 0] = -128
+    write_tiff(tmp_path / "a.tif", values)
+    close(read(tmp_path, path="a.tif", start="2018-01-01").outcome, values)
+
+
 @pytest.mark.parametrize(
     ("names", "second"),
     [

@@ -168,6 +168,10 @@ def test_the_set_shows_what_a_number_counts(names, dates, doubted):
     assert bool(read[0].doubt) == doubted
 
 
+def test_months_stay_months_under_a_step_of_a_day():
+    assert read_names(numbered("pm_{}{:02}.tif", 12), step="1D")[1].date == (2019, 2)
+
+
 def test_step_says_whether_numbers_are_days_or_weeks(tmp_path):
     for n, name in enumerate(numbered("pm_{}{:03}.tif", 52, 50)[:6]):
         write_tiff(tmp_path / "in" / name, VALUES[n : n + 1])

@@ -132,3 +132,67 @@ def test_a_draft_offers_columns_that_differ_only_in_brackets(tmp_path):
     columns = {"wind (10m)": LONG.pm / 9, "wind (100m)": LONG.pm / 5}
     LONG.merge(PLACES).assign(**columns).to_csv(tmp_path / "a.csv", index=False)
     assert "wind (10m), wind (100m) in a.csv" in draft_study([tmp_path])
+
+
+@pytest.mark.parametrize(
+    "title", ["Version,1.2\n", "2020,Annual report", "2021-03-04,export", "Site,all\nUnits,ug/m3"]
+)
+@pytest.mark.parametrize("table", [LONG, WIDE.reset_index()], ids=["long", "wide"])
+def test_a_title_of_two_cells_is_neither_data_nor_the_header(tmp_path, title, table):
+    (tmp_path / "a.csv").write_text(f"{title}\n{table.to_csv(index=False)}")
+    assert_outcome(panel_of(tmp_path), WIDE)
+
+
+@pytest.mark.parametrize("names", [["1.1", "1.2", "2.1"], ["NY", "MI", "MO"]])
+@pytest.mark.parametrize("form", ["%F", "%d %b %Y"])
+def test_ids_do_not_decide_which_row_is_a_header_of_unknown_names(tmp_path, names, form):
+    table, expected, places = named(tmp_path, names)
+    expected.to_csv(tmp_path / "a.csv", index_label="when", date_format=form)
+    assert_outcome(panel_of(tmp_path, places), expected)
+    table.to_csv(tmp_path / "a.csv", header=["when", "who", "pm"], index=False, date_format="%F")
+    assert_outcome(panel_of(tmp_path, places), expected)
+
+
+def test_a_zone_by_its_long_name_is_left_to_the_study(tmp_path):
+    local = HOURS.assign(date=HOURS.date - pd.Timedelta("6h"), tz_cd="America/Chicago")
+    local.to_csv(tmp_path / "a.csv", index=False)
+    assert_outcome(panel_of(tmp_path, DAILY, time_zone="America/Chicago"), DAYS)
+
+
+@pytest.mark.parametrize(
+    ("value", "rows", "decimals", "kept"),
+    [(99, [3, 4, 5], 1, True), (99, [3, 14, 25], 0, True), (99, [3, 14, 25], 1, False),
+     (-128, [3], 0, True)],
+    ids=["one storm", "admissions", "a buoy's code", "a correction"],
+)  # fmt: skip
+def test_an_outlier_is_no_code_unless_it_behaves_as_one(tmp_path, value, rows, decimals, kept):
+    table = LONG.assign(pm=(LONG.pm / 10).round(decimals))
+    table.loc[rows, "pm"] = value
+    table.to_csv(tmp_path / "a.csv", index=False)
+    assert_outcome(panel_of(tmp_path), wide(table).replace(value, value if kept else np.nan))
+
+
+def test_codes_that_look_like_dates_yield_to_dates(tmp_path):
+    table, expected, places = named(tmp_path, ["20010101", "20010102", "20010203"])
+    table[["site", "date", "pm"]].to_csv(tmp_path / "a.csv", header=["who", "when", "pm"])
+    assert_outcome(panel_of(tmp_path, places), expected)
+
+
+@pytest.mark.parametrize("column", ["sample_number", "covid19"])
+def test_small_counts_are_not_the_ids_of_a_file_that_is_named_for_one(tmp_path, column):
+    table, expected, places = named(tmp_path, ["1", "2", "3"])
+    for site, own in table.assign(**{column: table.date.dt.day % 3 + 1}).groupby("site"):
+        own.drop(columns="site").to_csv(tmp_path / f"s_{site}.csv", index=False)
+    assert_outcome(panel_of(tmp_path, places, path="s_*.csv", variable="pm"), expected)
+
+
+def test_a_filled_gap_among_whole_numbers_has_no_thousands(tmp_path):
+    table = LONG.assign(pm=(LONG.pm * 4).round().mask(LONG.index == 7, 133.333))
+    table.to_csv(tmp_path / "a.csv", index=False, float_format="%g")
+    assert_outcome(panel_of(tmp_path), wide(table))
+
+
+def test_loads_of_phosphorus_add_up_where_rain_would_not(tmp_path):
+    outlets = pd.concat([LONG.merge(PLACES).assign(site=lambda t, n=n: n + t.site) for n in "ab"])
+    outlets.rename(columns={"pm": "TP"}).to_csv(tmp_path / "a.csv", index=False)
+    assert_outcome(panel_of(tmp_path, aggregate="sum"), 2 * WIDE)
