@@ -4,7 +4,7 @@ import os
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import AbstractContextManager
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cache, partial
 from itertools import accumulate
@@ -102,9 +102,11 @@ def map_on_threads(
             pool.shutdown(cancel_futures=True)
 
 
-def one_blas_thread() -> AbstractContextManager[Any]:
-    """The blocks are the parallelism; BLAS threads inside them would only compete."""
-    return _thread_pools().limit(limits=1, user_api="blas")
+@contextmanager
+def one_blas_thread() -> Iterator[None]:
+    """Inside blocks, BLAS threads would only compete; on small matrices, they mostly spin."""
+    with _thread_pools().limit(limits=1, user_api="blas"):
+        yield
 
 
 @cache

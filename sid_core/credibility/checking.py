@@ -10,11 +10,12 @@ from sid_core.credibility.track import check_track
 from sid_core.credibility.wind import check_wind
 from sid_core.data.observations import Observations
 from sid_core.detectors.robust import Adjustment
-from sid_core.execution import Execution
+from sid_core.execution import Execution, one_blas_thread
 from sid_core.results import Detection
 from sid_core.settings import Settings
 
 
+@one_blas_thread()
 def run_checks(
     observations: Observations,
     detection: Detection,

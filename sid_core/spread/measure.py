@@ -7,7 +7,7 @@ from sid_core.data.observations import Observations
 from sid_core.detectors.robust import Adjustment
 from sid_core.detectors.robust.scan import LEAST_FREEDOM
 from sid_core.errors import InputError
-from sid_core.execution import Execution
+from sid_core.execution import Execution, one_blas_thread
 from sid_core.results import Caveat
 from sid_core.settings import Settings
 from sid_core.spread import flips, profile, significance
@@ -25,6 +25,7 @@ from sid_core.spread.survey import survey
 _LEAST_INTERVAL_DRAWS = 1000
 
 
+@one_blas_thread()
 def measure_reach(
     observations: Observations, settings: Settings, execution: Execution = Execution()
 ) -> Reach:
