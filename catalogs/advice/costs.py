@@ -11,16 +11,16 @@ from catalogs.space.sites import Sites
 from sid_core.credibility.placebos import SHIFTS, placebo_draws, placebo_targets
 from sid_core.methods import REGISTRY
 
-START_SECONDS = 11.0  # imports, Prefect's embedded server, the layers and the report
+START_SECONDS = 6.0  # imports, Prefect's embedded server, the layers and the report
 FILE_SECONDS = 0.015  # to open a file
 VALUE_SECONDS = 2e-8  # to read and regrid a value of a file's window
 BYTE_SECONDS = 2e-8  # to unpack a byte of a file
 TABLE_VALUE_SECONDS = 6e-7  # to read a value of a table
 STORE_SECONDS = 8e-7  # for each (cell, step), to lay out, store and export
-TEST_SHARE = 0.5  # of a method's cost that its test alone takes
-REACH_SECONDS = (1.1e-6, 1.2e-9, 0.0)  # as a method's cost
+TEST_SHARE = 0.7  # of a method's cost that its test alone takes
+REACH_SECONDS = (0.85e-6, 0.9e-9, 0.0)  # as a method's cost
 CHECK_SECONDS = 2e-5  # for each (target, step), until the checks' own bounds are met
-MOST_CHECK_SECONDS = 6.0
+MOST_CHECK_SECONDS = 7.0
 START_BYTES = 700e6
 PANEL_BYTES = 17.0  # for each (cell, step, variable), in all the copies that a run makes
 PAIR_BYTES = 10.0  # for each pair, where `max_distance_km` lists them
