@@ -44,9 +44,8 @@ class _Targets:
     ids: np.ndarray
     noise: np.ndarray
     counts: np.ndarray  # (targets, wedges): how many of a target's sources each node stands for
-    fit: (
-        Evidence | np.ndarray | None
-    )  # the pilot's evidence until it is joined, or the others' departures
+    # The pilot's evidence until it is joined, or the others' departures.
+    fit: Evidence | np.ndarray | None
 
 
 _Part = tuple[Pooled, list[_Targets]]
