@@ -29,7 +29,7 @@ def has_plume(findings: Findings) -> bool:
 
 
 def key_height(findings: Findings) -> float:
-    return _colour_key(findings, 1).height
+    return _colour_key(findings, palette.centred_classes(np.ones(1))).height
 
 
 def plume_key(findings: Findings, reach: Reach) -> keys.Key:
@@ -89,9 +89,8 @@ def draw_plume(
         sheet.text(x, y + 2.2, label, 6.5, align="centre")
     frame = MapFrame(sheet, material, Box(0, 0, 1, 1), (0, 0, 1, 1))
     corner = centre[0] - keys.KEY_WIDTH / 2, centre[1] + size + 14
-    _colour_key(material.findings, largest).draw(frame, *corner)
+    _colour_key(material.findings, classes).draw(frame, *corner)
 
 
-def _colour_key(findings: Findings, largest: float) -> keys.Key:
-    classes = palette.centred_classes(np.array([largest]))
+def _colour_key(findings: Findings, classes: palette.Classes) -> keys.Key:
     return keys.colour_key(labels.axis_label(findings, "Effect of one source"), classes)

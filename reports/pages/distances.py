@@ -4,9 +4,10 @@ import numpy as np
 
 from reports.figures import distances as charts
 from reports.figures.material import Material
-from reports.text import labels, pattern
+from reports.text import labels
 from reports.typeset import blocks
 from reports.typeset.blocks import Block
+from sid_core.credibility.outcomes import COMPASS
 
 _FEWEST_FOR_A_CHART = 8
 
@@ -26,7 +27,7 @@ def page(material: Material) -> list[Block]:
     )
     if octants.max() > 1 and (octants == octants.max()).sum() == 1:
         text += (
-            f" The commonest direction is towards the {pattern.COMPASS[octants.argmax()]} "
+            f" The commonest direction is towards the {COMPASS[octants.argmax()]} "
             f"({octants.max():,} of {len(edges):,} edges)."
         )
     if limit := material.findings.max_distance_km:

@@ -4,9 +4,8 @@ import numpy as np
 
 from reports.findings import Findings
 from reports.text import labels
+from sid_core.credibility.outcomes import COMPASS
 from sid_core.spread.result import ALL, FROM, stands_out
-
-COMPASS = ["north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west"]
 
 
 def farthest(findings: Findings) -> str:

@@ -13,16 +13,7 @@ if TYPE_CHECKING:
     from sid_core.spread.result import Reach
 
 Outcome = tuple[Status, str]
-_COMPASS = (
-    "north",
-    "north-east",
-    "east",
-    "south-east",
-    "south",
-    "south-west",
-    "west",
-    "north-west",
-)
+COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 _TURNED_OFF: Outcome = ("not run", "The study turns this check off.")
 _NOTHING_TO_CHECK: Outcome = ("not run", "There is no edge to check.")
 _TOO_SHORT: Outcome = ("not run", "The period is too short to hold a part of it out.")
@@ -126,7 +117,7 @@ def _future(checks: Checks, alpha: float) -> Outcome:
 def _track(track: Track | None, alpha: float) -> Iterator[Check]:
     if track is None:
         return
-    travels = f"The treatment travels from the {_COMPASS[round(track.origin / 45) % 8]}"
+    travels = f"The treatment travels from the {COMPASS[round(track.origin / 45) % 8]}"
     outcome: Outcome = (
         "passed",
         f"{travels}, and the association does not follow its track ({_p(track.p_value)}).",
