@@ -14,10 +14,13 @@ from typing import NoReturn
 
 from flows import commands
 from flows.console import configure_console
+from flows.interrupts import end_quietly_if_served
 from flows.server import ServerError
 from tasks.runtime.terminal import TERMINAL
 
 _BAD_INPUT, _FAILED = 2, 1
+
+end_quietly_if_served()  # A served run's process imports this module first.
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

@@ -11,6 +11,7 @@ from prefect.runtime import deployment, flow_run
 
 from catalogs import load_study
 from flows.endings import begin, finish, report_failure
+from flows.interrupts import interruptible
 from sid_core import InputError
 from tasks.checks import checks
 from tasks.detect import detect, placebo
@@ -64,7 +65,8 @@ def study_flow(
             other values than its deployment's is a trial, and goes to the folder trials in out.
     """
     _check_lasting(out)
-    with open_job(Request(Path(study), out and Path(out), overrides, own_deployment())) as job:
+    request = Request(Path(study), out and Path(out), overrides, own_deployment())
+    with interruptible(), open_job(request) as job:
         begin(job)
         if run := job.equal_run():
             return _unchanged(job, run)
