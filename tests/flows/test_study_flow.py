@@ -12,6 +12,7 @@ import tempfile
 from contextlib import chdir
 
 import geopandas
+import httpx
 import numpy as np
 import pandas as pd
 import pytest
@@ -420,6 +421,11 @@ def test_a_served_study_runs_on_schedule_from_a_folder_with_its_own_modules(api,
         }
         run, *_ = servers.eventually(lambda: servers.query(api, "flow_runs", flow_runs=ended))
         children = process.children(recursive=True)
+        # The next run is already due, and a Python in its first instants cannot be stopped quietly.
+        pause = f"{api}/deployments/{deployment['id']}/pause_deployment"
+        httpx.post(pause, trust_env=False, timeout=60).raise_for_status()
+        begun = ended | {"state": {"type": {"any_": ["PENDING", "RUNNING"]}}}
+        servers.eventually(lambda: not servers.query(api, "flow_runs", flow_runs=begun))
         os.killpg(process.pid, signal.SIGINT)
         text = process.communicate(timeout=120)[0]
         assert (run["state_name"], process.returncode) == ("Unchanged", 0), text
